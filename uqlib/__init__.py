@@ -1,0 +1,50 @@
+"""Emulating and calibrating computer models.
+
+The public interface is what ``__all__`` lists here and in the submodules that it names. The rest may change.
+"""
+
+from importlib import import_module
+from typing import Any
+
+from .core.checks import ExtrapolationWarning, SamplingWarning, UqlibWarning
+from .core.designs import latin_hypercube
+from .core.parallel import replicate
+from .core.prediction import Prediction
+from .emulation.conjugate import ConjugatePrior
+from .emulation.emulator import Emulator
+from .emulation.fit import EmulatorFit
+from .emulation.uncertainty import Uncertainty, sobol_indices, uncertainty
+from .emulation.validation import HeldOut, Validation
+from .loading import load
+
+__version__ = "0.1.0"
+
+_SUBMODULES = ("datasets", "plots", "simulators")
+
+__all__ = [
+    "ConjugatePrior",
+    "Emulator",
+    "EmulatorFit",
+    "ExtrapolationWarning",
+    "HeldOut",
+    "Prediction",
+    "SamplingWarning",
+    "Uncertainty",
+    "UqlibWarning",
+    "Validation",
+    "datasets",
+    "latin_hypercube",
+    "load",
+    "plots",
+    "replicate",
+    "simulators",
+    "sobol_indices",
+    "uncertainty",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Import the submodules that need Matplotlib, xarray or Numba on first use."""
+    if name in _SUBMODULES:
+        return import_module(f".{name}", __name__)
+    raise AttributeError(f"module 'uqlib' has no attribute {name!r}")

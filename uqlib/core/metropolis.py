@@ -1,0 +1,106 @@
+"""One chain of adaptive Metropolis on an unbounded space."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .checks import Array
+from .gaussian import cholesky, solve_lower
+
+TAIL_DOF = 7
+"""The independent proposal is Student-t, so that its tails are heavier than most posteriors'."""
+
+
+@dataclass
+class Proposal:
+    """A mixture of a Gaussian random walk and independent jumps, both shaped like the chain so far.
+
+    The walk is safe on any posterior. The jumps cross a nearly Gaussian one in a single step.
+    """
+
+    centre: Array
+    root: Array  # lower triangular; root rootᵀ estimates the posterior covariance
+    step: float
+    jump_share: float = 0.0
+
+    def draw(self, x: Array, rng: np.random.Generator) -> tuple[Array, float, bool]:
+        """A candidate, log q(x | candidate) − log q(candidate | x), and whether it is a jump."""
+        noise = rng.standard_normal(len(x))
+        if rng.random() >= self.jump_share:
+            return x + self.step * (self.root @ noise), 0.0, False
+        noise *= np.sqrt(TAIL_DOF / rng.chisquare(TAIL_DOF))
+        here = solve_lower(self.root, x - self.centre)
+        log_ratio = (TAIL_DOF + len(x)) / 2 * np.log((TAIL_DOF + noise @ noise) / (TAIL_DOF + here @ here))
+        return self.centre + self.root @ noise, float(log_ratio), True
+
+    def reshape(self, history: Array) -> None:
+        """Blend the mean and covariance of `history`, (steps, p), with the present ones."""
+        p = history.shape[1]
+        moves = int(np.any(np.diff(history, axis=0) != 0, axis=1).sum())
+        if moves > 2:
+            # A walk needs some p moves for each independent draw, and correlations need some p draws.
+            seen, trust = np.atleast_2d(np.cov(history.T)), moves / (moves + p)
+            kept = moves / (moves + p**2)
+            seen = kept * seen + (1 - kept) * np.diag(np.diag(seen))
+            former = self.root @ self.root.T * min(1.0, self.step**2 * p / 2.38**2)
+            self.root = cholesky(trust * seen + (1 - trust) * former)
+            self.centre, self.step = history.mean(axis=0), 2.38 / np.sqrt(p)
+
+
+class Chain:
+    """A chain that tunes its proposal for `warmup` steps and then holds it fixed, which keeps it exact.
+
+    Tuning looks only at whether a move was accepted, never at the acceptance probability. Rounding errors
+    in the density therefore do not feed back, and a seed gives the same chain on different processors.
+    """
+
+    def __init__(
+        self,
+        log_density: Callable[[Array], float],
+        start: Array,
+        root: Array,
+        warmup: int,
+        rng: np.random.Generator,
+    ) -> None:
+        self.log_density, self.rng, self.x = log_density, rng, start
+        self.log_p = log_density(start)
+        self.proposal = Proposal(start, root, 2.38 / np.sqrt(len(start)))
+        self.steps = self.accepted = self.failed = 0
+        self._history = np.empty((warmup, len(start)))
+        self._window_ends = {round(warmup * share) for share in (0.05, 0.1, 0.2, 0.3, 0.45, 0.65, 0.9)}
+        self._walks, self._jumps, self._landed = 0, 0, 0
+
+    def advance(self, steps: int) -> Array:
+        """Take `steps` steps, and return the states that come after the warm-up, (at most steps, p)."""
+        kept = []
+        for _ in range(steps):
+            candidate, log_ratio, jump = self.proposal.draw(self.x, self.rng)
+            log_p = self.log_density(candidate)
+            if not log_p < np.inf:  # NaN or +∞: the model broke down there
+                self.failed, log_p = self.failed + 1, -np.inf
+            accept = bool(-self.rng.standard_exponential() < log_p - self.log_p + log_ratio)
+            if accept:
+                self.x, self.log_p = candidate, log_p
+            self.steps += 1
+            if self.steps <= len(self._history):
+                self._tune(accept, jump)
+            else:
+                self.accepted += accept
+                kept.append(self.x)
+        return np.reshape(kept, (-1, len(self.x)))
+
+    def _tune(self, accept: bool, jump: bool) -> None:
+        self._history[self.steps - 1] = self.x
+        if jump:
+            self._jumps, self._landed = self._jumps + 1, self._landed + accept
+        else:
+            self._walks += 1
+            target = 0.234 + 0.2 / len(self.x)  # near the best rates: 0.44 in one dimension, 0.234 in many
+            self.proposal.step *= np.exp((accept - target) / np.sqrt(self._walks))
+        if self.steps in self._window_ends or self.steps == len(self._history):
+            if self.steps in self._window_ends:
+                self.proposal.reshape(self._history[self.steps // 3 : self.steps])
+            rate = (self._landed + 1) / (self._jumps + 5)
+            self.proposal.jump_share = float(np.clip(3 * rate, 0.1, 0.85))
+            self._walks, self._jumps, self._landed = 0, 0, 0

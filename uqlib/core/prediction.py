@@ -1,0 +1,130 @@
+"""Predictive distributions: equal mixtures of Student-t or normal distributions, point by point."""
+
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+import scipy
+
+from .checks import Array, as_floats, frozen, number
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Parts: TypeAlias = Callable[[slice], tuple[Array, Array]]
+"""Gives the locations and scales of K components at a slice of the points, each (K, points)."""
+
+BLOCK = 1024
+KEPT_AT_MOST = 8_000_000
+"""Beyond this many components times points, a mixture recomputes its parts and does not store them."""
+
+
+def blocks(size: int, step: int = BLOCK) -> Iterator[slice]:
+    """Slices that cover `size` points, few enough at a time to bound the memory."""
+    return (slice(start, min(start + step, size)) for start in range(0, size, step))
+
+
+def t_variance(dof: float) -> float:
+    """The variance of a Student-t variable of unit scale."""
+    return 1 / (1 - 2 / dof) if dof > 2 else np.inf
+
+
+class Prediction:
+    """What is believed about an output at m points.
+
+    Attributes
+    ----------
+    mean, sd : arrays of shape (m,)
+        The posterior mean and standard deviation. The Student-t scale is smaller than `sd`.
+    dof : float
+        The degrees of freedom of each Student-t component; infinite for a normal one.
+    """
+
+    def __init__(self, parts: Parts, size: int, dof: float = np.inf, components: int = 1) -> None:
+        mean, sd = np.empty(size), np.empty(size)
+        keep = components == 1 or components * size <= KEPT_AT_MOST
+        self._kept = np.empty((2, components, size)) if keep else None
+        self._recompute = None if keep else parts
+        for rows in blocks(size):
+            location, scale = parts(rows)
+            mean[rows] = location.mean(axis=0)
+            sd[rows] = np.sqrt(t_variance(dof) * np.mean(scale**2, axis=0) + location.var(axis=0))
+            if self._kept is not None:
+                self._kept[:, :, rows] = location, scale
+        self.mean, self.sd, self.dof = frozen(mean), frozen(sd), dof
+
+    @classmethod
+    def _of(cls, location: Array, scale: Array, dof: float = np.inf) -> "Prediction":
+        """From locations and scales of shape (K, m)."""
+        return cls(lambda rows: (location[:, rows], scale[:, rows]), location.shape[1], dof, len(location))
+
+    def _parts(self) -> Iterator[tuple[slice, Array, Array]]:
+        for rows in blocks(len(self)):
+            if self._kept is not None:
+                yield rows, self._kept[0, :, rows], self._kept[1, :, rows]
+            elif self._recompute is not None:
+                yield rows, *self._recompute(rows)
+
+    def _cdf(self, value: Array, location: Array, scale: Array) -> Array:
+        gap = value - location
+        z = np.divide(gap, scale, out=np.where(gap >= 0, np.inf, -np.inf), where=scale > 0)
+        return np.mean(
+            scipy.special.ndtr(z) if np.isinf(self.dof) else scipy.special.stdtr(self.dof, z), axis=0
+        )
+
+    def cdf(self, value: Any) -> Array:
+        """The probability that the output is at most `value` (a number, or one per point), shape (m,)."""
+        value = as_floats(value, "value")
+        if value.shape not in ((), (len(self),)):
+            raise ValueError(
+                f"value has shape {value.shape}; give one number, or one for each of {len(self)} points."
+            )
+        value, result = np.broadcast_to(value, len(self)), np.empty(len(self))
+        for rows, location, scale in self._parts():
+            result[rows] = self._cdf(value[rows], location, scale)
+        return result
+
+    def _solve(self, probability: float, location: Array, scale: Array) -> Array:
+        """A mixture's quantile lies between the least and the greatest of its components'."""
+        each = location + scale * scipy.special.stdtrit(self.dof, probability)
+        if len(each) == 1:
+            return each[0]
+        from scipy.optimize.elementwise import find_root
+
+        low, span = each.min(axis=0), np.ptp(each, axis=0)
+
+        def excess(share: Array, i: Any) -> Array:
+            return self._cdf(low[i] + share * span[i], location[:, i], scale[:, i]) - probability
+
+        root = find_root(excess, (0.0, 1.0), args=(np.arange(len(low)),), tolerances={"xatol": 1e-10})
+        return low + span * np.where(root.success, root.x, 0)
+
+    def _quantiles(self, *probabilities: float) -> Array:
+        result = np.empty((len(probabilities), len(self)))
+        for rows, location, scale in self._parts():
+            result[:, rows] = [self._solve(probability, location, scale) for probability in probabilities]
+        return result
+
+    def quantile(self, probability: float) -> Array:
+        """The value that the output stays below with the given probability, shape (m,)."""
+        return self._quantiles(number(probability, "probability", 0, 1, ends="()"))[0]
+
+    def interval(self, level: float = 0.95) -> tuple[Array, Array]:
+        """The ends ``(low, high)`` of the central interval that holds `level` of the probability."""
+        tail = (1 - number(level, "level", 0, 1, ends="()")) / 2
+        low, high = self._quantiles(tail, 1 - tail)
+        return low, high
+
+    def to_frame(self, level: float = 0.95) -> "pd.DataFrame":
+        """A table with a row per point, and columns mean, sd, low and high."""
+        import pandas as pd
+
+        low, high = self.interval(level)
+        return pd.DataFrame({"mean": self.mean, "sd": self.sd, "low": low, "high": high})
+
+    def __len__(self) -> int:
+        return len(self.mean)
+
+    def __repr__(self) -> str:
+        with np.printoptions(precision=4, threshold=6):
+            return f"Prediction(mean={self.mean}, sd={self.sd})"

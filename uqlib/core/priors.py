@@ -1,0 +1,96 @@
+"""Named inputs with distributions: ranges, `scipy.stats` priors, or one multivariate normal."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import scipy
+
+from .checks import Array, Seed, as_floats, covariance_matrix
+from .gaussian import cholesky, half_log_det, solve_lower
+
+
+def _marginal(spec: Any, argument: str) -> Any:
+    if hasattr(spec, "dist") and hasattr(spec, "logpdf") and isinstance(spec.dist, scipy.stats.rv_continuous):
+        median = spec.median()
+        if np.ndim(median) or not np.isfinite(median):
+            raise ValueError(f"{argument} has invalid parameters; check that each is one number, in range.")
+        return spec
+    if isinstance(spec, tuple | list | np.ndarray) and len(spec) == 2:
+        low, high = as_floats(spec, argument)
+        if not low < high:
+            raise ValueError(f"{argument} runs from {low:g} to {high:g}; low must be less than high.")
+        return scipy.stats.uniform(low, high - low)
+    raise ValueError(
+        f"{argument} must be a range (low, high) or a frozen continuous distribution such as "
+        f"scipy.stats.norm(0, 1), not {spec!r}."
+    )
+
+
+class Prior:
+    """The joint distribution of p named inputs, read from a mapping.
+
+    A key is a name, with a range or a frozen `scipy.stats` distribution, or else a tuple of names, with a
+    ``scipy.stats.multivariate_normal``. Different entries are independent.
+    """
+
+    def __init__(self, spec: Any, argument: str) -> None:
+        if not isinstance(spec, Mapping) or not spec:
+            raise ValueError(
+                f"{argument} must map each name to a range (low, high) or a scipy.stats distribution."
+            )
+        names: list[str] = []
+        self.marginals: list[Any] = []
+        blocks = []
+        for key, value in spec.items():
+            label = f"{argument}[{key!r}]"
+            if not isinstance(key, tuple):
+                names.append(str(key))
+                self.marginals.append(_marginal(value, label))
+                blocks.append(np.ones((1, 1)))
+                continue
+            if type(value).__name__ != "multivariate_normal_frozen":
+                raise ValueError(
+                    f"{label} names several inputs, so it must be a scipy.stats.multivariate_normal."
+                )
+            covariance = covariance_matrix(value.cov, f"The covariance of {label}", len(key))
+            sd = np.sqrt(np.diag(covariance))
+            names.extend(map(str, key))
+            self.marginals.extend(scipy.stats.norm(m, s) for m, s in zip(value.mean, sd, strict=True))
+            blocks.append(covariance / np.outer(sd, sd))
+        if len(set(names)) < len(names):
+            raise ValueError(f"{argument} gives an input more than one distribution: {names}.")
+        self.names = tuple(names)
+        self.correlation = scipy.linalg.block_diag(*blocks)
+        self.independent = bool(np.count_nonzero(self.correlation) == len(names))
+        self.support = np.array([marginal.support() for marginal in self.marginals], dtype=float)
+        self._normal = np.array([marginal.dist.name == "norm" for marginal in self.marginals])
+        normals = [marginal for marginal in self.marginals if marginal.dist.name == "norm"]
+        self._mean = np.array([marginal.mean() for marginal in normals])
+        sd = np.array([marginal.std() for marginal in normals])
+        self._root = sd[:, None] * cholesky(self.correlation)[np.ix_(self._normal, self._normal)]
+
+    @property
+    def gaussian(self) -> tuple[Array, Array] | None:
+        """The mean, (p,), and covariance, (p, p), if the whole prior is Gaussian."""
+        return (self._mean, self._root @ self._root.T) if self._normal.all() else None
+
+    def from_unit(self, U: Array) -> Array:
+        """Carry uniform points of the unit cube, (m, p), to this distribution."""
+        U = np.clip(U, 1e-12, 1 - 1e-12)
+        X = np.empty_like(U)
+        X[:, self._normal] = self._mean + scipy.special.ndtri(U[:, self._normal]) @ self._root.T
+        for k in np.flatnonzero(~self._normal):
+            X[:, k] = self.marginals[k].ppf(U[:, k])
+        return X
+
+    def sobol(self, points: int, rng: Seed) -> Array:
+        """Scrambled Sobol points from this distribution, (points, p). A power of 2 is the most even."""
+        engine = scipy.stats.qmc.Sobol(len(self.names), rng=np.random.default_rng(rng))
+        return self.from_unit(engine.random_base2(int(np.ceil(np.log2(points))))[:points])
+
+    def log_density(self, x: Array) -> float:
+        """The normalised log density at one point, (p,)."""
+        white = solve_lower(self._root, x[self._normal] - self._mean)
+        normal = -(white @ white + len(white) * np.log(2 * np.pi)) / 2 - half_log_det(self._root)
+        return float(normal + sum(self.marginals[k].logpdf(x[k]) for k in np.flatnonzero(~self._normal)))

@@ -1,0 +1,1 @@
+"""The Gaussian process emulator, its validation, and uncertainty analysis."""

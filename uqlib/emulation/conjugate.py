@@ -1,0 +1,152 @@
+"""The prior on the coefficients β and the variance σ², and the Student-t process that it leads to."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..core.bases import Basis
+from ..core.checks import Array, as_floats, covariance_matrix, frozen, number
+from ..core.gaussian import Regression, cholesky, jittered_cholesky, solve_lower, squared_norms
+from ..core.kernels import Kernel
+from ..core.prediction import t_variance
+
+
+@dataclass(frozen=True, eq=False)
+class ConjugatePrior:
+    """An informative prior: β | σ² ~ N(mean, σ² V), and a/σ² ~ χ² with r degrees of freedom.
+
+    Parameters
+    ----------
+    mean : array of shape (q,)
+        The prior mean of the coefficients (Hankin's z), in the units of the inputs and the output.
+    V : array of shape (q, q)
+        Their prior covariance, divided by σ².
+    a, r : float
+        The prior is worth `r` earlier runs whose squared residuals added up to `a`.
+    """
+
+    mean: Any
+    V: Any
+    a: float
+    r: float
+
+    def __post_init__(self) -> None:
+        mean = as_floats(self.mean, "mean").ravel()
+        object.__setattr__(self, "mean", frozen(mean))
+        object.__setattr__(self, "V", frozen(covariance_matrix(self.V, "V", len(mean))))
+        object.__setattr__(self, "a", number(self.a, "a", 0))
+        object.__setattr__(self, "r", number(self.r, "r", 0))
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """All that the likelihood needs: n runs in p standardised inputs, q terms, and the conjugate prior."""
+
+    U: Array  # (n, p)
+    Hy: Array  # (n, q + 1): the basis, then the output
+    prior_rows: Array | None  # (q, q + 1): V^(-1/2) [I z], the prior written as q more observations
+    a: float
+    dof: float  # ν = n + r; the weak prior has r = −q
+
+    @classmethod
+    def of(cls, U: Array, H: Array, y: Array, basis: Basis, prior: ConjugatePrior | None) -> "Runs":
+        (n, q), Hy = H.shape, np.column_stack([H, y])
+        if prior is None:
+            if n < q + 3:
+                raise ValueError(
+                    f"Too few runs: X has {n} distinct rows, and a basis of {q} terms needs at least {q + 3}. "
+                    "Add runs, drop inputs, or use a smaller basis such as basis='constant'."
+                )
+            basis.require_full_rank(H)
+            return cls(U, Hy, None, 0.0, n - q)
+        if len(prior.mean) != q:
+            raise ValueError(
+                f"prior has {len(prior.mean)} coefficients; give one for each of {list(basis.names)}."
+            )
+        if n + prior.r < 3:
+            raise ValueError(f"Too few runs: the {n} rows of X and the prior's r must add up to at least 3.")
+        rows = solve_lower(cholesky(prior.V), np.column_stack([basis.to_user, prior.mean]))
+        return cls(U, Hy, rows, prior.a, n + prior.r)
+
+    def log_likelihood(self, regression: Regression) -> float:
+        """−(ν/2) log σ̂² − ½ log|A| + ½ log|W|: Hankin's equation 5, with its base corrected to σ̂²."""
+        variance = (self.a + regression.misfit) / (self.dof - 2)
+        return regression.log_volume - self.dof / 2 * np.log(variance) if variance > 0 else np.inf
+
+
+class Process:
+    """The posterior of the simulator for one choice of the length scales and the nugget.
+
+    `metric` turns standardised inputs into multiples of the length scales: (p,) rates, or a (p, p) matrix.
+    """
+
+    def __init__(self, runs: Runs, kernel: Kernel, metric: Array, nugget: float, jitter: float) -> None:
+        self.runs, self.kernel, self.metric, self.nugget = runs, kernel, metric, nugget
+        self.Z = self._scaled(runs.U)
+        A = kernel.between(self.Z, self.Z)
+        A.flat[:: len(A) + 1] += nugget + jitter
+        L, further = jittered_cholesky(A)
+        self.jitter = jitter + further
+        self.regression = Regression.solve(L, runs.Hy, runs.prior_rows)
+        self.squared_scale = (runs.a + self.regression.misfit) / runs.dof
+        self.variance = self.squared_scale * t_variance(runs.dof)  # σ̂²
+
+    def _scaled(self, U: Array) -> Array:
+        return U * self.metric if self.metric.ndim == 1 else U @ self.metric
+
+    def _noise(self, include_nugget: bool) -> float:
+        return self.jitter + (self.nugget if include_nugget else 0.0)
+
+    def _condition(self, U: Array, H: Array) -> tuple[Array, Array, Array]:
+        return self.regression.condition(self.kernel.between(self._scaled(U), self.Z), H)
+
+    def marginals(self, U: Array, H: Array, include_nugget: bool) -> tuple[Array, Array]:
+        """The location m*(x) of equation 3, and the Student-t scale √(c*(x, x) S/ν), each (m,)."""
+        mean, T, V = self._condition(U, H)
+        c_star = np.maximum(1 + self._noise(include_nugget) - squared_norms(T) + squared_norms(V), 0)
+        return mean, np.sqrt(self.squared_scale * c_star)
+
+    def joint(self, U: Array, H: Array, include_nugget: bool) -> tuple[Array, Array]:
+        """m*(x), (m,), and c*(x, x′) = c(x, x′) − t(x)ᵀA⁻¹t(x′) + u(x)ᵀW u(x′), (m, m)."""
+        mean, T, V = self._condition(U, H)
+        Z = self._scaled(U)
+        c_star = self.kernel.between(Z, Z) - T.T @ T + V.T @ V
+        np.fill_diagonal(c_star, np.maximum(c_star.diagonal() + self._noise(include_nugget), 0))
+        return mean, c_star
+
+    def _surprises(self, c_star: Array, draws: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """A factor of c*, and white Student-t noise for it, (m, draws). Each draw has one σ² of its own."""
+        sigma = np.sqrt(self.squared_scale * self.runs.dof / rng.chisquare(self.runs.dof, draws))
+        L = jittered_cholesky(c_star + 2e-12 * np.eye(len(c_star)))[0]
+        return L, sigma * rng.standard_normal((len(L), draws))
+
+    def sample(self, U: Array, H: Array, draws: int, include_nugget: bool, rng: np.random.Generator) -> Array:
+        """Joint draws, (draws, m)."""
+        mean, c_star = self.joint(U, H, include_nugget)
+        L, white = self._surprises(c_star, draws, rng)
+        return mean + (L @ white).T
+
+    def sample_through(
+        self, support: tuple[Array, Array], points: tuple[Array, Array], draws: int, rng: np.random.Generator
+    ) -> Array:
+        """Draw at the `support` (U, H), and interpolate each draw to many `points`, giving (draws, m).
+
+        This is Oakley and O'Hagan's device: the cost is linear in m, and detail finer than the support is lost.
+        """
+        L, white = self._surprises(self.joint(*support, False)[1], draws, rng)
+        alpha = solve_lower(L, white, transposed=True)
+        (_, T0, V0), (mean, T, V) = self._condition(*support), self._condition(*points)
+        prior = self.kernel.between(self._scaled(points[0]), self._scaled(support[0]))
+        return mean + (prior @ alpha - T.T @ (T0 @ alpha) + V.T @ (V0 @ alpha)).T
+
+    @cached_property
+    def left_out(self) -> tuple[Array, Array]:
+        """Each run's location and scale given the others, with β and σ² refitted, on ν − 1 degrees of freedom.
+
+        The error is αᵢ/Pᵢᵢ, its c* is 1/Pᵢᵢ, and leaving the run out lowers the misfit by αᵢ²/Pᵢᵢ.
+        """
+        alpha, P = self.regression.weights, self.regression.precision().diagonal()
+        misfit = np.maximum(self.runs.a + self.regression.misfit - alpha**2 / P, 0)
+        return self.runs.Hy[:, -1] - alpha / P, np.sqrt(misfit / (self.runs.dof - 1) / P)

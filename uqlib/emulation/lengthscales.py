@@ -1,0 +1,164 @@
+"""Learning length scales and the nugget from the integrated likelihood.
+
+The unknowns are v = (log 1/ℓ for each input, or one for all; then the log nugget), for standardised inputs.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy
+
+from ..core.checks import Array, Indices
+from ..core.gaussian import Regression, cholesky
+from ..core.kernels import Kernel, Pairs
+from ..core.metropolis import Chain
+from .conjugate import Runs
+
+JITTER = 1e-11
+"""Added to the diagonal whenever something is estimated, so that long length scales stay computable."""
+
+LOG_RATE_BOUNDS = (-10.0, 6.0)
+LOG_NUGGET_BOUNDS = (-20.0, 7.0)
+
+
+def canonical(runs: Runs) -> tuple[Runs, Indices]:
+    """Rewrite the runs so that units and the order of rows and columns leave no trace, even in rounding.
+
+    Searches amplify differences in the last digit. So the least-squares trend is removed, which changes the
+    likelihood by a constant; all is scaled and rounded to 24 bits; and rows and columns are sorted.
+    Returns the new runs, and the order in which the inputs were taken.
+    """
+
+    def rounded(values: Array) -> Array:
+        return np.round(values * 2.0**24) / 2.0**24
+
+    H, y = runs.Hy[:, :-1], runs.Hy[:, -1]
+    size = np.where(H.any(axis=0), np.abs(H).max(axis=0), 1)
+    trend = np.linalg.lstsq(H / size, y)[0] / size
+    spread = max(np.std(y - H @ trend), np.sqrt(runs.a / runs.dof), 1e-8 * np.abs(y).max()) or 1.0
+
+    def rescaled(rows: Array) -> Array:
+        return np.column_stack([rows[:, :-1] / size, (rows[:, -1] - rows[:, :-1] @ trend) / spread])
+
+    U, Hy = rounded(runs.U), rounded(rescaled(runs.Hy))
+    rows = np.lexsort((*U.T, Hy[:, -1]))
+    inputs = np.lexsort(U[rows][::-1])
+    terms = np.append(np.lexsort(Hy[rows, :-1][::-1]), -1)
+    prior_rows = None if runs.prior_rows is None else rescaled(runs.prior_rows)[:, terms]
+    U, Hy = U[np.ix_(rows, inputs)], np.asfortranarray(Hy[np.ix_(rows, terms)])
+    return replace(runs, U=U, Hy=Hy, prior_rows=prior_rows, a=runs.a / spread**2), inputs
+
+
+class Posterior:
+    """The log density of v, up to a constant, and its gradient.
+
+    Parameters
+    ----------
+    runs
+        The runs, with only the inputs that vary.
+    log_rate
+        The fixed log 1/ℓ, (p,), or None to estimate them.
+    nugget
+        The fixed nugget, or None to estimate it.
+    isotropic
+        Whether all inputs share one length scale.
+    robust
+        Whether to include the prior, or use the likelihood alone.
+    """
+
+    def __init__(
+        self,
+        runs: Runs,
+        kernel: Kernel,
+        log_rate: Array | None,
+        nugget: float | None,
+        isotropic: bool,
+        robust: bool,
+    ) -> None:
+        self.runs, self.kernel, self.pairs = runs, kernel, Pairs(runs.U, kernel)
+        self.log_rate, self.nugget, self.robust = log_rate, nugget, robust
+        self.p = runs.U.shape[1]
+        self.rates = 0 if log_rate is not None else 1 if isotropic else self.p
+        self.bounds = np.array([LOG_RATE_BOUNDS] * self.rates + [LOG_NUGGET_BOUNDS] * (nugget is None))
+
+    def unpack(self, v: Array) -> tuple[Array, float]:
+        """log 1/ℓ, (p,), and the nugget."""
+        log_rate = v[: self.rates] + np.zeros(self.p) if self.log_rate is None else self.log_rate
+        return log_rate, float(np.exp(v[-1])) if self.nugget is None else self.nugget
+
+    def log_prior(self, v: Array) -> tuple[float, Array]:
+        """The prior as a density of v, and its gradient.
+
+        The rates have the density tᵃ exp(−bt − 1/2t), where t = Σ 1/ℓₖ. This is RobustGaSP's jointly robust
+        prior, which keeps A from being all ones or the identity and yet lets any one input drop out. Ours
+        spreads t more widely, with shape a + p = max(1, p/4) and mean 2.5 n^(2/p), as chosen on the accuracy
+        benchmark. The last factor keeps length scales from growing until the jitter acts as noise.
+        The nugget g has density ∝ g^−0.9 exp(−g).
+        """
+        value, gradient = 0.0, np.zeros(len(v))
+        if self.robust and self.rates:
+            rate = np.exp(v[: self.rates]) * (self.p / self.rates)
+            total, shape = rate.sum(), max(1, self.p / 4)
+            a, b = shape - self.rates, 0.4 * shape * len(self.runs.U) ** (-2 / self.p)
+            value += a * np.log(total) - b * total - 0.5 / total + v[: self.rates].sum()
+            gradient[: self.rates] = (a / total - b + 0.5 / total**2) * rate + 1
+        if self.robust and self.nugget is None:
+            value += 0.1 * v[-1] - np.exp(v[-1])
+            gradient[-1] = 0.1 - np.exp(v[-1])
+        return value, gradient
+
+    def _regression(self, c: Array, nugget: float) -> Regression:
+        L = cholesky(self.pairs.matrix(c, 1 + nugget + JITTER), overwrite=True)
+        return Regression.solve(L, self.runs.Hy, self.runs.prior_rows)
+
+    def __call__(self, v: Array) -> float:
+        if (v < self.bounds[:, 0]).any() or (v > self.bounds[:, 1]).any():
+            return -np.inf
+        log_rate, nugget = self.unpack(v)
+        regression = self._regression(self.kernel.correlation(self.pairs.distance(log_rate)), nugget)
+        return self.runs.log_likelihood(regression) + self.log_prior(v)[0]
+
+    def with_gradient(self, v: Array) -> tuple[float, Array]:
+        """The likelihood's derivative is −½ tr(G ∂A), with G = P − (ν/S) ααᵀ."""
+        log_rate, nugget = self.unpack(v)
+        s = self.pairs.distance(log_rate)
+        c = self.kernel.correlation(s)
+        regression = self._regression(c, nugget)
+        G = regression.precision(less=self.runs.dof / (self.runs.a + regression.misfit))
+        value, gradient = self.log_prior(v)
+        if self.rates:
+            by_input = self.pairs.chain_rule(log_rate, self.kernel.slope(s, c), G)
+            gradient[: self.rates] -= by_input.reshape(self.rates, -1).sum(axis=1) / 2
+        if self.nugget is None:
+            gradient[-1] -= nugget * np.trace(G) / 2
+        return value + self.runs.log_likelihood(regression), gradient
+
+    def mode(self, restarts: int, rng: np.random.Generator) -> Array:
+        """Climb from the best of a few equal length scales, and then from `restarts` points around it."""
+        nugget = [-4.0] * (self.nugget is None)
+        ladder = [np.array([np.log(r / np.sqrt(self.p))] * self.rates + nugget) for r in (0.3, 1, 3, 10)]
+        first = max(ladder, key=self)
+        starts = [first, *(first + 1.5 * rng.standard_normal((restarts, len(first))))]
+        # L-BFGS-B takes a full gradient step at first, so the density is scaled to have slopes near 1.
+        scale = -1 / max(self.runs.dof / 4, 1)
+
+        def objective(v: Array) -> tuple[float, Array]:
+            value, gradient = self.with_gradient(v)
+            return scale * value, scale * gradient
+
+        options = {"ftol": 1e-7, "gtol": 1e-3 * -scale, "maxcor": 20, "maxls": 8}
+        climbs = [
+            scipy.optimize.minimize(
+                objective, start, jac=True, method="L-BFGS-B", bounds=self.bounds, options=options
+            )
+            for start in starts
+        ]
+        return min(climbs, key=lambda climb: climb.fun).x
+
+    def sample(self, start: Array, draws: int, rng: np.random.Generator) -> Array:
+        """`draws` evenly spaced states of one chain, (draws, len(v))."""
+        # Rounding the start hides the optimiser's last digits, which differ between processors.
+        start, spacing = np.round(start, 1), 20 + 5 * len(start)
+        warmup = 300 + 100 * len(start)
+        chain = Chain(self, start, 0.4 * np.eye(len(start)), warmup, rng)
+        return chain.advance(warmup + draws * spacing)[spacing - 1 :: spacing]

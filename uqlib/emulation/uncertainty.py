@@ -1,0 +1,164 @@
+"""What uncertain inputs do to the output, seen through an emulator (Oakley and O'Hagan 2002)."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy
+
+from ..core.checks import Array, ExtrapolationWarning, Seed, as_floats, by_name, count, frozen, number, warn
+from ..core.parallel import one_thread
+from ..core.priors import Prior
+from ..core.summary import Summarised
+from .fit import EmulatorFit
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Uncertainty(Summarised):
+    """The distribution of an output over its uncertain inputs, under each of several possible simulators.
+
+    Every summary has an entry per simulator drawn, so its spread is the emulator's own uncertainty.
+
+    Attributes
+    ----------
+    outputs : array of shape (draws, points)
+        Each simulator's output at each input point.
+    mean, variance : arrays of shape (draws,)
+        The mean and the variance over the inputs.
+    """
+
+    def __init__(self, outputs: Array) -> None:
+        self.outputs = frozen(outputs)
+        self.mean, self.variance = frozen(outputs.mean(axis=1)), frozen(outputs.var(axis=1))
+
+    def cdf(self, values: Any) -> Array:
+        """The probability that the output is at most each of `values`, shape (draws, *values.shape)."""
+        values = as_floats(values, "values")
+        counts = [np.searchsorted(row, values, side="right") for row in np.sort(self.outputs)]
+        return np.array(counts) / self.outputs.shape[1]
+
+    def quantile(self, probability: float) -> Array:
+        """A quantile of the output, shape (draws,)."""
+        return np.quantile(self.outputs, number(probability, "probability", 0, 1), axis=1)
+
+    def _summary(self) -> tuple[str, dict[str, str], Any]:
+        import pandas as pd
+
+        rows = {"mean": self.mean, "sd": np.sqrt(self.variance)}
+        rows |= {f"{p:.0%} point": self.quantile(p) for p in (0.05, 0.5, 0.95)}
+        table = pd.DataFrame(_estimates(np.array(list(rows.values())).T, ""), index=list(rows))
+        return "Uncertainty distribution", {"low, high": "95% interval from the emulator's uncertainty"}, table
+
+
+def _estimates(draws: Array, name: str) -> dict[str, Array]:
+    low, high = np.quantile(draws, [0.025, 0.975], axis=0)
+    prefix = f"{name}_" if name else ""
+    return {name or "estimate": draws.mean(axis=0), f"{prefix}low": low, f"{prefix}high": high}
+
+
+class _Spread:
+    """The distribution of a fit's inputs, some of which may be held at a number."""
+
+    def __init__(self, fit: EmulatorFit, inputs: Any) -> None:
+        if not isinstance(inputs, Mapping):
+            inputs = dict(zip(fit.names, by_name(inputs, "inputs", fit.names), strict=True))
+        held = {str(name): number(v, f"inputs[{name!r}]") for name, v in inputs.items() if np.isscalar(v)}
+        self.prior = Prior({name: v for name, v in inputs.items() if not np.isscalar(v)}, "inputs")
+        self._base = np.array(by_name(held | dict.fromkeys(self.prior.names, 0.0), "inputs", fit.names))
+        self._columns = [fit.names.index(name) for name in self.prior.names]
+        far = fit._inputs.outside(self.complete(self.prior.sobol(1024, 0)))
+        if (share := far.any(axis=1).mean()) > 0.01:
+            warn(
+                f"{share:.0%} of the distribution in inputs lies far outside the design, above all in "
+                f"{fit.names[far.sum(axis=0).argmax()]!r}. Narrow it, or add runs there.",
+                ExtrapolationWarning,
+            )
+
+    def complete(self, uncertain: Array) -> Array:
+        """Put the held inputs beside the uncertain ones, in the fit's order."""
+        X = np.tile(self._base, (len(uncertain), 1))
+        X[:, self._columns] = uncertain
+        return X
+
+
+def uncertainty(
+    fit: EmulatorFit, inputs: Mapping[Any, Any], *, points: int = 1024, draws: int = 200, rng: Seed = None
+) -> Uncertainty:
+    """The distribution of the output when the inputs are uncertain.
+
+    Whole simulators are drawn from the emulator, jointly at scrambled Sobol points of the inputs. All share
+    those points, so their spread leaves out the error of the quadrature; raise `points` to check it.
+
+    Parameters
+    ----------
+    fit
+        The emulator.
+    inputs
+        For each input's name: a range ``(low, high)``, a frozen ``scipy.stats`` distribution, or a number
+        to hold it at. A tuple of names may share a ``scipy.stats.multivariate_normal``.
+    points, draws
+        How many input points, and how many simulators.
+    rng
+        A seed or a NumPy generator.
+    """
+    spread, rng = _Spread(fit, inputs), np.random.default_rng(rng)
+    X = spread.complete(spread.prior.sobol(int(number(count(points, "points"), "points", 2, 8192)), rng))
+    return Uncertainty(fit._sample(X, count(draws, "draws"), True, rng))
+
+
+def sobol_indices(
+    fit: EmulatorFit,
+    inputs: Mapping[Any, Any],
+    *,
+    points: int = 1024,
+    draws: int = 32,
+    support: int = 256,
+    rng: Seed = None,
+) -> "pd.DataFrame":
+    """The share of the output's variance that is due to each input, alone and with the others.
+
+    Each simulator drawn from the emulator has its indices estimated on fresh Sobol points, so the intervals
+    hold the emulator's uncertainty and the quadrature's error. A nugget counts for no input.
+
+    Parameters
+    ----------
+    fit, inputs, rng
+        As for `uncertainty`. The inputs must be independent.
+    points
+        The base sample, a power of 2. Each simulator is evaluated ``points * (p + 2)`` times.
+    draws
+        How many simulators.
+    support
+        Each simulator is drawn at this many points and interpolated between them.
+
+    Returns
+    -------
+    DataFrame
+        A row per uncertain input, with columns first, first_low, first_high, total, total_low and total_high:
+        the posterior means and 95% intervals.
+    """
+    import pandas as pd
+
+    spread, rng = _Spread(fit, inputs), np.random.default_rng(rng)
+    prior, p = spread.prior, len(spread.prior.names)
+    if not prior.independent:
+        raise ValueError("inputs are correlated, and Sobol indices are defined only for independent ones.")
+    if count(points, "points", 2) & (points - 1):
+        raise ValueError(f"points must be a power of 2, such as 1024, not {points}.")
+    count(support, "support")
+    first, total = np.empty((2, count(draws, "draws"), p))
+    with one_thread():
+        for process, rows in fit._shares(draws, rng):
+            for row in rows:
+                unit = scipy.stats.qmc.Sobol(2 * p, rng=rng).random(points)
+                A, B = prior.from_unit(unit[:, :p]), prior.from_unit(unit[:, p:])
+                X = np.vstack([A, B, *(np.where(np.arange(p) == k, B, A) for k in range(p))])
+                anchors = fit._features(spread.complete(prior.sobol(support, rng)))
+                f = process.sample_through(anchors, fit._features(spread.complete(X)), 1, rng).reshape(
+                    p + 2, 1, -1
+                )
+                found = scipy.stats.sobol_indices(func={"f_A": f[0], "f_B": f[1], "f_AB": f[2:]}, n=points)
+                first[row], total[row] = found.first_order, found.total_order
+    return pd.DataFrame(_estimates(first, "first") | _estimates(total, "total"), index=list(prior.names))
