@@ -1,0 +1,122 @@
+"""Find, execute and tidy the paired notebooks."""
+
+import os
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import jupytext
+import nbformat
+import papermill
+
+from ..core.storage import replacing
+from ..datasets.sources import DataUnavailable, files, is_set
+
+
+@dataclass(frozen=True)
+class Notebook:
+    """A percent-format script in ``chapters/``, and the executed notebook that is paired with it."""
+
+    script: Path
+
+    @property
+    def name(self) -> str:
+        return self.script.stem
+
+    @property
+    def committed(self) -> Path:
+        return self.script.with_suffix(".ipynb")
+
+    def read(self) -> Any:
+        return jupytext.read(self.script)
+
+    def missing_data(self) -> str | None:
+        """Why the downloads that this notebook lists in its header cannot be had, or None if they can.
+
+        Continuous integration skips nothing, so there the reason is raised.
+        """
+        try:
+            for name in self.read().metadata.get("uqlib", {}).get("datasets", []):
+                files(name)
+        except DataUnavailable as error:
+            if is_set("CI"):
+                raise DataUnavailable(f"{self.name} may not be skipped when CI is set. {error}") from error
+            return str(error)
+        return None
+
+    def execute(self, folder: Path, parameters: Mapping[str, Any]) -> Path:
+        """Run the script through papermill. The notebook goes to `folder`, and its figures below it."""
+        figures, output = folder.resolve() / "figures", folder.resolve() / self.committed.name
+        figures.mkdir(parents=True, exist_ok=True)
+        # Kernels inherit the environment. A mirror's path must survive their change of folder.
+        settings = {"UQLIB_FIGURES": str(figures), "TQDM_DISABLE": "1"}
+        if mirror := os.environ.get("UQLIB_DATA"):
+            settings["UQLIB_DATA"] = str(Path(mirror).expanduser().resolve())
+        with tempfile.TemporaryDirectory() as scratch, _environment(settings):
+            source = Path(scratch, output.name)
+            nbformat.write(self.read(), source)
+            try:
+                papermill.execute_notebook(
+                    source,
+                    output,
+                    dict(parameters),
+                    cwd=folder,
+                    progress_bar=False,
+                    request_save_on_cell_execute=False,
+                    extra_arguments=["--IPKernelApp.log_level=CRITICAL"],
+                )
+            except papermill.PapermillExecutionError as error:
+                raise ValueError(
+                    f"{self.name} stopped in cell {error.exec_count} with {error.ename}: {error.evalue}\n"
+                    f"The notebook so far, with the full traceback, is {output}"
+                ) from None
+        return output
+
+    def commit_outputs(self, executed: Path) -> bool:
+        """Make `executed` the paired notebook, without timings or paths. Says whether that changed anything."""
+        notebook = self.read()
+        for index, (cell, ran) in enumerate(zip(notebook.cells, nbformat.read(executed, 4).cells, strict=True)):
+            cell.id = f"cell-{index}"
+            if cell.cell_type == "code":
+                if complaints := [output.text for output in ran.outputs if output.get("name") == "stderr"]:
+                    raise ValueError(
+                        f"Cell {ran.execution_count} of {self.name} wrote to stderr:\n{complaints[0]}"
+                    )
+                cell.outputs, cell.execution_count = ran.outputs, ran.execution_count
+        notebook.metadata.jupytext.pop("text_representation", None)
+        notebook.metadata.language_info = {"name": "python", "pygments_lexer": "ipython3"}
+        return write_if_changed(self.committed, (nbformat.writes(notebook) + "\n").encode())
+
+
+def write_if_changed(path: Path, content: bytes) -> bool:
+    if path.exists() and path.read_bytes() == content:
+        return False
+    with replacing(path) as scratch:
+        scratch.write_bytes(content)
+    return True
+
+
+@contextmanager
+def _environment(settings: Mapping[str, str]) -> Iterator[None]:
+    before = os.environ.copy()
+    os.environ.update(settings)
+    try:
+        yield
+    finally:
+        os.environ.clear()
+        os.environ.update(before)
+
+
+def find(root: Path, *wanted: str) -> list[Notebook]:
+    """The notebooks under `root`, in order: all, or those named in full or by their label, such as 1 or 1b."""
+    everything = [Notebook(script) for script in sorted((root / "chapters").glob("*.py"))]
+    known = {key: notebook for notebook in everything for key in (notebook.name.split("-")[0], notebook.name)}
+    for key in wanted:
+        if key not in known:
+            raise ValueError(
+                f"There is no notebook {key!r}. Choose from: {', '.join(n.name for n in everything)}."
+            )
+    return [known[key] for key in wanted] or everything

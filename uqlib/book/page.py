@@ -1,0 +1,112 @@
+"""What a notebook uses to put its numbers, figures and verdicts on the page."""
+
+import os
+from base64 import b64encode
+from collections.abc import Iterable
+from io import BytesIO
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import joblib
+import matplotlib.pyplot as plt
+import pandas as pd
+from IPython.display import display
+from PIL import Image
+
+from ..core.checks import choice
+from ..core.parallel import one_thread
+from ..plots import use_style
+
+__all__ = ["claims", "figure", "numbers", "start", "table", "verdict"]
+
+PROFILES = ("quick", "book", "paper")
+KINDS = ("original", "substitute", "simulated")
+VERDICTS = ("reproduced", "reproduced in kind", "differs", "cannot be tested")
+
+
+def start(profile: str, **sizes: tuple[Any, Any, Any]) -> Any:
+    """Set the style and the workers, and pick each size from its (quick, book, paper) values.
+
+    Returns an object with an attribute per size.
+    """
+    column = PROFILES.index(choice(profile, "profile", PROFILES))
+    plt.close(plt.figure())  # Jupyter applies its own style at the first figure, so that must come first
+    use_style()
+    one_thread()
+    joblib.parallel_config(n_jobs=-1)
+    return SimpleNamespace(**{name: values[column] for name, values in sizes.items()})
+
+
+def _glue(name: str, bundle: dict[str, Any], *, visible: bool) -> None:
+    """Store an output under a name, in the form that MyST-NB's glue roles read."""
+    prefix = "" if visible else "application/papermill.record/"
+    scrapbook = {"scrapbook": {"name": name, "mime_prefix": prefix}}
+    display({prefix + mime: data for mime, data in bundle.items()}, raw=True, metadata=scrapbook)
+
+
+def numbers(spec: str, **values: Any) -> None:
+    """Format values for the prose, which quotes one as ``{glue:text}`name```, and print them too."""
+    texts = {name: format(value, spec) for name, value in values.items()}
+    for name, text in texts.items():
+        _glue(name, {"text/plain": text.replace("-", "−")}, visible=False)
+    print(", ".join(f"{name} = {text}" for name, text in texts.items()))
+
+
+def figure(fig: Any, name: str, *kinds: str, answers: str | None = None) -> None:
+    """Stamp a figure with the kinds of data in it, and store it for ``{glue:figure} name``.
+
+    One that `answers` a figure of the paper is also written, under that name, to the folder UQLIB_FIGURES.
+    """
+    stamp = "Data: " + " and ".join(choice(kind, "kind", KINDS) for kind in kinds) if kinds else "No data"
+    fig.text(1, 0, stamp, ha="right", va="top", fontsize="x-small", color="0.35")
+    image = BytesIO()
+    fig.savefig(image, format="png", bbox_inches="tight", metadata={"Software": None})
+    plt.close(fig)
+    png = _with_palette(image)
+    if answers and (folder := os.environ.get("UQLIB_FIGURES")):
+        Path(folder, f"{answers}.png").write_bytes(png)
+    _glue(name, {"image/png": b64encode(png).decode(), "text/plain": f"<figure {name}>"}, visible=True)
+
+
+def _with_palette(image: Any) -> bytes:
+    """A PNG of 256 colours looks the same, at a third of the size."""
+    smaller = BytesIO()
+    Image.open(image).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(
+        smaller, "png", optimize=True
+    )
+    return smaller.getvalue()
+
+
+def table(frame: pd.DataFrame, spec: str = ".2f", **specs: str) -> None:
+    """Show a table with every number rounded: by `specs` for the columns named there, otherwise by `spec`."""
+    text = frame.astype(object)
+    for column in frame:
+        form = specs.get(str(column), spec)
+        text[column] = [_rounded(value, form) for value in text[column]]
+    index = not isinstance(frame.index, pd.RangeIndex)
+    with pd.option_context("display.max_colwidth", None):
+        display(
+            {"text/html": text.to_html(index=index, border=0), "text/plain": text.to_string(index=index)},
+            raw=True,
+        )
+
+
+def _rounded(value: Any, spec: str) -> Any:
+    if not isinstance(value, float):
+        return value
+    return "" if value != value else format(value, spec if spec.startswith("+") else "z" + spec)
+
+
+def verdict(holds: Any, *, in_kind: bool = False) -> str:
+    """The verdict on a claim that was tested: on the paper's own data, or `in_kind` on other data."""
+    return VERDICTS[in_kind] if holds else "differs"
+
+
+def claims(rows: Iterable[tuple[str, str, str]]) -> None:
+    """Show rows of (the paper's claim, ours, verdict)."""
+    checked = [(claim, ours, choice(outcome, "verdict", VERDICTS)) for claim, ours, outcome in rows]
+    frame = pd.DataFrame(checked, columns=["The paper", "This book", "Verdict"])
+    with pd.option_context("display.max_colwidth", None):
+        html = frame.to_html(index=False, border=0, classes="claims")
+    _glue("claims", {"text/html": html, "text/plain": "\n".join(map(" | ".join, checked))}, visible=True)

@@ -1,0 +1,36 @@
+"""The book's data, each with its units, credit and kind.
+
+The kind is *original* (the paper's own), *substitute* (real, but not the paper's) or *simulated* (from a
+stand-in simulator of this book's).
+"""
+
+import pandas as pd
+import xarray as xr
+
+from . import readers
+from .sources import CATALOGUE, DataUnavailable, files
+
+__all__ = ["DataUnavailable", "catalogue", "load"]
+
+_FACTS = ("title", "kind", "credit", "licence")
+
+
+def load(name: str) -> xr.Dataset:
+    """Load a data set named in `catalogue`, downloading it the first time if it is not shipped.
+
+    Each variable has ``attrs["units"]``, and the whole has a title, kind, credit and licence in ``attrs``.
+    Raises `DataUnavailable` if its files cannot be had intact.
+    """
+    paths, entry = files(name), CATALOGUE[name]
+    data = (
+        readers.READERS[name](*paths)
+        if name in readers.READERS
+        else readers.shipped_table(paths[0], entry["units"])
+    )
+    return data.assign_attrs({fact: entry[fact] for fact in _FACTS})
+
+
+def catalogue() -> pd.DataFrame:
+    """A row per data set, with its title, kind, credit and licence, and whether it is shipped."""
+    rows = {name: [*(entry[fact] for fact in _FACTS), "file" in entry] for name, entry in CATALOGUE.items()}
+    return pd.DataFrame.from_dict(rows, orient="index", columns=[*_FACTS, "shipped"])

@@ -1,0 +1,39 @@
+"""One look for every figure."""
+
+from typing import Any
+
+import matplotlib as mpl
+import matplotlib.pyplot as plt
+
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#555555")
+"""Okabe and Ito's palette, whose colours stay distinct under the common kinds of colour blindness."""
+
+STYLE: dict[Any, Any] = {
+    "axes.prop_cycle": mpl.rcsetup.cycler(color=COLOURS),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": "medium",
+    "figure.constrained_layout.use": True,
+    "figure.dpi": 110,
+    "figure.figsize": (7.0, 3.3),
+    "font.size": 9.5,
+    "image.cmap": "viridis",
+    "legend.fontsize": "small",
+    "legend.frameon": False,
+    "lines.markersize": 4,
+}
+
+
+def use_style() -> None:
+    """Make the book's colour-blind-safe style Matplotlib's default."""
+    mpl.rcParams.update(STYLE)
+
+
+def axes_or_new(ax: Any) -> Any:
+    return plt.subplots()[1] if ax is None else ax
+
+
+def literal(text: str) -> str:
+    """Keep Matplotlib from reading dollar signs in a user's label as mathematics."""
+    return text.replace("$", r"\$")
