@@ -32,9 +32,7 @@ def install() -> None:
         try:
             venv.create(VENV, with_pip=True, clear=True, symlinks=os.name != "nt")
         except subprocess.CalledProcessError:
-            sys.exit(
-                "This Python cannot make a virtual environment. On Debian or Ubuntu, install python3-venv."
-            )
+            sys.exit("This Python cannot make a virtual environment. On Debian or Ubuntu, install python3-venv.")
     if subprocess.call([*pip, "install", "--quiet", *REQUIREMENTS], cwd=ROOT, stdout=sys.stderr):
         sys.exit("The installation failed; pip's message is above. It needs a network the first time.")
     stamp.write_text(wanted)

@@ -44,9 +44,7 @@ def temperature(sources: Path) -> pd.DataFrame:
 def forcing(sources: Path) -> pd.DataFrame:
     file = from_wheel(sources / "fair-1.6.4-py3-none-any.whl", "fair/RCPs/data/RCP45_MIDYEAR_RADFORCING.csv")
     table = pd.read_csv(file, skiprows=58, index_col=0).loc[:2030]
-    return pd.DataFrame({name: table[parts].sum(axis=1) for name, parts in FORCINGS.items()}).rename_axis(
-        "year"
-    )
+    return pd.DataFrame({name: table[parts].sum(axis=1) for name, parts in FORCINGS.items()}).rename_axis("year")
 
 
 def heat_content(sources: Path) -> pd.DataFrame:

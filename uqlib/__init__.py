@@ -6,8 +6,13 @@ The public interface is what ``__all__`` lists here and in the submodules that i
 from importlib import import_module
 from typing import Any
 
+from .calibration.calibration import Calibration
+from .calibration.fit import CalibrationFit
+from .calibration.stages import Stage1, Stage2
 from .core.checks import ExtrapolationWarning, SamplingWarning, UqlibWarning
 from .core.designs import latin_hypercube
+from .core.diagnostics import summarise
+from .core.mcmc import metropolis
 from .core.parallel import replicate
 from .core.prediction import Prediction
 from .emulation.conjugate import ConjugatePrior
@@ -22,6 +27,8 @@ __version__ = "0.1.0"
 _SUBMODULES = ("datasets", "plots", "simulators")
 
 __all__ = [
+    "Calibration",
+    "CalibrationFit",
     "ConjugatePrior",
     "Emulator",
     "EmulatorFit",
@@ -29,16 +36,20 @@ __all__ = [
     "HeldOut",
     "Prediction",
     "SamplingWarning",
+    "Stage1",
+    "Stage2",
     "Uncertainty",
     "UqlibWarning",
     "Validation",
     "datasets",
     "latin_hypercube",
     "load",
+    "metropolis",
     "plots",
     "replicate",
     "simulators",
     "sobol_indices",
+    "summarise",
     "uncertainty",
 ]
 

@@ -21,9 +21,7 @@ def _project() -> Path:
 def _require(extra: str, *modules: str) -> None:
     for module in modules:
         if importlib.util.find_spec(module) is None:
-            raise ValueError(
-                f"This needs {module}, which is not installed. Install uqlib with its [{extra}] extra."
-            )
+            raise ValueError(f"This needs {module}, which is not installed. Install uqlib with its [{extra}] extra.")
 
 
 def _book(arguments: argparse.Namespace) -> int:
@@ -72,18 +70,14 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     book = commands.add_parser("book", help="execute the notebooks and build the site in _build/html")
-    book.add_argument(
-        "--profile", choices=("quick", "book", "paper"), default="book", help="the size of the analyses"
-    )
+    book.add_argument("--profile", choices=("quick", "book", "paper"), default="book", help="the size of the analyses")
     book.set_defaults(run=_book)
 
     refresh = commands.add_parser("refresh", help="update the committed notebooks and figures from the scripts")
     refresh.add_argument("notebooks", nargs="*", help="labels such as 1 or 1b; all by default")
     refresh.set_defaults(run=_refresh)
 
-    commands.add_parser("test", help="run pytest and nbval; other arguments go to pytest").set_defaults(
-        run=_test
-    )
+    commands.add_parser("test", help="run pytest and nbval; other arguments go to pytest").set_defaults(run=_test)
     commands.add_parser("lab", help="open JupyterLab; other arguments go to it").set_defaults(run=_lab)
     commands.add_parser("data", help="download every data set, for use offline").set_defaults(run=_data)
     return parser

@@ -82,9 +82,7 @@ class Notebook:
             cell.id = f"cell-{index}"
             if cell.cell_type == "code":
                 if complaints := [output.text for output in ran.outputs if output.get("name") == "stderr"]:
-                    raise ValueError(
-                        f"Cell {ran.execution_count} of {self.name} wrote to stderr:\n{complaints[0]}"
-                    )
+                    raise ValueError(f"Cell {ran.execution_count} of {self.name} wrote to stderr:\n{complaints[0]}")
                 cell.outputs, cell.execution_count = ran.outputs, ran.execution_count
         notebook.metadata.jupytext.pop("text_representation", None)
         notebook.metadata.language_info = {"name": "python", "pygments_lexer": "ipython3"}
@@ -116,7 +114,5 @@ def find(root: Path, *wanted: str) -> list[Notebook]:
     known = {key: notebook for notebook in everything for key in (notebook.name.split("-")[0], notebook.name)}
     for key in wanted:
         if key not in known:
-            raise ValueError(
-                f"There is no notebook {key!r}. Choose from: {', '.join(n.name for n in everything)}."
-            )
+            raise ValueError(f"There is no notebook {key!r}. Choose from: {', '.join(n.name for n in everything)}.")
     return [known[key] for key in wanted] or everything

@@ -1,6 +1,7 @@
 """Regression bases h(x) for the mean of a Gaussian process."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -55,24 +56,23 @@ class Basis:
                 raise ValueError(f"This fit has the built-in {name!r} basis; load it without basis=.")
             return cls(name, inputs, X)
         if not callable(given):
-            raise ValueError(
-                "This fit used a basis function, and files hold no code: call load(path, basis=function)."
-            )
+            raise ValueError("This fit used a basis function, and files hold no code: call load(path, basis=function).")
         basis = cls(given, inputs, X)
         if basis(X).shape != H.shape or (np.abs(basis(X) - H) > 1e-9 * np.abs(H).max(axis=0)).any():
-            raise ValueError(
-                "basis is not the function that this fit was made with: its values at the runs differ."
-            )
+            raise ValueError("basis is not the function that this fit was made with: its values at the runs differ.")
         return basis
+
+    @cached_property
+    def log_volume(self) -> float:
+        """What a likelihood gains when β is integrated out in the user's units and not in these."""
+        return float(np.log(np.diag(self.to_user)).sum())
 
     def __call__(self, X: Array) -> Array:
         """H = h(X), of shape (m, q), for X of shape (m, p) in the user's units."""
         if callable(self.spec):
             H = self._checked(self.spec(X.copy()), len(X))
             if H.shape[1] != len(self.names):
-                raise ValueError(
-                    f"{self.argument} gave {len(self.names)} terms at first, and now {H.shape[1]}."
-                )
+                raise ValueError(f"{self.argument} gave {len(self.names)} terms at first, and now {H.shape[1]}.")
             return H
         U = self.inputs.standardise(X)[:, self.inputs.varies]
         return np.hstack([np.ones((len(X), 1)), *(U**k for k in range(1, DEGREES[self.spec] + 1))])

@@ -122,9 +122,7 @@ def number(value: Any, argument: str, low: float = -np.inf, high: float = np.inf
         below = x <= high if ends[1] == "]" else x < high
         if np.isfinite(x) and above and below:
             return x
-    raise ValueError(
-        f"{argument} must be a finite number in {ends[0]}{low:g}, {high:g}{ends[1]}, not {value!r}."
-    )
+    raise ValueError(f"{argument} must be a finite number in {ends[0]}{low:g}, {high:g}{ends[1]}, not {value!r}.")
 
 
 def count(value: Any, argument: str, least: int = 1) -> int:

@@ -1,7 +1,8 @@
 """The columns of a design: their names and ranges, and reading new points in the same order."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -56,19 +57,29 @@ class Inputs:
             raise ValueError(f"{argument} has shape {values.shape}; give a row per run and a column per input.")
         values = values.reshape(len(values), -1)
         numbered = tuple(f"{prefix}{k}" for k in range(values.shape[1]))
-        return cls(names or numbered, names is not None, frozen(values.min(0)), frozen(values.max(0))), values
+        return cls.spanning(names or numbered, values, names is not None), values
 
-    @property
+    @classmethod
+    def spanning(cls, names: Sequence[str], X: Array, labelled: bool = True) -> "Inputs":
+        """Named inputs with the ranges of X, (n, p)."""
+        return cls(tuple(names), labelled, frozen(X.min(axis=0)), frozen(X.max(axis=0)))
+
+    @classmethod
+    def named(cls, names: Sequence[str]) -> "Inputs":
+        """Named inputs with no known ranges, for reading columns only."""
+        return cls.spanning(names, np.zeros((1, len(names))))
+
+    @cached_property
     def varies(self) -> Any:
         """Which inputs differ between runs by more than rounding, as p booleans."""
         return self.high - self.low > 1e-14 * np.maximum(np.abs(self.low), np.abs(self.high))
 
-    @property
+    @cached_property
     def width(self) -> Array:
         """The range of each input, or 1 if it is constant."""
         return np.where(self.varies, self.high - self.low, 1.0)
 
-    @property
+    @cached_property
     def centre(self) -> Array:
         return (self.low + self.high) / 2
 
@@ -84,7 +95,7 @@ class Inputs:
             if not varies
         ]
 
-    def read(self, X: Any, argument: str, *, check_range: bool = True) -> Array:
+    def read(self, X: Any, argument: str, *, check_range: bool = True, allow_nan: bool = False) -> Array:
         """Read new points as (m, p). Named columns are matched by name, and others by position."""
         X, p = as_table(X, argument), len(self.names)
         if is_pandas(X) and X.ndim == 1 and (p > 1 or self.names[0] in X.index):
@@ -94,14 +105,12 @@ class Inputs:
             if missing := [name for name in self.names if name not in given]:
                 raise ValueError(f"{argument} lacks the columns {missing}; it has {list(given)}.")
             X = X.iloc[:, [given.index(name) for name in self.names]]
-        values = as_floats(X, argument)
+        values = as_floats(X, argument, allow_nan=allow_nan)
         shape = values.shape
         if values.ndim < 2:
             values = values.reshape(-1, 1) if p == 1 else values.reshape(1, -1)
         if values.ndim != 2 or values.shape[1] != p:
-            raise ValueError(
-                f"{argument} has shape {shape}; give a row per point and {p} columns, one per input."
-            )
+            raise ValueError(f"{argument} has shape {shape}; give a row per point and {p} columns, one per input.")
         if check_range:
             self._warn_if_outside(values, X, argument)
         return values
@@ -121,3 +130,16 @@ class Inputs:
                 f"{self.low[k]:g} to {self.high[k]:g}. Check the units, or add runs there.",
                 ExtrapolationWarning,
             )
+
+
+def distinct_rows(X: Array, y: Array, source: Any, argument: str, remedy: str, noisy: bool = False) -> list[int]:
+    """The first of each set of identical runs. Unless they are noisy, equal inputs must give equal outputs."""
+    first: dict[tuple[float, ...], int] = {}
+    for row, point in enumerate(X.tolist()):
+        earlier = first.setdefault((*point, y[row]) if noisy else tuple(point), row)
+        if y[earlier] != y[row]:
+            raise ValueError(
+                f"{argument} has the same inputs in {row_name(source, earlier)} and {row_name(source, row)}, "
+                f"but the outputs are {y[earlier]} and {y[row]}. {remedy}"
+            )
+    return list(first.values())

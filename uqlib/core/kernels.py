@@ -87,12 +87,16 @@ class Pairs:
         """s for each pair, where log_rate = log(1/ℓ) has shape (p,)."""
         return np.exp(self.kernel.power * log_rate) @ self.gaps
 
-    def matrix(self, values: Array, diagonal: float) -> Array:
+    def matrix(self, values: Array, diagonal: float | Array) -> Array:
         """Lay a value per pair into the lower triangle of an (n, n) matrix, in LAPACK's order."""
         A = np.zeros((self.size, self.size))
         A[self._upper] = values
         A.flat[:: self.size + 1] = diagonal
         return A.T
+
+    def total(self, values: Array, G: Array) -> float:
+        """Σᵢⱼ Gᵢⱼ Aᵢⱼ off the diagonal, from A's value per pair and the lower triangle of a symmetric G."""
+        return 2 * float(values @ G.T[self._upper])
 
     def chain_rule(self, log_rate: Array, slope: Array, G: Array) -> Array:
         """Σᵢⱼ Gᵢⱼ ∂Aᵢⱼ/∂log_rate, (p,), from dc/ds per pair and the lower triangle of a symmetric G."""

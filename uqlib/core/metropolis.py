@@ -40,11 +40,12 @@ class Proposal:
         moves = int(np.any(np.diff(history, axis=0) != 0, axis=1).sum())
         if moves > 2:
             # A walk needs some p moves for each independent draw, and correlations need some p draws.
-            seen, trust = np.atleast_2d(np.cov(history.T)), moves / (moves + p)
-            kept = moves / (moves + p**2)
+            # So correlations are shrunk, in the coordinates that the present shape makes uncorrelated.
+            seen = np.atleast_2d(np.cov(solve_lower(self.root, history.T)))
+            trust, kept = moves / (moves + p), moves / (moves + p**2)
             seen = kept * seen + (1 - kept) * np.diag(np.diag(seen))
-            former = self.root @ self.root.T * min(1.0, self.step**2 * p / 2.38**2)
-            self.root = cholesky(trust * seen + (1 - trust) * former)
+            former = np.eye(p) * min(1.0, self.step**2 * p / 2.38**2)
+            self.root = self.root @ cholesky(trust * seen + (1 - trust) * former)
             self.centre, self.step = history.mean(axis=0), 2.38 / np.sqrt(p)
 
 
@@ -53,51 +54,60 @@ class Chain:
 
     Tuning looks only at whether a move was accepted, never at the acceptance probability. Rounding errors
     in the density therefore do not feed back, and a seed gives the same chain on different processors.
+    If a `broad` proposal is set, a tenth of the moves are its jumps, which can reach other modes.
     """
 
-    def __init__(
-        self,
-        log_density: Callable[[Array], float],
-        start: Array,
-        root: Array,
-        warmup: int,
-        rng: np.random.Generator,
-    ) -> None:
-        self.log_density, self.rng, self.x = log_density, rng, start
-        self.log_p = log_density(start)
+    def __init__(self, start: Array, root: Array, warmup: int, rng: np.random.Generator) -> None:
+        self.x, self.rng = start, rng
+        self.broad: Proposal | None = None
         self.proposal = Proposal(start, root, 2.38 / np.sqrt(len(start)))
         self.steps = self.accepted = self.failed = 0
         self._history = np.empty((warmup, len(start)))
         self._window_ends = {round(warmup * share) for share in (0.05, 0.1, 0.2, 0.3, 0.45, 0.65, 0.9)}
         self._walks, self._jumps, self._landed = 0, 0, 0
 
-    def advance(self, steps: int) -> Array:
-        """Take `steps` steps, and return the states that come after the warm-up, (at most steps, p)."""
-        kept = []
-        for _ in range(steps):
-            candidate, log_ratio, jump = self.proposal.draw(self.x, self.rng)
-            log_p = self.log_density(candidate)
-            if not log_p < np.inf:  # NaN or +∞: the model broke down there
-                self.failed, log_p = self.failed + 1, -np.inf
-            accept = bool(-self.rng.standard_exponential() < log_p - self.log_p + log_ratio)
-            if accept:
-                self.x, self.log_p = candidate, log_p
-            self.steps += 1
-            if self.steps <= len(self._history):
-                self._tune(accept, jump)
-            else:
-                self.accepted += accept
-                kept.append(self.x)
-        return np.reshape(kept, (-1, len(self.x)))
+    @property
+    def acceptance(self) -> float:
+        """The share of moves accepted since the warm-up."""
+        return self.accepted / max(self.steps - len(self._history), 1)
 
-    def _tune(self, accept: bool, jump: bool) -> None:
-        self._history[self.steps - 1] = self.x
+    def step(self, log_density: Callable[[Array], float], log_p: float) -> float:
+        """Make one move from `x`, where the log density is `log_p`. Returns the log density after it."""
+        proposal = self.broad if self.broad and self.rng.random() < 0.1 else self.proposal
+        candidate, log_ratio, jump = proposal.draw(self.x, self.rng)
+        log_new = log_density(candidate)
+        if not log_new < np.inf:  # NaN or +∞: the model broke down there
+            self.failed, log_new = self.failed + 1, -np.inf
+        accept = bool(-self.rng.standard_exponential() < log_new - log_p + log_ratio)
+        if accept:
+            self.x, log_p = candidate, log_new
+        self.steps += 1
+        if self.steps > len(self._history):
+            self.accepted += accept
+        else:
+            if proposal is self.proposal:
+                self._tally(accept, jump)
+            self._tune()
+        return log_p
+
+    def advance(self, log_density: Callable[[Array], float], steps: int) -> Array:
+        """Take `steps` steps, and return the state after each, (steps, p)."""
+        states, log_p = np.empty((steps, len(self.x))), log_density(self.x)
+        for i in range(steps):
+            log_p = self.step(log_density, log_p)
+            states[i] = self.x
+        return states
+
+    def _tally(self, accept: bool, jump: bool) -> None:
         if jump:
             self._jumps, self._landed = self._jumps + 1, self._landed + accept
         else:
             self._walks += 1
             target = 0.234 + 0.2 / len(self.x)  # near the best rates: 0.44 in one dimension, 0.234 in many
             self.proposal.step *= np.exp((accept - target) / np.sqrt(self._walks))
+
+    def _tune(self) -> None:
+        self._history[self.steps - 1] = self.x
         if self.steps in self._window_ends or self.steps == len(self._history):
             if self.steps in self._window_ends:
                 self.proposal.reshape(self._history[self.steps // 3 : self.steps])

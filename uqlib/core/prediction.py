@@ -68,17 +68,13 @@ class Prediction:
     def _cdf(self, value: Array, location: Array, scale: Array) -> Array:
         gap = value - location
         z = np.divide(gap, scale, out=np.where(gap >= 0, np.inf, -np.inf), where=scale > 0)
-        return np.mean(
-            scipy.special.ndtr(z) if np.isinf(self.dof) else scipy.special.stdtr(self.dof, z), axis=0
-        )
+        return np.mean(scipy.special.ndtr(z) if np.isinf(self.dof) else scipy.special.stdtr(self.dof, z), axis=0)
 
     def cdf(self, value: Any) -> Array:
         """The probability that the output is at most `value` (a number, or one per point), shape (m,)."""
         value = as_floats(value, "value")
         if value.shape not in ((), (len(self),)):
-            raise ValueError(
-                f"value has shape {value.shape}; give one number, or one for each of {len(self)} points."
-            )
+            raise ValueError(f"value has shape {value.shape}; give one number, or one for each of {len(self)} points.")
         value, result = np.broadcast_to(value, len(self)), np.empty(len(self))
         for rows, location, scale in self._parts():
             result[rows] = self._cdf(value[rows], location, scale)

@@ -6,12 +6,18 @@ from typing import Any
 import numpy as np
 import scipy
 
-from .checks import Array, Seed, as_floats, covariance_matrix
+from .checks import Array, ExtrapolationWarning, Seed, as_floats, by_name, covariance_matrix, number, warn
 from .gaussian import cholesky, half_log_det, solve_lower
+from .inputs import Inputs
 
 
-def _marginal(spec: Any, argument: str) -> Any:
-    if hasattr(spec, "dist") and hasattr(spec, "logpdf") and isinstance(spec.dist, scipy.stats.rv_continuous):
+def is_distribution(spec: Any) -> bool:
+    return hasattr(spec, "dist") and hasattr(spec, "ppf")
+
+
+def as_distribution(spec: Any, argument: str) -> Any:
+    """Check a frozen distribution, or make a uniform one of a range."""
+    if is_distribution(spec) and isinstance(spec.dist, scipy.stats.rv_continuous):
         median = spec.median()
         if np.ndim(median) or not np.isfinite(median):
             raise ValueError(f"{argument} has invalid parameters; check that each is one number, in range.")
@@ -36,9 +42,7 @@ class Prior:
 
     def __init__(self, spec: Any, argument: str) -> None:
         if not isinstance(spec, Mapping) or not spec:
-            raise ValueError(
-                f"{argument} must map each name to a range (low, high) or a scipy.stats distribution."
-            )
+            raise ValueError(f"{argument} must map each name to a range (low, high) or a scipy.stats distribution.")
         names: list[str] = []
         self.marginals: list[Any] = []
         blocks = []
@@ -46,13 +50,11 @@ class Prior:
             label = f"{argument}[{key!r}]"
             if not isinstance(key, tuple):
                 names.append(str(key))
-                self.marginals.append(_marginal(value, label))
+                self.marginals.append(as_distribution(value, label))
                 blocks.append(np.ones((1, 1)))
                 continue
             if type(value).__name__ != "multivariate_normal_frozen":
-                raise ValueError(
-                    f"{label} names several inputs, so it must be a scipy.stats.multivariate_normal."
-                )
+                raise ValueError(f"{label} names several inputs, so it must be a scipy.stats.multivariate_normal.")
             covariance = covariance_matrix(value.cov, f"The covariance of {label}", len(key))
             sd = np.sqrt(np.diag(covariance))
             names.extend(map(str, key))
@@ -66,6 +68,9 @@ class Prior:
         self.support = np.array([marginal.support() for marginal in self.marginals], dtype=float)
         self._normal = np.array([marginal.dist.name == "norm" for marginal in self.marginals])
         normals = [marginal for marginal in self.marginals if marginal.dist.name == "norm"]
+        uniform = np.array([marginal.dist.name == "uniform" for marginal in self.marginals])
+        self._flat = -np.log(np.diff(self.support[uniform])).sum()  # SciPy's logpdf costs more than many models
+        self._others = np.flatnonzero(~self._normal & ~uniform)
         self._mean = np.array([marginal.mean() for marginal in normals])
         sd = np.array([marginal.std() for marginal in normals])
         self._root = sd[:, None] * cholesky(self.correlation)[np.ix_(self._normal, self._normal)]
@@ -93,4 +98,34 @@ class Prior:
         """The normalised log density at one point, (p,)."""
         white = solve_lower(self._root, x[self._normal] - self._mean)
         normal = -(white @ white + len(white) * np.log(2 * np.pi)) / 2 - half_log_det(self._root)
-        return float(normal + sum(self.marginals[k].logpdf(x[k]) for k in np.flatnonzero(~self._normal)))
+        if (x < self.support[:, 0]).any() or (x > self.support[:, 1]).any():
+            return -np.inf
+        return float(normal + self._flat + sum(self.marginals[k].logpdf(x[k]) for k in self._others))
+
+
+class Spread:
+    """A distribution over all the inputs of a design, some of which may be held at a number."""
+
+    def __init__(self, design: Inputs, inputs: Any) -> None:
+        if not isinstance(inputs, Mapping):
+            inputs = dict(zip(design.names, by_name(inputs, "inputs", design.names), strict=True))
+        held = {str(name): number(v, f"inputs[{name!r}]") for name, v in inputs.items() if np.isscalar(v)}
+        self.prior = Prior({name: v for name, v in inputs.items() if not np.isscalar(v)}, "inputs")
+        self._base = np.array(by_name(held | dict.fromkeys(self.prior.names, 0.0), "inputs", design.names))
+        self._columns = [design.names.index(name) for name in self.prior.names]
+        far = design.outside(self.sobol(1024, 0))
+        if (share := far.any(axis=1).mean()) > 0.01:
+            warn(
+                f"{share:.0%} of the distribution in inputs lies far outside the design, above all in "
+                f"{design.names[far.sum(axis=0).argmax()]!r}. Narrow it, or add runs there.",
+                ExtrapolationWarning,
+            )
+
+    def complete(self, uncertain: Array) -> Array:
+        """Put the held inputs beside the uncertain ones, in the design's order."""
+        X = np.tile(self._base, (len(uncertain), 1))
+        X[:, self._columns] = uncertain
+        return X
+
+    def sobol(self, points: int, rng: Seed) -> Array:
+        return self.complete(self.prior.sobol(points, rng))

@@ -9,9 +9,7 @@ from typing import Any
 from ..core.checks import choice
 from ..resources import ROOT
 
-CATALOGUE: dict[str, dict[str, Any]] = tomllib.loads(
-    Path(__file__).with_name("catalogue.toml").read_text("utf-8")
-)
+CATALOGUE: dict[str, dict[str, Any]] = tomllib.loads(Path(__file__).with_name("catalogue.toml").read_text("utf-8"))
 HOST = "https://raw.githubusercontent.com"
 TIMEOUT_SECONDS = 8
 
@@ -32,9 +30,7 @@ def files(name: str) -> list[Path]:
     entry = CATALOGUE[choice(name, "name", CATALOGUE)]
     if "file" in entry:
         return [ROOT / "data" / entry["file"]]
-    return [
-        _fetch(entry["repository"], entry["commit"], path, digest) for path, digest in entry["sha256"].items()
-    ]
+    return [_fetch(entry["repository"], entry["commit"], path, digest) for path, digest in entry["sha256"].items()]
 
 
 def cache_folder() -> Path:
@@ -52,9 +48,7 @@ def _fetch(repository: str, commit: str, path: str, digest: str) -> Path:
     relative = f"{repository}/{path}"
     if (mirror := os.environ.get("UQLIB_DATA")) and (file := Path(mirror).expanduser() / relative).exists():
         if not _intact(file, digest):
-            raise DataUnavailable(
-                f"{relative} in UQLIB_DATA is damaged: its checksum is wrong. Replace or delete it."
-            )
+            raise DataUnavailable(f"{relative} in UQLIB_DATA is damaged: its checksum is wrong. Replace or delete it.")
         return file
     cached = cache_folder() / relative
     if not _intact(cached, digest):
@@ -79,9 +73,7 @@ def _download(address: str, target: Path, digest: str) -> None:
     pooch.get_logger().setLevel("WARNING")
     downloader = pooch.HTTPDownloader(timeout=TIMEOUT_SECONDS)
     try:
-        pooch.retrieve(
-            f"{host}/{address}", f"sha256:{digest}", target.name, target.parent, downloader=downloader
-        )
+        pooch.retrieve(f"{host}/{address}", f"sha256:{digest}", target.name, target.parent, downloader=downloader)
     except (requests.ConnectionError, requests.Timeout) as error:
         _unreachable.add(host)
         raise DataUnavailable(f"{host} cannot be reached. {remedy}") from error

@@ -62,9 +62,7 @@ class Runs:
             basis.require_full_rank(H)
             return cls(U, Hy, None, 0.0, n - q)
         if len(prior.mean) != q:
-            raise ValueError(
-                f"prior has {len(prior.mean)} coefficients; give one for each of {list(basis.names)}."
-            )
+            raise ValueError(f"prior has {len(prior.mean)} coefficients; give one for each of {list(basis.names)}.")
         if n + prior.r < 3:
             raise ValueError(f"Too few runs: the {n} rows of X and the prior's r must add up to at least 3.")
         rows = solve_lower(cholesky(prior.V), np.column_stack([basis.to_user, prior.mean]))

@@ -16,11 +16,10 @@ from ..core.checks import (
     count,
     is_pandas,
     number,
-    row_name,
     same_row_order,
     warn,
 )
-from ..core.inputs import Inputs
+from ..core.inputs import Inputs, distinct_rows
 from ..core.kernels import Kernel, matrix_root
 from ..core.parallel import one_thread
 from .conjugate import ConjugatePrior, Runs
@@ -114,7 +113,8 @@ class Emulator:
         inputs, design = Inputs.of(X, "X")
         outputs = as_vector(y, "y", len(design), "X")
         same_row_order(X=X, y=y)
-        kept = _distinct_rows(design, outputs, inputs, X, noisy=self.nugget != 0)
+        remedy = "Correct one, or use nugget='estimate' if the simulator is noisy."
+        kept = distinct_rows(design[:, inputs.varies], outputs, X, "X", remedy, noisy=self.nugget != 0)
         repeats, design, outputs = len(design) - len(kept), design[kept], outputs[kept]
         basis = Basis(self.basis, inputs, design)
         runs = Runs.of(inputs.standardise(design), basis(design), outputs, basis, self.prior)
@@ -179,11 +179,7 @@ class Emulator:
                 "Estimate them from a subset of X, and pass them as lengthscales."
             )
         method = self.estimate if self.estimate != "auto" else "posterior" if n <= AVERAGE_UP_TO else "mode"
-        U = (
-            runs.U[:, inputs.varies]
-            if metric is None
-            else runs.U @ (np.diag(metric) if metric.ndim == 1 else metric)
-        )
+        U = runs.U[:, inputs.varies] if metric is None else runs.U @ (np.diag(metric) if metric.ndim == 1 else metric)
         search, order = canonical(Runs(U, runs.Hy, runs.prior_rows, runs.a, runs.dof))
         fixed = None if metric is None else np.zeros(p)
         posterior = Posterior(search, kernel, fixed, nugget, self.isotropic, robust=method != "likelihood")
@@ -197,19 +193,6 @@ class Emulator:
         rates = np.zeros((len(states), p))
         rates[:, np.flatnonzero(inputs.varies)[order]] = np.exp(log_rates)
         return Hyperparameters(method, rates, nuggets, JITTER)
-
-
-def _distinct_rows(X: Array, y: Array, inputs: Inputs, source: Any, noisy: bool) -> list[int]:
-    """The first of each set of identical runs. Without a nugget, equal inputs must give equal outputs."""
-    first: dict[tuple[float, ...], int] = {}
-    for row, point in enumerate(X[:, inputs.varies].tolist()):
-        earlier = first.setdefault((*point, y[row]) if noisy else tuple(point), row)
-        if y[earlier] != y[row]:
-            raise ValueError(
-                f"X has the same inputs in {row_name(source, earlier)} and {row_name(source, row)}, but y is "
-                f"{y[earlier]} and {y[row]}. Correct one, or use nugget='estimate' if the simulator is noisy."
-            )
-    return list(first.values())
 
 
 def _on_the_trend(runs: Runs) -> bool:

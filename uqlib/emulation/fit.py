@@ -142,9 +142,7 @@ class EmulatorFit(Summarised):
 
     def sample(self, X: Any, draws: int = 100, *, include_nugget: bool = True, rng: Seed = None) -> Array:
         """Joint draws of the output at m points, shape (draws, m). Each row is one possible simulator."""
-        return self._sample(
-            self._read_jointly(X), count(draws, "draws"), include_nugget, np.random.default_rng(rng)
-        )
+        return self._sample(self._read_jointly(X), count(draws, "draws"), include_nugget, np.random.default_rng(rng))
 
     def _sample(self, points: Array, draws: int, include_nugget: bool, rng: np.random.Generator) -> Array:
         U, H = self._features(points)
@@ -192,9 +190,7 @@ class EmulatorFit(Summarised):
                 if point in seen:
                     raise ValueError(f"Row {row} of X repeats a training run or an earlier row; leave it out.")
                 seen.add(point)
-        draws = (
-            self._sample(points, 4000, True, np.random.default_rng(rng)) if len(self._processes) > 1 else None
-        )
+        draws = self._sample(points, 4000, True, np.random.default_rng(rng)) if len(self._processes) > 1 else None
         return HeldOut(observed, self._predict(points, True), self._covariance(points, True), draws)
 
     @property
@@ -242,7 +238,7 @@ class EmulatorFit(Summarised):
     def log_likelihood(self) -> float:
         """−(ν/2) log σ̂² − ½ log|A| + ½ log|W|, averaged over the settings."""
         each = [process.runs.log_likelihood(process.regression) for process in self._processes]
-        return float(np.mean(each) + np.log(np.diag(self._basis.to_user)).sum())
+        return float(np.mean(each) + self._basis.log_volume)
 
     def _summary(self) -> tuple[str, dict[str, str], Any]:
         import pandas as pd
@@ -281,9 +277,7 @@ class EmulatorFit(Summarised):
     @classmethod
     def _restore(cls, header: dict[str, Any], arrays: dict[str, Any], spec: BasisSpec | None) -> "EmulatorFit":
         X = arrays["X"]
-        inputs = Inputs(
-            tuple(header["names"]), header["labelled"], frozen(X.min(axis=0)), frozen(X.max(axis=0))
-        )
+        inputs = Inputs.spanning(header["names"], X, header["labelled"])
         basis = Basis.restore(header["basis"], spec, inputs, X, arrays.get("H"))
         prior = header["prior"] and ConjugatePrior(arrays["prior_mean"], arrays["prior_V"], **header["prior"])
         found = Hyperparameters(header["method"], arrays["metrics"], arrays["nuggets"], header["jitter"])

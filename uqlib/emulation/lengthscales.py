@@ -92,14 +92,16 @@ class Posterior:
         The rates have the density tᵃ exp(−bt − 1/2t), where t = Σ 1/ℓₖ. This is RobustGaSP's jointly robust
         prior, which keeps A from being all ones or the identity and yet lets any one input drop out. Ours
         spreads t more widely, with shape a + p = max(1, p/4) and mean 2.5 n^(2/p), as chosen on the accuracy
-        benchmark. The last factor keeps length scales from growing until the jitter acts as noise.
+        benchmark; but the mean is capped at p n^(1/p), where length scales equal the runs' spacing. The last
+        factor keeps length scales from growing until the jitter acts as noise.
         The nugget g has density ∝ g^−0.9 exp(−g).
         """
         value, gradient = 0.0, np.zeros(len(v))
         if self.robust and self.rates:
             rate = np.exp(v[: self.rates]) * (self.p / self.rates)
             total, shape = rate.sum(), max(1, self.p / 4)
-            a, b = shape - self.rates, 0.4 * shape * len(self.runs.U) ** (-2 / self.p)
+            per_input = len(self.runs.U) ** (1 / self.p)
+            a, b = shape - self.rates, shape / min(2.5 * per_input**2, self.p * per_input)
             value += a * np.log(total) - b * total - 0.5 / total + v[: self.rates].sum()
             gradient[: self.rates] = (a / total - b + 0.5 / total**2) * rate + 1
         if self.robust and self.nugget is None:
@@ -148,9 +150,7 @@ class Posterior:
 
         options = {"ftol": 1e-7, "gtol": 1e-3 * -scale, "maxcor": 20, "maxls": 8}
         climbs = [
-            scipy.optimize.minimize(
-                objective, start, jac=True, method="L-BFGS-B", bounds=self.bounds, options=options
-            )
+            scipy.optimize.minimize(objective, start, jac=True, method="L-BFGS-B", bounds=self.bounds, options=options)
             for start in starts
         ]
         return min(climbs, key=lambda climb: climb.fun).x
@@ -160,5 +160,5 @@ class Posterior:
         # Rounding the start hides the optimiser's last digits, which differ between processors.
         start, spacing = np.round(start, 1), 20 + 5 * len(start)
         warmup = 300 + 100 * len(start)
-        chain = Chain(self, start, 0.4 * np.eye(len(start)), warmup, rng)
-        return chain.advance(warmup + draws * spacing)[spacing - 1 :: spacing]
+        chain = Chain(start, 0.4 * np.eye(len(start)), warmup, rng)
+        return chain.advance(self, warmup + draws * spacing)[warmup + spacing - 1 :: spacing]

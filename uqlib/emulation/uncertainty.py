@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import scipy
 
-from ..core.checks import Array, ExtrapolationWarning, Seed, as_floats, by_name, count, frozen, number, warn
+from ..core.checks import Array, Seed, as_floats, count, frozen, number
 from ..core.parallel import one_thread
-from ..core.priors import Prior
+from ..core.priors import Spread
 from ..core.summary import Summarised
 from .fit import EmulatorFit
 
@@ -58,31 +58,6 @@ def _estimates(draws: Array, name: str) -> dict[str, Array]:
     return {name or "estimate": draws.mean(axis=0), f"{prefix}low": low, f"{prefix}high": high}
 
 
-class _Spread:
-    """The distribution of a fit's inputs, some of which may be held at a number."""
-
-    def __init__(self, fit: EmulatorFit, inputs: Any) -> None:
-        if not isinstance(inputs, Mapping):
-            inputs = dict(zip(fit.names, by_name(inputs, "inputs", fit.names), strict=True))
-        held = {str(name): number(v, f"inputs[{name!r}]") for name, v in inputs.items() if np.isscalar(v)}
-        self.prior = Prior({name: v for name, v in inputs.items() if not np.isscalar(v)}, "inputs")
-        self._base = np.array(by_name(held | dict.fromkeys(self.prior.names, 0.0), "inputs", fit.names))
-        self._columns = [fit.names.index(name) for name in self.prior.names]
-        far = fit._inputs.outside(self.complete(self.prior.sobol(1024, 0)))
-        if (share := far.any(axis=1).mean()) > 0.01:
-            warn(
-                f"{share:.0%} of the distribution in inputs lies far outside the design, above all in "
-                f"{fit.names[far.sum(axis=0).argmax()]!r}. Narrow it, or add runs there.",
-                ExtrapolationWarning,
-            )
-
-    def complete(self, uncertain: Array) -> Array:
-        """Put the held inputs beside the uncertain ones, in the fit's order."""
-        X = np.tile(self._base, (len(uncertain), 1))
-        X[:, self._columns] = uncertain
-        return X
-
-
 def uncertainty(
     fit: EmulatorFit, inputs: Mapping[Any, Any], *, points: int = 1024, draws: int = 200, rng: Seed = None
 ) -> Uncertainty:
@@ -103,8 +78,8 @@ def uncertainty(
     rng
         A seed or a NumPy generator.
     """
-    spread, rng = _Spread(fit, inputs), np.random.default_rng(rng)
-    X = spread.complete(spread.prior.sobol(int(number(count(points, "points"), "points", 2, 8192)), rng))
+    spread, rng = Spread(fit._inputs, inputs), np.random.default_rng(rng)
+    X = spread.sobol(int(number(count(points, "points"), "points", 2, 8192)), rng)
     return Uncertainty(fit._sample(X, count(draws, "draws"), True, rng))
 
 
@@ -141,7 +116,7 @@ def sobol_indices(
     """
     import pandas as pd
 
-    spread, rng = _Spread(fit, inputs), np.random.default_rng(rng)
+    spread, rng = Spread(fit._inputs, inputs), np.random.default_rng(rng)
     prior, p = spread.prior, len(spread.prior.names)
     if not prior.independent:
         raise ValueError("inputs are correlated, and Sobol indices are defined only for independent ones.")
@@ -155,10 +130,8 @@ def sobol_indices(
                 unit = scipy.stats.qmc.Sobol(2 * p, rng=rng).random(points)
                 A, B = prior.from_unit(unit[:, :p]), prior.from_unit(unit[:, p:])
                 X = np.vstack([A, B, *(np.where(np.arange(p) == k, B, A) for k in range(p))])
-                anchors = fit._features(spread.complete(prior.sobol(support, rng)))
-                f = process.sample_through(anchors, fit._features(spread.complete(X)), 1, rng).reshape(
-                    p + 2, 1, -1
-                )
+                anchors = fit._features(spread.sobol(support, rng))
+                f = process.sample_through(anchors, fit._features(spread.complete(X)), 1, rng).reshape(p + 2, 1, -1)
                 found = scipy.stats.sobol_indices(func={"f_A": f[0], "f_B": f[1], "f_AB": f[2:]}, n=points)
                 first[row], total[row] = found.first_order, found.total_order
     return pd.DataFrame(_estimates(first, "first") | _estimates(total, "total"), index=list(prior.names))

@@ -80,9 +80,7 @@ class HeldOut(Validation):
         elif draws is None:  # a multivariate t: the distance is k (ν − 2)/ν times an F(k, ν) variable
             ends = scipy.special.fdtri(k, prediction.dof, tails) * k / t_variance(prediction.dof)
         else:
-            ends = np.quantile(
-                squared_norms(solve_lower(L, (draws - prediction.mean).T[self.pivot_order])), tails
-            )
+            ends = np.quantile(squared_norms(solve_lower(L, (draws - prediction.mean).T[self.pivot_order])), tails)
         self.mahalanobis_interval = (float(ends[0]), float(ends[1]))
 
     def _summary(self) -> tuple[str, dict[str, str], Any]:

@@ -13,9 +13,7 @@ from ..emulation.validation import HeldOut, Validation
 from .style import COLOURS, axes_or_new, literal
 
 
-def band(
-    x: Any, prediction: Prediction, *, ax: Any = None, colour: str = COLOURS[0], label: str = "mean"
-) -> Any:
+def band(x: Any, prediction: Prediction, *, ax: Any = None, colour: str = COLOURS[0], label: str = "mean") -> Any:
     """Draw a prediction along one input `x`, as its mean and 95% band. Returns the axes."""
     ax, x = axes_or_new(ax), as_vector(x, "x", len(prediction), "prediction")
     order = np.argsort(x)
@@ -75,9 +73,7 @@ def sobol(indices: Any, *, ax: Any = None) -> Any:
     rows = np.arange(len(table))
     for shift, name, marker, colour in ((0.15, "first", "o", COLOURS[0]), (-0.15, "total", "s", COLOURS[1])):
         ax.hlines(rows + shift, table[f"{name}_low"], table[f"{name}_high"], color=colour)
-        ax.plot(
-            table[name], rows + shift, marker, color=colour, label="alone" if name == "first" else "in total"
-        )
+        ax.plot(table[name], rows + shift, marker, color=colour, label="alone" if name == "first" else "in total")
     ax.set_yticks(rows, [literal(str(name)) for name in table.index])
     ax.set(xlabel="share of the output's variance")
     ax.legend(loc="lower right")

@@ -1,0 +1,39 @@
+title: Emulating and Calibrating Climate Models
+author: The uqlib contributors
+copyright: "2026"
+only_build_toc_files: true
+
+execute:
+  execute_notebooks: "off"  # papermill has already run them
+
+bibtex_bibfiles: [references.bib]
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
+
+html:
+  use_multitoc_numbering: false
+
+launch_buttons:
+  binderhub_url: ""
+
+sphinx:
+  extra_extensions:
+    - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
+    - sphinx_exercise
+    - sphinx-mathjax-offline
+  recursive_update: true
+  config:
+    autodoc_member_order: bysource
+    autodoc_typehints: none
+    bibtex_reference_style: author_year
+    default_role: literal
+    myst_heading_anchors: 3
+    napoleon_use_ivar: true
+    napoleon_use_param: false
+    napoleon_use_rtype: false
+    nb_merge_streams: true
+    nitpick_ignore_regex: [["py:(class|obj)", ".*"]]  # types in docstrings are prose
+    html_theme_options:
+      navbar_persistent: []  # otherwise the menu does not open on a phone

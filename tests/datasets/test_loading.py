@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+
+import uqlib as uq
+from tests.support import downloaded
+
+
+@pytest.mark.parametrize("name", uq.datasets.catalogue().index)
+def test_every_data_set_has_units_credit_and_kind(name):
+    data = downloaded(name)
+    assert data.attrs["kind"] in ("original", "substitute", "simulated")
+    assert data.attrs["credit"] and data.attrs["licence"]
+    assert data.data_vars and all(variable.attrs["units"] for variable in data.data_vars.values())
+
+
+def test_shipped_data_have_their_known_statistics():
+    load = uq.datasets.load
+    assert load("temperature").temperature.sel(year=slice(1961, 1990)).mean() == pytest.approx(0, abs=0.02)
+    assert (load("rapid").amoc.mean(), load("rapid").amoc.std(ddof=1)) == pytest.approx((16.9, 1.26), abs=0.05)
+    assert load("forcing").volcanic.sel(year=1950) == pytest.approx(0.23, abs=0.05)
+    assert load("heat_content").heat_content.sel(year=1955) == -3.201
+
+
+def test_the_weights_of_figure_2():
+    data = downloaded("goldstein_weights")
+    weights = np.exp(data.log_weight - data.log_weight.max())
+    assert weights.sum() ** 2 / (weights**2).sum() == pytest.approx(21, abs=0.5)
+
+
+def test_downloaded_data_have_their_known_statistics():
+    amoc = downloaded("hadgem3_amoc")
+    assert amoc.inputs.shape == (22, 52) and (amoc.year[0], amoc.year[-1], amoc.amoc.isnull().sum()) == (
+        1900,
+        2099,
+        4,
+    )
+    assert downloaded("hadcm3_control").amoc.mean() == pytest.approx(15.6, abs=0.1)
+    assert np.unique(downloaded("uvic").sensitivity)[2] == pytest.approx(2.153, abs=1e-3)
+    heat = downloaded("heat_content_map").heat_content
+    assert heat.sum() == pytest.approx(24.8e4, rel=0.005)
+    assert heat.sel(lat=45.5, lon=90.5).isnull() and heat.sel(lat=-45.5, lon=90.5).notnull()
+
+
+def test_an_unknown_name_lists_the_known():
+    with pytest.raises(ValueError, match="'goldstein'"):
+        uq.datasets.load("goldstien")

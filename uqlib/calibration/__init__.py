@@ -1,0 +1,1 @@
+"""Kennedy and O'Hagan's calibration: z = ρ η(x, θ) + δ(x) + noise."""

@@ -1,0 +1,235 @@
+"""The calibration model's settings, and the steps from runs and observations to a fit."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+import scipy
+
+from ..core.bases import Basis, BasisSpec, check_basis
+from ..core.checks import (
+    Array,
+    ExtrapolationWarning,
+    Seed,
+    as_floats,
+    as_vector,
+    choice,
+    count,
+    same_row_order,
+    warn,
+)
+from ..core.inputs import Inputs, distinct_rows
+from ..core.parallel import one_thread
+from ..core.priors import Prior, is_distribution
+from .code import Code
+from .fit import CalibrationFit
+from .hyperparameters import Geometry, Hyperparameter, Objective, log_normal
+from .integrals import integrate
+from .reality import Discrepancy, Reality
+from .stages import Stage2
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """Kennedy and O'Hagan's model: an observation at x is z = ρ η(x, θ) + δ(x) + noise.
+
+    The code η and the discrepancy δ are Gaussian processes with Gaussian correlations. Each hyperparameter
+    below may be a number, which fixes it; a frozen ``scipy.stats`` distribution, which is its hyperprior; or
+    None, for a weak hyperprior scaled to the data. Length scales take one such value, a sequence, or a mapping.
+
+    Parameters
+    ----------
+    prior
+        For each component of θ, a range ``(low, high)`` or a frozen ``scipy.stats`` distribution. A tuple
+        of names may share a ``scipy.stats.multivariate_normal``.
+    basis
+        The code's basis, as for `Emulator`. A function receives the columns of x and then those of θ.
+    discrepancy_basis
+        The discrepancy's basis, a function of x alone; None gives it a mean of zero. Its coefficients have
+        a flat prior, so the data say nothing about any effect of θ that this basis can mimic.
+    discrepancy
+        Whether there is one. By default there is, unless there is no x and no `discrepancy_variance`.
+    rho
+        The code's scale factor ρ. With no x it is 1 by default.
+    noise_variance
+        λ. It may also be an array with a known variance for each observation.
+    code_variance, x_lengthscales, theta_lengthscales
+        The hyperparameters of stage 1.
+    discrepancy_variance, discrepancy_lengthscales
+        With `rho` and `noise_variance`, the hyperparameters of stage 2.
+    B_x, B_theta, B_discrepancy
+        Fixed matrices in place of length scales: the correlation is exp(−dᵀBd).
+    stage2_variance
+        ``"exact"`` uses the whole variance of z given the runs. ``"koh"`` leaves out the variance over θ of
+        the code's mean, as the R package does.
+    points
+        How many Sobol points integrate over θ when there is no closed form.
+    restarts
+        How many random starts each of stages 1 and 2 adds to its first.
+    """
+
+    prior: Mapping[Any, Any]
+    _: KW_ONLY
+    basis: BasisSpec = "linear"
+    discrepancy_basis: BasisSpec | None = "constant"
+    discrepancy: bool | None = None
+    rho: Any = None
+    noise_variance: Any = None
+    code_variance: Any = None
+    x_lengthscales: Any = None
+    theta_lengthscales: Any = None
+    discrepancy_variance: Any = None
+    discrepancy_lengthscales: Any = None
+    B_x: Any = None
+    B_theta: Any = None
+    B_discrepancy: Any = None
+    stage2_variance: str = "exact"
+    points: int = 512
+    restarts: int = 1
+
+    def __post_init__(self) -> None:
+        Prior(self.prior, "prior")
+        check_basis(self.basis, "basis")
+        if self.discrepancy_basis is not None:
+            check_basis(self.discrepancy_basis, "discrepancy_basis")
+        choice(self.stage2_variance, "stage2_variance", ("exact", "koh"))
+        count(self.points, "points", 2)
+        count(self.restarts, "restarts", 0)
+        described = (self.discrepancy_variance, self.discrepancy_lengthscales, self.B_discrepancy)
+        if self.discrepancy is False and any(setting is not None for setting in described):
+            raise ValueError("discrepancy=False leaves no use for the discrepancy's variance or length scales.")
+
+    def fit(self, x_runs: Any, theta_runs: Any, y: Any, x_observed: Any, z: Any, *, rng: Seed = 0) -> CalibrationFit:
+        """Estimate the hyperparameters: the code's from the runs, and then the rest from the observations.
+
+        Parameters
+        ----------
+        x_runs : array or DataFrame of shape (N, p), or None if there is no x
+        theta_runs : array or DataFrame of shape (N, len(θ))
+            Named columns are matched to `prior` by name, and others by its order.
+        y : array of shape (N,)
+            The code's outputs.
+        x_observed : array or DataFrame of shape (n, p), or None if there is no x
+        z : array of shape (n,)
+            The observations. Those that are NaN are left out.
+        rng
+            Seeds the restarts and the Sobol points. The default is fixed, so fitting twice gives one answer.
+        """
+        prior, rng = Prior(self.prior, "prior"), np.random.default_rng(rng)
+        if (x_runs is None) != (x_observed is None):
+            raise ValueError("Give both x_runs and x_observed, or None for both if the code has no x.")
+        same_row_order(x_runs=x_runs, theta_runs=theta_runs, y=y)
+        same_row_order(x_observed=x_observed, z=z, noise_variance=self.noise_variance)
+        thetas = Inputs.named(prior.names).read(theta_runs, "theta_runs", check_range=False)
+        theta_inputs = Inputs.spanning(prior.names, thetas)
+        x_inputs, xs = (Inputs.named(()), thetas[:, :0]) if x_runs is None else Inputs.of(x_runs, "x_runs")
+        if len(xs) != len(thetas):
+            raise ValueError(f"x_runs has {len(xs)} rows and theta_runs has {len(thetas)}; give both for every run.")
+        outputs, runs = as_vector(y, "y", len(thetas), "theta_runs"), np.hstack([xs, thetas])
+        kept = distinct_rows(runs, outputs, theta_runs, "theta_runs, with x_runs,", "Correct or average them.")
+        x, observed, seen = _observations(x_inputs, x_observed, z)
+        _check_design(x_inputs, theta_inputs, prior)
+        with one_thread():
+            code = self._stage1(x_inputs, theta_inputs, runs[kept], outputs[kept], rng)
+            return self._stage2(code, prior, x, observed, seen, rng)
+
+    def _stage1(self, x: Inputs, theta: Inputs, runs: Array, y: Array, rng: np.random.Generator) -> Code:
+        basis = Basis(self.basis, Inputs.spanning(x.names + theta.names, runs), runs)
+        H, p = basis(runs), len(x.names)
+        if len(y) < H.shape[1] + 2:
+            raise ValueError(
+                f"Too few runs: there are {len(y)}, and a basis of {H.shape[1]} terms needs {H.shape[1] + 2}."
+            )
+        if np.ptp(y) == 0:
+            raise ValueError(f"y is {y[0]:g} in every run, so the observations can say nothing about θ.")
+        basis.require_full_rank(H)
+        residual = max(np.var(y - H @ np.linalg.lstsq(H, y)[0]), 1e-12 * np.var(y))
+        variance = Hyperparameter.read(self.code_variance, "code_variance", log_normal(2 * residual, 2))
+        if variance.value == 0:
+            raise ValueError("code_variance must be greater than 0.")
+        by_x = Geometry.read(x, self.x_lengthscales, self.B_x, "x", 1.0)
+        by_theta = Geometry.read(theta, self.theta_lengthscales, self.B_theta, "theta", 1.0)
+        blocks = [(by_x, runs[:, :p]), (by_theta, runs[:, p:])]
+        Objective(blocks, np.column_stack([H, y]), variance).maximise(self.restarts, rng)
+        return Code(by_x, by_theta, runs, y, basis, variance.value)
+
+    def _stage2(
+        self, code: Code, prior: Prior, x: Array, z: Array, seen: Any, rng: np.random.Generator
+    ) -> CalibrationFit:
+        sites, known, has_x = code.sites(x), code.x.inputs, x.shape[1] > 0
+        moments = integrate(code, sites, prior, self.points, rng)
+        M = _positive_part(moments.within + moments.between * (self.stage2_variance == "exact"))
+        size = np.var(z) + np.var(moments.mean) + moments.between.diagonal().mean()  # sets the default hyperpriors
+
+        present = self.discrepancy if self.discrepancy is not None else has_x or self.discrepancy_variance is not None
+        inputs = Inputs.spanning(known.names, np.vstack([x, known.low, known.high]))
+        lengths = self.discrepancy_lengthscales if present else 1.0
+        geometry = Geometry.read(inputs, lengths, self.B_discrepancy, "discrepancy", 0.5)
+        spec = self.discrepancy_variance if present else 0.0
+        variance = Hyperparameter.read(spec, "discrepancy_variance", log_normal(0.02 * size, 2.5))
+        basis, H = None, x[:, :0]
+        if present and has_x and self.discrepancy_basis is not None:
+            basis = Basis(self.discrepancy_basis, inputs, x, "discrepancy_basis")
+            if len(z) <= (H := basis(x)).shape[1]:
+                raise ValueError(
+                    f"The {H.shape[1]} terms of discrepancy_basis would absorb all {len(z)} observations. "
+                    "Use discrepancy_basis=None, or add observations."
+                )
+            basis.require_full_rank(H)
+        rho = Hyperparameter.read(
+            1.0 if self.rho is None and not has_x else self.rho, "rho", scipy.stats.norm(1, 0.3), False
+        )
+        noise = self._noise(seen, size)
+
+        objective = Objective([(geometry, x)], np.column_stack([H, z]), variance, noise, rho, (moments.mean, M))
+        try:
+            objective.maximise(self.restarts, rng)
+        except np.linalg.LinAlgError:
+            raise ValueError("The observations' covariance is singular; give a larger noise_variance.") from None
+        discrepancy = Discrepancy(geometry, basis, variance.value)
+        reality = Reality(code, discrepancy, rho.value, noise.value + np.zeros(len(z)), sites, z)
+        return CalibrationFit(prior, reality, Stage2._of(reality, moments, M, noise.value))
+
+    def _noise(self, seen: Any, size: float) -> Hyperparameter:
+        given = self.noise_variance
+        if given is None or is_distribution(given) or np.ndim(given) == 0:
+            return Hyperparameter.read(given, "noise_variance", log_normal(0.005 * size, 3))
+        each = as_vector(given, "noise_variance", len(seen), "z", allow_nan=True)
+        if (bad := seen & ~(each >= 0)).any():
+            raise ValueError(f"noise_variance is {each[bad][0]} at row {bad.argmax()}; it must be 0 or more.")
+        return Hyperparameter(each[seen])
+
+
+def _observations(inputs: Inputs, x_observed: Any, z: Any) -> tuple[Array, Array, Any]:
+    """x and z without the missing observations, and which rows are left."""
+    if x_observed is None:
+        z = np.atleast_1d(as_floats(z, "z", allow_nan=True))
+        x = np.empty((len(z), 0))
+    else:
+        x = inputs.read(x_observed, "x_observed", allow_nan=True)
+    values = as_vector(z, "z", len(x), "x_observed", allow_nan=True)
+    seen = ~np.isnan(values)
+    if not seen.any():
+        raise ValueError("z holds no observation; give at least one that is not NaN.")
+    as_floats(np.where(seen[:, None], x, 0), "x_observed")
+    return x[seen], values[seen], seen
+
+
+def _check_design(x: Inputs, theta: Inputs, prior: Prior) -> None:
+    if notes := x.constant_notes("x_runs") + theta.constant_notes("theta_runs"):
+        warn(" ".join(notes))
+    outside = theta.outside(prior.sobol(1024, 0), margin=0.1)
+    if (share := outside.any(axis=1).mean()) > 0.5:
+        k = outside.sum(axis=0).argmax()
+        warn(
+            f"{share:.0%} of the prior lies outside the design, above all in {theta.names[k]!r}, whose runs span "
+            f"{theta.low[k]:g} to {theta.high[k]:g}. The emulator is guessing there: narrow the prior, or add runs.",
+            ExtrapolationWarning,
+        )
+
+
+def _positive_part(M: Array) -> Array:
+    """M with any eigenvalue that rounding has made negative set to 0."""
+    values, vectors = np.linalg.eigh(M)
+    return M - (vectors * np.minimum(values, 0)) @ vectors.T

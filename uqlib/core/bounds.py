@@ -1,0 +1,78 @@
+"""Free coordinates for bounded parameters, and the peak of a density in them."""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy
+
+from .checks import Array
+
+
+class Box:
+    """Maps p parameters between their bounds, (p, 2), and the whole line: by a logit, a log, or not at all."""
+
+    def __init__(self, bounds: Array) -> None:
+        self.low, self.high = np.asarray(bounds, dtype=float).T
+        below, above = np.isfinite(self.low), np.isfinite(self.high)
+        self._both, self._one = np.flatnonzero(below & above), np.flatnonzero(below ^ above)
+        self._base, self._width = self.low[self._both], self.high[self._both] - self.low[self._both]
+        self._edge, self._sign = (
+            np.where(below, self.low, self.high)[self._one],
+            np.where(below, 1, -1)[self._one],
+        )
+
+    def free(self, x: Array) -> Array:
+        """From parameters strictly inside their bounds, (..., p), to free coordinates."""
+        u = np.array(x, dtype=float)
+        u[..., self._both] = scipy.special.logit((x[..., self._both] - self._base) / self._width)
+        u[..., self._one] = np.log(self._sign * (x[..., self._one] - self._edge))
+        return u
+
+    def bounded(self, u: Array) -> Array:
+        """From free coordinates, (..., p), to parameters."""
+        x = np.array(u, dtype=float)
+        x[..., self._both] = self._base + self._width * scipy.special.expit(u[..., self._both])
+        x[..., self._one] = self._edge + self._sign * np.exp(np.minimum(u[..., self._one], 700))
+        return x
+
+    def density(self, log_density: Callable[[Array], float]) -> Callable[[Array], float]:
+        """The log density of the free coordinates, up to a constant: the parameters' plus the log Jacobian."""
+
+        def free_density(u: Array) -> float:
+            x, size = self.bounded(u), np.abs(u[self._both])
+            if (x <= self.low).any() or (x >= self.high).any():  # rounded on to a bound
+                return -np.inf
+            return float(log_density(x)) + u[self._one].sum() - (size + 2 * np.log1p(np.exp(-size))).sum()
+
+        return free_density
+
+
+def climb(log_density: Callable[[Array], float], start: Array, scale: Array) -> Array:
+    """The local maximum above `start`, by finite differences. `scale` is a typical move in each coordinate."""
+    base = log_density(start)
+
+    def cost(w: Array) -> float:
+        value = base - log_density(start + scale * w)
+        return value if np.isfinite(value) else 1e10
+
+    options = {"eps": 1e-5, "ftol": 1e-10, "gtol": 1e-3}
+    return start + scale * scipy.optimize.minimize(cost, 0 * start, method="L-BFGS-B", options=options).x
+
+
+def laplace(log_density: Callable[[Array], float], start: Array, scale: Array) -> tuple[Array, Array]:
+    """A density's peak, and a Cholesky factor of the normal covariance that matches its curvature there.
+
+    No direction is made much wider than `scale`. Both results are rounded, as they only start a chain and
+    their last digits differ between processors.
+    """
+    peak, p = climb(log_density, start, scale), len(start)
+    steps, top = 0.02 * np.diag(scale), log_density(peak)
+    up, down = (np.array([log_density(peak + sign * step) for step in steps]) for sign in (1, -1))
+    curvature = np.diag(2 * top - up - down)
+    for i, j in zip(*np.triu_indices(p, 1), strict=True):
+        both = log_density(peak + steps[i] + steps[j]) + log_density(peak - steps[i] - steps[j])
+        curvature[i, j] = curvature[j, i] = (2 * top - both - curvature[i, i] - curvature[j, j]) / 2
+    values, vectors = np.linalg.eigh(np.nan_to_num(curvature / 0.02**2, posinf=0, neginf=0))
+    root = scale[:, None] * np.linalg.cholesky(vectors / np.maximum(values, 0.25) @ vectors.T)
+    grain = 2.0 ** np.floor(np.log2(np.diag(root) / 2))
+    return np.round(peak / grain) * grain, np.round(root / grain[:, None]) * grain[:, None]
