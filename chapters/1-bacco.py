@@ -388,7 +388,7 @@ axes[0].plot(slopes, imperfect, color=blue, label="with δ")
 axes[0].plot(slopes, perfect, color=red, label="without δ")
 axes[0].axvline(0.8, color="k", ls="--", lw=1, label="truth")
 axes[0].set(xlabel="θ (K per W/m²)", ylabel="posterior density", ylim=(0, 8), xlim=(0.3, 1.2))
-axes[0].legend(loc="upper right")
+fig.legend(loc="outside upper left", ncols=3)
 ahead = np.linspace(0, 6, 40)
 uq.plots.band(ahead, with_delta.predict(ahead, theta=draws_with), ax=axes[1])
 uq.plots.band(ahead, without.predict(ahead, theta=draws_without), ax=axes[1], colour=red)
@@ -411,7 +411,8 @@ page.numbers(".2f", confounding=np.corrcoef(some, delta_at_4)[0, 1])
 #
 # **Without a discrepancy, the answer is precise and wrong.** The posterior is {glue:text}`naive` ± {glue:text}`naive_sd`, far from 0.8.
 # The parameter has been bent to make up for missing physics, and the forecast drifts away with no warning. With
-# the discrepancy, the posterior covers the truth.
+# the discrepancy, the posterior is centred no better, but it is wide enough to reach the truth, and the forecast
+# bends the right way.
 #
 # **But θ and δ confound each other.** Any slope fits, if the discrepancy makes up the difference: the
 # correlation in the right panel is {glue:text}`confounding`. The data fix their sum, which is why the prediction is sharp
@@ -485,7 +486,7 @@ page.table(modes.join(sds.add_prefix("sd of ")).assign(error=miss))
 # For that we need many problems, each with θ drawn from its prior.
 #
 # They can settle another matter too. The R package leaves out the last term of {eq}`stage2`. Without it, stage 2
-# must blame the discrepancy for all the misfit that is really due to not knowing θ. `uqlib` offers both forms.
+# must blame ρ and the discrepancy for the misfit that is really due to not knowing θ. `uqlib` offers both forms.
 
 
 # %%
@@ -506,13 +507,13 @@ results = pd.concat(uq.replicate(one_problem, size.problems, rng=next(streams)))
 study = results.groupby(level=0, sort=False).mean().assign(rmse=lambda table: table.rmse**0.5)
 page.table(study, coverage=".0%", rmse=".3f")
 page.numbers("d", problems=size.problems)
-page.numbers(".2f", exact_variance=study.discrepancy_variance.iloc[1], koh_variance=study.discrepancy_variance.iloc[2])
+page.numbers(".3f", exact_error=study.rmse.iloc[1], koh_error=study.rmse.iloc[2])
 
 # %% [markdown]
-# These are means over {glue:text}`problems` problems; `coverage` is that of 90% intervals for θ. The true discrepancy variance
-# is 0.3. The whole formula estimates {glue:text}`exact_variance` on average, and the R package's form {glue:text}`koh_variance`. So the
-# whole formula is our default. Coverage needs more problems to pin down, and the
-# [benchmarks](../benchmarks.md) give it for 200.
+# These are means over {glue:text}`problems` problems, and `coverage` is that of 90% intervals for θ. The true discrepancy variance
+# is 0.3, and the true ρ is 1. The error in θ is {glue:text}`exact_error` with the whole formula and {glue:text}`koh_error` with the R package's
+# form, which also inflates ρ. So the whole formula is our default. With either, plugging in estimated hyperparameters
+# makes the intervals too narrow. So few problems give only a rough coverage; the [benchmarks](../benchmarks.md) use 200.
 #
 # ## Calibrating a climate model
 #
@@ -598,10 +599,13 @@ page.figure(fig, "north", "simulated", "substitute", answers="hankin-2-stand-in"
 # The stand-in's answer to the paper's Figure 2. The 10,000 weighted draws are worth about {glue:text}`ess` independent ones.
 # ```
 #
-# Calibration narrows the simulator's temperature at 60°N, and moves its median by {glue:text}`shift` °C. The size and sign of
-# that shift belong to our stand-in and our prior, and say nothing about C-GOLDSTEIN.
+# Calibration narrows the simulator's temperature at 60°N. The median, which fell by a degree in the paper, moves by
+# {glue:text}`shift` °C. That belongs to our stand-in and our prior, and says nothing about C-GOLDSTEIN.
 #
-# We held back the observed value there, which is {glue:text}`check_60` °C. CHECK
+# We held back the observed value there, which is {glue:text}`check_60` °C. It lies above our 95% interval for reality. Much of the
+# sea at 60°N is the North Atlantic, warmed by currents that the stand-in lacks and that none of our seven latitudes
+# reveals. A discrepancy that is assumed smooth cannot foresee a local surprise. Calibration is at its weakest beyond
+# the last observation.
 #
 # ## The paper's claims
 #

@@ -15,27 +15,47 @@ from .core.diagnostics import summarise
 from .core.mcmc import metropolis
 from .core.parallel import replicate
 from .core.prediction import Prediction
+from .dynamic.emulator import DynamicEmulator
+from .dynamic.fit import DynamicFit
+from .dynamic.prior import DynamicPrior
+from .dynamic.terms import Selection, stepwise
+from .dynamic.validation import SeriesValidation
 from .emulation.conjugate import ConjugatePrior
 from .emulation.emulator import Emulator
 from .emulation.fit import EmulatorFit
+from .emulation.history import HistoryMatch
 from .emulation.uncertainty import Uncertainty, sobol_indices, uncertainty
 from .emulation.validation import HeldOut, Validation
 from .loading import load
+from .smoothing.crossvalidation import PseudoLikelihood
+from .smoothing.process import OrnsteinUhlenbeck
+from .smoothing.smoothing import Smoothing
+from .smoothing.variability import Autoregression
 
 __version__ = "0.1.0"
 
 _SUBMODULES = ("datasets", "plots", "simulators")
 
 __all__ = [
+    "Autoregression",
     "Calibration",
     "CalibrationFit",
     "ConjugatePrior",
+    "DynamicEmulator",
+    "DynamicFit",
+    "DynamicPrior",
     "Emulator",
     "EmulatorFit",
     "ExtrapolationWarning",
     "HeldOut",
+    "HistoryMatch",
+    "OrnsteinUhlenbeck",
     "Prediction",
+    "PseudoLikelihood",
     "SamplingWarning",
+    "Selection",
+    "SeriesValidation",
+    "Smoothing",
     "Stage1",
     "Stage2",
     "Uncertainty",
@@ -49,6 +69,7 @@ __all__ = [
     "replicate",
     "simulators",
     "sobol_indices",
+    "stepwise",
     "summarise",
     "uncertainty",
 ]

@@ -5,9 +5,10 @@ from typing import Any
 
 from .core import storage
 from .core.bases import BasisSpec
+from .dynamic.fit import DynamicFit
 from .emulation.fit import EmulatorFit
 
-KINDS: dict[str, Any] = {"emulator": EmulatorFit}
+KINDS: dict[str, Any] = {"emulator": EmulatorFit, "dynamic emulator": DynamicFit}
 
 
 def load(path: storage.FilePath, *, basis: BasisSpec | None = None) -> Any:

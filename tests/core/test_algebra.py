@@ -36,9 +36,9 @@ def test_a_level_in_percent_is_refused():
 
 def test_a_prior_is_the_product_of_its_entries():
     pair = stats.multivariate_normal([1, 2], [[1, 0.6], [0.6, 4]])
-    prior = Prior({"g": stats.gamma(3), ("a", "b"): pair, "u": (0, 2)}, "prior")
-    expected = stats.gamma(3).logpdf(2) + pair.logpdf([0, 1]) - np.log(2)
-    assert prior.log_density(np.array([2, 0, 1, 0.5])) == pytest.approx(expected)
+    prior = Prior({"g": stats.gamma(3), ("a", "b"): pair, "u": (0, 2), "l": stats.lognorm(0.7, scale=3)}, "prior")
+    expected = stats.gamma(3).logpdf(2) + pair.logpdf([0, 1]) - np.log(2) + stats.lognorm(0.7, scale=3).logpdf(2)
+    assert prior.log_density(np.array([2, 0, 1, 0.5, 2])) == pytest.approx(expected)
     assert_close(np.cov(prior.sobol(4096, 0)[:, 1:3].T), pair.cov, 0.01)
 
 

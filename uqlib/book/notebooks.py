@@ -83,10 +83,21 @@ class Notebook:
             if cell.cell_type == "code":
                 if complaints := [output.text for output in ran.outputs if output.get("name") == "stderr"]:
                     raise ValueError(f"Cell {ran.execution_count} of {self.name} wrote to stderr:\n{complaints[0]}")
-                cell.outputs, cell.execution_count = ran.outputs, ran.execution_count
+                cell.outputs, cell.execution_count = _joined(ran.outputs), ran.execution_count
         notebook.metadata.jupytext.pop("text_representation", None)
         notebook.metadata.language_info = {"name": "python", "pygments_lexer": "ipython3"}
         return write_if_changed(self.committed, (nbformat.writes(notebook) + "\n").encode())
+
+
+def _joined(outputs: list[Any]) -> list[Any]:
+    """Join consecutive pieces of printed text, which a kernel splits by the clock."""
+    result: list[Any] = []
+    for output in outputs:
+        if result and result[-1].output_type == output.output_type == "stream":
+            result[-1].text += output.text
+        else:
+            result.append(output)
+    return result
 
 
 def write_if_changed(path: Path, content: bytes) -> bool:

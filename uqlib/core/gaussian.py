@@ -4,6 +4,7 @@ LAPACK is called directly, because SciPy's argument checks cost more than the wo
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy
@@ -69,9 +70,9 @@ class Regression:
     misfit: float
 
     @classmethod
-    def solve(cls, L: Array, Hy: Array, prior_rows: Array | None = None) -> "Regression":
-        """Regress the last column of `Hy`, (n, q + 1), on the others."""
-        white, q = solve_lower(L, Hy), Hy.shape[1] - 1
+    def solve(cls, L: Any, Hy: Array, prior_rows: Array | None = None) -> "Regression":
+        """Regress the last column of `Hy`, (n, q + 1), on the others. If `L` is None, A is the identity."""
+        white, q = Hy if L is None else solve_lower(L, Hy), Hy.shape[1] - 1
         stacked = white if prior_rows is None else np.vstack([white, prior_rows])
         R = scipy.linalg.lapack.dgeqrf(stacked)[0]
         root = np.tril(R[:q, :q].T)

@@ -4,6 +4,7 @@ import os
 import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -60,7 +61,7 @@ def run_chains(
     return list(chains), np.concatenate(rounds, axis=1)[:, warmup:]
 
 
-def as_dataset(variables: Mapping[str, Any], chains: Sequence[Chain], **coords: Any) -> "xr.Dataset":
+def as_dataset(variables: Mapping[str, Any], chains: Sequence[Any], **coords: Any) -> "xr.Dataset":
     """Label draws, (chain, draw) or (dims, values), and record how the chains' moves fared."""
     import xarray as xr
 
@@ -85,7 +86,7 @@ def chains_near_peak(
             result.append(
                 Chain(next((u for u in tries if np.isfinite(density(u))), start), root, count(warmup, "warmup", 0), own)
             )
-            result[-1].proposal.centre, result[-1].proposal.jump_share = peak, 0.5
+            result[-1].proposal = replace(result[-1].proposal, centre=peak, jump_share=0.5, worth=3 * len(peak) ** 2)
     return result
 
 

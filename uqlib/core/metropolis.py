@@ -23,6 +23,7 @@ class Proposal:
     root: Array  # lower triangular; root rootᵀ estimates the posterior covariance
     step: float
     jump_share: float = 0.0
+    worth: float = 0.0  # how many moves of history the present centre and shape are worth
 
     def draw(self, x: Array, rng: np.random.Generator) -> tuple[Array, float, bool]:
         """A candidate, log q(x | candidate) − log q(candidate | x), and whether it is a jump."""
@@ -42,11 +43,12 @@ class Proposal:
             # A walk needs some p moves for each independent draw, and correlations need some p draws.
             # So correlations are shrunk, in the coordinates that the present shape makes uncorrelated.
             seen = np.atleast_2d(np.cov(solve_lower(self.root, history.T)))
-            trust, kept = moves / (moves + p), moves / (moves + p**2)
+            trust, kept = moves / (moves + p + self.worth), moves / (moves + p**2)
             seen = kept * seen + (1 - kept) * np.diag(np.diag(seen))
             former = np.eye(p) * min(1.0, self.step**2 * p / 2.38**2)
             self.root = self.root @ cholesky(trust * seen + (1 - trust) * former)
-            self.centre, self.step = history.mean(axis=0), 2.38 / np.sqrt(p)
+            self.centre = np.average([history.mean(axis=0), self.centre], 0, [moves, self.worth])
+            self.step = 2.38 / np.sqrt(p)
 
 
 class Chain:

@@ -70,7 +70,11 @@ class Prior:
         normals = [marginal for marginal in self.marginals if marginal.dist.name == "norm"]
         uniform = np.array([marginal.dist.name == "uniform" for marginal in self.marginals])
         self._flat = -np.log(np.diff(self.support[uniform])).sum()  # SciPy's logpdf costs more than many models
-        self._others = np.flatnonzero(~self._normal & ~uniform)
+        self._logged = np.array([m.dist.name == "lognorm" and m.support()[0] == 0 for m in self.marginals])
+        points = [np.log(self.marginals[k].ppf(scipy.special.ndtr([0, 1]))) for k in np.flatnonzero(self._logged)]
+        self._log_mean, self._log_sd = np.reshape([(a, b - a) for a, b in points], (-1, 2)).T
+        self._flat -= np.log(np.sqrt(2 * np.pi) * self._log_sd).sum()
+        self._others = np.flatnonzero(~self._normal & ~uniform & ~self._logged)
         self._mean = np.array([marginal.mean() for marginal in normals])
         sd = np.array([marginal.std() for marginal in normals])
         self._root = sd[:, None] * cholesky(self.correlation)[np.ix_(self._normal, self._normal)]
@@ -100,6 +104,9 @@ class Prior:
         normal = -(white @ white + len(white) * np.log(2 * np.pi)) / 2 - half_log_det(self._root)
         if (x < self.support[:, 0]).any() or (x > self.support[:, 1]).any():
             return -np.inf
+        if self._logged.any():
+            logs = np.log(np.maximum(x[self._logged], 1e-300))
+            normal -= np.sum(logs + ((logs - self._log_mean) / self._log_sd) ** 2 / 2)
         return float(normal + self._flat + sum(self.marginals[k].logpdf(x[k]) for k in self._others))
 
 

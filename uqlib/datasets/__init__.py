@@ -22,7 +22,7 @@ def load(name: str) -> xr.Dataset:
     Raises `DataUnavailable` if its files cannot be had intact.
     """
     paths, entry = files(name), CATALOGUE[name]
-    data = readers.READERS[name](*paths) if name in readers.READERS else readers.shipped_table(paths[0], entry["units"])
+    data = readers.READERS[name](*paths) if "repository" in entry else readers.shipped(paths[0], entry.get("units"))
     return data.assign_attrs({fact: entry[fact] for fact in _FACTS})
 
 

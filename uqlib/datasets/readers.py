@@ -14,8 +14,10 @@ import xarray as xr
 COORDINATE_UNITS = {"year": "year", "latitude": "°N"}
 
 
-def shipped_table(file: Path, units: str) -> xr.Dataset:
-    """A CSV file whose first column is the coordinate, and whose other columns share one unit."""
+def shipped(file: Path, units: str | None) -> xr.Dataset:
+    """A netCDF file; or a CSV file whose first column is the coordinate, and whose other columns share one unit."""
+    if file.suffix == ".nc":
+        return xr.load_dataset(file, engine="h5netcdf")
     data = pd.read_csv(file, index_col=0).to_xarray()
     for name in data.variables:
         data[name].attrs["units"] = COORDINATE_UNITS.get(name, units)

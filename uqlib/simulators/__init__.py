@@ -5,14 +5,20 @@ name, and have the usual ``ranges`` of their inputs.
 """
 
 from .calibration import CalibrationToy, calibration_toy, zonal_climate
+from .climate import ClimateRecord, EnergyBalance, energy_balance
 from .functions import borehole, branin, ishigami, otl_circuit
+from .overturning import overturning
 
 __all__ = [
     "CalibrationToy",
+    "ClimateRecord",
+    "EnergyBalance",
     "borehole",
     "branin",
     "calibration_toy",
+    "energy_balance",
     "ishigami",
     "otl_circuit",
+    "overturning",
     "zonal_climate",
 ]

@@ -1,0 +1,705 @@
+# ---
+# jupyter:
+#   jupytext:
+#     formats: ipynb,py:percent
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Emulating a chaotic time series
+#
+# The Atlantic Meridional Overturning Circulation, or AMOC, carries warm water north, and is expected to weaken as
+# CO₂ rises. How likely is a *rapid* decline? A climate model's AMOC is a jagged series whose wiggles change
+# entirely if a parameter changes in its tenth digit. An emulator that smooths the wiggles away cannot answer, as a
+# rapid decline is partly a wiggle. One that interpolates them mistakes noise for signal.
+#
+# {cite:t}`williamson2014` build an emulator whose draws *evolve* as the model does. In this chapter you will rule
+# out unphysical models by history matching, filter a dynamic linear model by hand, build their emulator, and test
+# whether its draws can be told from real runs.
+#
+# **Data.** The paper's HadCM3 ensemble cannot be had, so the ensemble here is *simulated* by a stand-in of ours. We
+# compare the stand-in with *substitute* statistics from real HadCM3 runs. The [case study](2b-hadgem3.ipynb) uses
+# a real ensemble.
+
+# %% tags=["parameters"]
+seed = 1
+profile = "book"  # "quick", "book" or "paper"
+order = 7  # lags in the autoregression
+nugget = 0.5  # the paper's share of noise in the residual
+rapid_fall = 2.5  # Sv, from one decade's mean to the next
+
+# %%
+import warnings
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from scipy import signal, stats
+
+import uqlib as uq
+from uqlib.book import page
+
+size = page.start(profile, runs=(100, 250, 358), draws=(400, 1500, 8000), inputs=(100, 300, 2000))
+streams = iter(np.random.default_rng(seed).spawn(20))
+blue, red, green, orange, pink, sky, grey = uq.plots.COLOURS
+data = uq.datasets.load("overturning")
+X, amoc, years = data.inputs.to_pandas(), data.amoc.values, data.year.values
+ranges = uq.simulators.overturning.ranges
+
+# %% [markdown]
+# ## The stand-in
+#
+# Our simulator has two boxes of ocean, one warm and salty and one cold and fresh. Their difference in density
+# drives the overturning, measured in sverdrups (1 Sv is a million m³ a second). Above them blows Lorenz's
+# three-variable chaotic atmosphere, which cools the northern box and pushes its surface water about. Eight
+# parameters set the clouds, the climate's feedback, polar warming, fresh water and its growth with warming, mixing,
+# the gyre and the storms. A ninth is the yearly growth of CO₂, which starts after 50 years. Nothing in it is
+# random, and nothing in it was drawn from the emulator that we are about to build.
+#
+# We tuned its standard settings to vary like HadCM3. Here is how close that comes.
+
+
+# %% tags=["remove-output"]
+def autocorrelation(series, lags=15):
+    """Pooled over the rows of `series`, which must already have mean 0."""
+    return np.array(
+        [np.mean(series[..., k:] * series[..., : series.shape[-1] - k]) for k in range(lags + 1)]
+    ) / np.mean(series**2)
+
+
+hadcm3, standard = uq.datasets.load("hadcm3_statistics"), data.standard_amoc.values
+ours = autocorrelation(standard - standard.mean())
+fig, axes = plt.subplots(1, 2, width_ratios=(2, 1), figsize=(7.5, 2.7))
+axes[0].plot(standard[:300], lw=0.8)
+axes[0].set(xlabel="year", ylabel="stand-in's AMOC (Sv)")
+axes[1].plot(hadcm3.autocorrelation[:16], color=grey, lw=0.8, label=["HadCM3", None, None])
+axes[1].plot(ours, label="stand-in")
+axes[1].set(xlabel="lag (years)", ylabel="autocorrelation")
+axes[1].legend()
+page.figure(fig, "control", "simulated", "substitute")
+
+# %%
+real = pd.DataFrame({"mean": hadcm3.average, "sd": hadcm3.sd, "lag 1": hadcm3.autocorrelation.sel(lag=1)})
+real["lag 10"], real.index = hadcm3.autocorrelation.sel(lag=10), "HadCM3 " + hadcm3.run.to_index()
+real.index.name = None
+real.loc["stand-in (simulated)"] = standard.mean(), standard.std(), ours[1], ours[10]
+page.table(real)
+
+# %% [markdown]
+# ```{glue:figure} control
+# :alt: Left, a jagged series around 15.6 sverdrups. Right, autocorrelations that drop to about one half at one year and then fade slowly, for the stand-in and three HadCM3 runs.
+#
+# The stand-in with no rise in CO₂. Its mean, spread and one-year memory match HadCM3's; its longer memory is weaker.
+# ```
+#
+# ## A dynamic linear model by hand
+#
+# Write $f_t(x)$ for the AMOC in year $t$ at the input $x$. The smallest model that evolves says that this year is
+# a multiple of last year, plus a constant, plus noise of variance $v_t$. Collect the two coefficients in $\psi_t$,
+# and let them drift. For $n$ runs stacked in $F_t$, with their regressors in the rows of $H_t^\top$,
+#
+# $$
+# F_t = H_t^\top \psi_t + \text{noise}, \qquad \psi_t = \psi_{t-1} + \text{drift}.
+# $$
+#
+# This is a *dynamic linear model*. We learn $\psi_t$ by *filtering*: each year, last year's posterior becomes the
+# prior, and that year's data update it as in any Bayesian regression. Drift is handled by *discounting*. The
+# covariance $C$ of the coefficients is divided by $\delta_w < 1$ at each step, so old data fade. The variance $v_t$
+# is estimated by $S = d/n$, from a sum of squares and a count that both fade by $\delta_v$.
+
+# %%
+F, delta_w, delta_v = amoc[:30, 40:], 0.9, 0.8
+m, C, n, d = np.array([0.5, 8.0]), np.diag([1.0, 100.0]), 2.0, 2.0
+for t in range(1, F.shape[1]):
+    H, S = np.array([F[:, t - 1], np.ones(len(F))]), d / n
+    R = C / delta_w  # this year's prior
+    Q = H.T @ R @ H + S * np.eye(len(F))  # the covariance of this year's runs
+    e, A = F[:, t] - H.T @ m, R @ H @ np.linalg.inv(Q)  # the surprise, and the gain
+    n, d = delta_v * n + len(F), delta_v * d + S * e @ np.linalg.solve(Q, e)
+    m, C = m + A @ e, (d / n) / S * (R - A @ Q @ A.T)
+
+first = uq.DynamicPrior([0.5, 8.0], np.diag([1.0, 100.0]), n=2, d=2)
+simplest = uq.DynamicEmulator(order=1, basis=["1"], nugget=1, prior=first).fit(X[:30], F)
+print("The same:", np.allclose(simplest.states.m[-1], m) and np.allclose(simplest.states.C[-1], C))
+
+# %% tags=["remove-output"]
+fig, ax = plt.subplots(figsize=(7, 2.8))
+ax.plot(years[40:], simplest.sample(X.iloc[40], 20, amoc[40, 40:41], rng=next(streams)).T, color=sky, lw=0.5)
+ax.plot(years[40:], amoc[40, 40:], color="k")
+ax.set(xlabel="year", ylabel="AMOC (Sv)")
+page.figure(fig, "simplest", "simulated")
+page.numbers(".2f", persistence=m[0])
+
+# %% [markdown]
+# ```{glue:figure} simplest
+# :alt: Twenty jagged paths start from one point and spread widely around a black series.
+#
+# Twenty draws from the simplest model, and a run that it has not seen (black). The draws are jagged, but they wander.
+# ```
+#
+# The coefficient on last year is {glue:text}`persistence`. Knowing nothing of the inputs, the model can keep a strong run
+# strong only by a long memory, so its draws are nearly random walks. The paper's emulator adds what is missing:
+#
+# $$
+# f_t(x) = \underbrace{\sum_{j=1}^{p} \theta_{t,j} f_{t-j}(x)}_{\text{memory}}
+#   + \underbrace{\beta_t^\top g(x_t)}_{\text{inputs and forcing}}
+#   + \underbrace{\epsilon_t(x)}_{\text{Gaussian process}} + \underbrace{\Delta_t}_{\text{nugget}}.
+# $$ (dynamic)
+#
+# The last two terms are new each year, and share the variance $v_t$. The *nugget* takes a share $\Delta$, and is
+# pure noise: it stands for chaos. The process takes the rest, with correlation
+# $\exp(-\sum_i \kappa_i |x_i - x_i'|^{1.9})$; a large *roughness* $\kappa_i$ is a short length scale. The filter
+# is the one above, with the identity in $Q$ replaced by the residuals' correlation matrix $K$.
+#
+# To draw a path, first draw $v$ and $\psi$ backwards from the last year, so that each year uses all the data. Then
+# step {eq}`dynamic` forwards, feeding each year's draw into the next.
+#
+# Our loop inverts an $n \times n$ matrix every year. But $K$ never changes, so `uqlib` factors it once and adds up
+# precisions instead: with $C^* = C/S$, the update is $C_t^{*-1} = \delta_w C_{t-1}^{*-1} + H_t K^{-1} H_t^\top$.
+#
+# ```{admonition} If you read the paper alongside
+# :class: dropdown
+# - Its section 2.4 draws $v_T$ from a gamma distribution. It is $1/v_T$ that is gamma.
+# - In its appendix, the last formula for $d_t$ needs $Q_t^{-1}$, and the shape of $\eta$ has a stray $-1$. The main
+#   text has both right.
+# - Its implausibility, equation 9, needs an absolute value.
+# ```
+#
+# ## History matching
+#
+# The ensemble has 1,000 runs on a Latin hypercube. Many are nothing like the Earth, and it would be a waste to
+# emulate them. *History matching* rules out the inputs at which some output is too far from its observation $z$,
+# given every reason that we have for a gap:
+#
+# $$
+# I(x) = \frac{|z - \mathrm{E} f(x)|}{\sqrt{\text{emulator variance} + \text{observation variance} + \text{discrepancy variance}}}.
+# $$
+#
+# An input is ruled out if its largest *implausibility* $I$ exceeds 3. What is left is *not ruled out yet*, which
+# is weaker than being good. Like the paper we match four outputs other than the AMOC, each averaged over a decade.
+# Our "observations" are one decade of the standard run, and the discrepancies are our own judgement.
+
+# %%
+discrepancy_sd = {"temperature": 0.7, "contrast": 1.0, "salinity": 0.1, "wind": 0.02}  # °C, K, psu and no unit
+decades = {name: data[f"standard_{name}"].values.reshape(-1, 10).mean(axis=1) for name in discrepancy_sd}
+physics, noisy = list(X)[:8], uq.Emulator(nugget="estimate", estimate="mode")
+match = uq.HistoryMatch(
+    ranges,
+    {name: noisy.fit(X[physics][:200], data[name][:200]) for name in decades},
+    observed={name: values[0] for name, values in decades.items()},
+    observation_variance={name: values.var() for name, values in decades.items()},
+    discrepancy_variance={name: sd**2 for name, sd in discrepancy_sd.items()},
+)
+kept, ruled_out = match.keeps(X), match.fraction_ruled_out(rng=next(streams))
+page.numbers(".0%", ruled_out=ruled_out)
+page.numbers("d", kept_runs=kept.sum())
+
+
+# %% tags=["remove-output"]
+def ensemble_figure(shown):
+    fig, axes = plt.subplots(1, 2, sharey=True, width_ratios=(5, 1), figsize=(7.5, 3.2))
+    colours = plt.cm.ScalarMappable(plt.Normalize(0, 4))
+    axes[0].plot(years, amoc[~shown].T, color="0.85", lw=0.3)
+    for run in np.flatnonzero(shown)[:300]:
+        axes[0].plot(years, amoc[run], color=colours.to_rgba(100 * X.co2_rate[run]), lw=0.3)
+    axes[1].hist(amoc[shown, -20:].mean(axis=1), np.arange(-2, 28, 2), density=True, orientation="horizontal")
+    axes[0].set(xlabel="year", ylabel="AMOC (Sv)", ylim=(-3, 28))
+    axes[1].set(xlabel="density of the\nlast 20 years")
+    fig.colorbar(colours, ax=axes[1], label="growth of CO₂ (% a year)")
+    return fig
+
+
+page.figure(ensemble_figure(kept | True), "everything", "simulated", answers="williamson-1")
+page.figure(ensemble_figure(kept), "not_ruled_out", "simulated", answers="williamson-2")
+pairs = uq.plots.implausibility(match, ["cloud", "feedback", "freshwater", "gyre"], bins=10, rng=next(streams))
+page.figure(pairs, "pairs", "simulated")
+page.numbers(".1f", spread_before=amoc[:, 40:50].mean(axis=1).std(), spread_after=amoc[kept, 40:50].mean(axis=1).std())
+
+# %% [markdown]
+# ```{glue:figure} everything
+# :alt: Hundreds of series fan out from 15 sverdrups to between about 0 and 25, coloured by the growth of carbon dioxide.
+#
+# The paper's Figure 1, for the stand-in; 300 of the runs are drawn.
+# ```
+#
+# ```{glue:figure} not_ruled_out
+# :alt: A narrower bundle of coloured series over a wider grey one. Series with faster growth of carbon dioxide end lower.
+#
+# Its Figure 2. Runs that are ruled out are grey.
+# ```
+#
+# ```{glue:figure} pairs
+# :alt: A four by four grid of maps over pairs of inputs. Extreme cloud values are ruled out, and so is much fresh water with a weak gyre.
+#
+# What is left, by pairs of inputs. Grey bars show the share kept along one input, from 0 to 1.
+# ```
+#
+# History matching rules out {glue:text}`ruled_out` of the space and keeps {glue:text}`kept_runs` runs. The spread of their AMOC before
+# CO₂ rises falls from {glue:text}`spread_before` to {glue:text}`spread_after` Sv, though we never matched on it.
+#
+# ## Building the emulator
+#
+# We keep the last 80 years, and let the years just before them start the lags. Some of the kept runs are set aside
+# for testing. The regression sees each input scaled to [−1, 1], and the CO₂ of each year, as doublings over 4.
+
+# %%
+low, high = np.array(list(ranges.values())).T
+shown = slice(40 - order, None)
+
+
+def scaled(inputs):
+    return (2 * inputs - low - high) / (high - low)
+
+
+def co2(rate):
+    return np.multiply.outer(np.log2(1 + np.asarray(rate)), np.maximum(years[shown] - 50, 0)) / 4
+
+
+U, series, forcing = scaled(X), amoc[:, shown], co2(X.co2_rate)
+train, test = np.flatnonzero(kept)[: size.runs], np.flatnonzero(kept)[-60:]
+
+# %% [markdown]
+# The paper chooses its regressors $g$ by two stepwise regressions. One explains the *level* of the AMOC before CO₂
+# rises. The other explains the *response*: the last year of each run, less a smoothed twin that had no rise. These
+# regressions also give the prior. As the second is the less trusted, its coefficients get a mean of zero, doubled
+# standard deviations and halved correlations.
+
+# %%
+unseen_by_tests = np.setdiff1d(X.index, test)
+level = uq.stepwise(U[physics].iloc[unseen_by_tests], amoc[unseen_by_tests, 30:40].mean(axis=1))
+smooth_twin = np.polyval(np.polyfit(years, data.control.values[train].T, 3), years[-1])
+final = U[physics].iloc[train].assign(co2=forcing[train, -1])
+response = uq.stepwise(final, amoc[train, -1] - smooth_twin, involving="co2")
+print("level:", *level.terms, "\nresponse:", *response.terms)
+
+n0 = len(train) / (1 - 0.8)
+prior = uq.DynamicPrior.from_regressions(level, response, order=order, n=n0, d=n0 / 4)
+b = {
+    name: 1.9 if any(f"{name}^" in t or f"{name}*" in t or f"*{name}" in t for t in level.terms) else 4.5
+    for name in physics
+}
+recipe = {"basis": level.terms + response.terms, "prior": prior, "half_length_b": b | {"co2_rate": 1.9}}
+training = U.iloc[train], series[train], {"co2": forcing[train]}
+paper = uq.DynamicEmulator(order, nugget=nugget, **recipe).fit(*training)
+
+# %% [markdown]
+# ### The roughnesses
+#
+# A roughness is hard to have an opinion on, so the prior is put on the correlation between two points half an
+# input's range apart, $s = \exp(-\kappa/2^{1.9})$. It is Beta(1, $b$). Inputs that enter the level only linearly
+# get $b = 4.5$, and the others 1.9.
+#
+# The paper samples $\kappa$ by *Metropolis within Gibbs*: draw $\psi$ and $v$ given $\kappa$, and then take a random
+# step in $\kappa$ given them. It ran 840,000 iterations. But the filter already gives the likelihood of $\kappa$
+# with $\psi$ and $v$ integrated out, as the product of its one-year forecasts' densities. We run both samplers, for
+# equally many steps.
+
+# %%
+rng = next(streams)
+with warnings.catch_warnings(action="ignore", category=uq.SamplingWarning):  # we print the diagnostics instead
+    chains = {method: paper.sample_roughness(size.draws, method=method, rng=rng) for method in ("marginal", "gibbs")}
+found = {method: uq.summarise(np.log(draws)) for method, draws in chains.items()}
+page.table(
+    pd.concat(found, axis=1).loc[:, (slice(None), ["mean", "sd", "ess"])].sort_index(axis=1).rename_axis("log κ"), ".1f"
+)
+gap = ((found["marginal"]["mean"] - found["gibbs"]["mean"]) / found["marginal"].sd).abs().max()
+page.numbers(".0f", ess_marginal=found["marginal"].ess.min(), ess_gibbs=found["gibbs"].ess.min())
+page.numbers(".1f", gap=gap)
+
+# %% tags=["remove-output"]
+fig, ax = plt.subplots(figsize=(5, 2.4))
+s = np.linspace(0, 1, 100)
+ax.plot(s, stats.beta(1, 1.9).pdf(s), label="b = 1.9")
+ax.plot(s, stats.beta(1, 4.5).pdf(s), "--", label="b = 4.5")
+ax.set(xlabel="correlation at half the range", ylabel="prior density")
+ax.legend()
+page.figure(fig, "priors", answers="williamson-3")
+
+kappa = chains["marginal"].to_dataframe()
+tail = kappa.iloc[(((np.log(kappa) - found["marginal"]["mean"]) / found["marginal"].sd) ** 2).sum(axis=1).argmax()]
+fig, axes = plt.subplots(3, 3, figsize=(7.5, 4.8))
+for ax, name in zip(axes.flat, kappa, strict=True):
+    ax.hist(np.log10(kappa[name]), 25, density=True, color="0.75", label="marginal")
+    ax.hist(np.log10(chains["gibbs"][name].values.ravel()), 25, density=True, histtype="step", color="k", label="Gibbs")
+    ax.axvline(np.log10(paper.roughness[name]), color=blue, label="mode")
+    ax.axvline(np.log10(tail[name]), color=red, ls="--", label="a draw in the tail")
+    ax.set(xlabel=f"log₁₀ κ of {name}", yticks=[])
+fig.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=4)
+page.figure(fig, "roughness", "simulated", answers="williamson-4")
+free = uq.DynamicEmulator(order, nugget="estimate", **recipe).fit(*training)
+page.numbers(".2f", largest_kappa=max(paper.roughness.values()), free_nugget=free.nugget)
+
+# %% [markdown]
+# ```{glue:figure} priors
+# :alt: Two densities that fall from a correlation of zero to one, the dashed one more steeply.
+#
+# The paper's Figure 3: both priors favour a low correlation.
+# ```
+#
+# ```{glue:figure} roughness
+# :alt: Nine histograms of log roughness from two samplers, each with a line at the mode and a dashed line for a draw in the tail.
+#
+# Its Figure 4: the posterior of each roughness.
+# ```
+#
+# The smallest effective sample is {glue:text}`ess_marginal` for the marginal sampler, and {glue:text}`ess_gibbs` for Gibbs. Their means
+# differ by at most {glue:text}`gap` posterior standard deviations. They need not agree exactly: under discounting the drift of
+# $\psi$ depends on $\kappa$, and the Gibbs step ignores that.
+#
+# Look at the values. The largest roughness at the mode is {glue:text}`largest_kappa`, so the process is almost the same at
+# every input, against the prior's wishes. The data are objecting to $\Delta$. Chaos makes nearly all of the residual
+# noise, but we insisted that half of it be correlated. The fit escapes by making that half a common shift, which the
+# intercept absorbs. Left free, the nugget is {glue:text}`free_nugget`, and so `uqlib` estimates it by default.
+#
+# ## Does it work?
+#
+# We leave out each of 20 runs in turn, and draw 100 paths for it. The paths start from a regression on the inputs,
+# as in the paper. Then we repeat with the roughnesses from the tail.
+
+
+# %% tags=["remove-output"]
+def left_out_figure(check):
+    fig, axes = plt.subplots(4, 5, sharex=True, sharey=True, figsize=(8.5, 5.5))
+    for ax, run, draws, forecast in zip(axes.flat, check.observed, check.draws, check.forecast, strict=True):
+        ax.plot(years[shown], draws.T, color=sky, lw=0.3, alpha=0.4)
+        ax.plot(years[shown], run, "k", years[shown], forecast, red, lw=0.8)
+    fig.supxlabel("year", fontsize="medium")
+    fig.supylabel("AMOC (Sv)", fontsize="medium")
+    return fig
+
+
+at_mode, in_tail = (
+    fit.leave_one_out(range(20), draws=100, start="regression", rng=seed) for fit in (paper, paper.with_roughness(tail))
+)
+page.figure(left_out_figure(at_mode), "at_mode", "simulated", answers="williamson-5")
+page.figure(left_out_figure(in_tail), "in_tail", "simulated", answers="williamson-6")
+page.numbers(".0%", mode_coverage=at_mode.coverage(), tail_coverage=in_tail.coverage())
+page.numbers(".2f", mode_rmse=at_mode.rmse, tail_rmse=in_tail.rmse)
+
+# %% [markdown]
+# ```{glue:figure} at_mode
+# :alt: Twenty small panels. In each, a black run lies within a cloud of pale draws around a smooth red forecast.
+#
+# The paper's Figure 5. Each run is black, its draws are pale, and the forecast function is red. The error is
+# {glue:text}`mode_rmse` Sv, and 95% bands hold {glue:text}`mode_coverage` of the years.
+# ```
+#
+# ```{glue:figure} in_tail
+# :alt: The same twenty panels, which look the same.
+#
+# Its Figure 6, with roughnesses from the tail: {glue:text}`tail_rmse` Sv and {glue:text}`tail_coverage`. As in the paper, the choice
+# hardly matters.
+# ```
+#
+# ### Indistinguishable?
+#
+# The paper judges by eye that its draws look like runs. We can measure that on the test runs, beside three rivals:
+#
+# - **Our default**, which chooses its own terms, prior and nugget.
+# - **Liu and West's** emulator {cite:p}`liu2009`, the paper's ancestor, which has no regression and no nugget.
+# - **Principal components**: emulate the weights of three patterns in time, and add white noise for the rest.
+#
+# Each is given a test run's own first values, if it can use them.
+
+
+# %%
+def principal_components(rng, components=3):
+    centre = series[train].mean(axis=0)
+    patterns = np.linalg.svd(series[train] - centre, full_matrices=False)[2][:components]
+    patterns *= np.sign(patterns[:, -1:])
+    weights = (series[train] - centre) @ patterns.T
+    drawn = np.array([noisy.fit(U.iloc[train], w).sample(U.iloc[test], 100, rng=rng) for w in weights.T])
+    rest = np.std(series[train] - centre - weights @ patterns)
+    return centre + drawn.T @ patterns + rng.normal(0, rest, (len(test), 100, len(centre)))
+
+
+def evolve(fit, rng):
+    return [fit.sample(U.iloc[k], 100, series[k, :order], forcing={"co2": forcing[k]}, rng=rng) for k in test]
+
+
+rng, default = next(streams), uq.DynamicEmulator(order).fit(*training)
+liu_west = uq.DynamicEmulator(order, basis=[], nugget=0).fit(*training)
+drawn = {
+    "the paper's recipe": evolve(paper, rng),
+    "our default": evolve(default, rng),
+    "Liu and West": evolve(liu_west, rng),
+}
+drawn["principal components"] = principal_components(rng)
+checks = {name: uq.SeriesValidation(series[test], draws, skip=order) for name, draws in drawn.items()}
+
+
+# %%
+def wiggles(paths):
+    """What is left of each path when its own cubic trend is removed."""
+    trend = np.polynomial.legendre.legvander(np.linspace(-1, 1, 80), 3)
+    return paths[..., order:] - paths[..., order:] @ trend @ np.linalg.pinv(trend)
+
+
+def character(paths):
+    left, falls = wiggles(paths), paths[..., order:-3] - paths[..., order + 3 :]
+    return {
+        "sd": left.std(),
+        "lag1": autocorrelation(left)[1],
+        "drops": np.mean(falls > 2.5),
+        "unevenness": left.std(axis=-1).std(),
+    }
+
+
+scores = pd.DataFrame(
+    {name: {"rmse": c.rmse, "coverage": c.coverage(), **character(c.draws)} for name, c in checks.items()}
+).T
+scores.loc["the runs themselves"] = pd.Series(character(series[test]))
+page.table(scores, coverage=".0%", drops=".1%")
+
+# %% tags=["remove-output"]
+fig, axes = plt.subplots(2, 2, sharex=True, sharey=True, figsize=(7.5, 3.8))
+for ax, run, draws in zip(axes.flat, series[test], checks["the paper's recipe"].draws, strict=False):
+    ax.plot(years[shown], run, "k", years[shown], draws[0], blue, lw=0.9)
+fig.supxlabel("year", fontsize="medium")
+fig.supylabel("AMOC (Sv)", fontsize="medium")
+page.figure(fig, "beside", "simulated", answers="williamson-7")
+
+fig, axes = plt.subplots(1, 2, figsize=(7.5, 3.2))
+everyone = {"the runs": series[test], **{name: check.draws for name, check in checks.items()}}
+for (name, paths), style in zip(everyone.items(), ("k-", "-", "--", "-.", ":"), strict=True):
+    frequency, power = signal.periodogram(wiggles(paths).reshape(-1, 80), window="hann")
+    axes[0].semilogx(1 / frequency[2:-1], power.mean(axis=0)[2:-1], style, label=name)
+    axes[1].plot(autocorrelation(wiggles(paths)), style)
+axes[0].set(xlabel="period (years)", ylabel="power (Sv² years)", ylim=(0, None))
+axes[0].set_xticks([2, 5, 10, 20, 40], [2, 5, 10, 20, 40])
+axes[0].minorticks_off()
+axes[1].set(xlabel="lag (years)", ylabel="autocorrelation")
+fig.legend(loc="outside upper center", ncols=5)
+page.figure(fig, "spectra", "simulated")
+
+# %% [markdown]
+# ```{glue:figure} beside
+# :alt: Four panels, each with a black run and a blue draw that have a similar level and jaggedness.
+#
+# The paper's Figure 7: four test runs (black), each beside one draw (blue).
+# ```
+#
+# ```{glue:figure} spectra
+# :alt: Spectra and autocorrelations. The dynamic emulators follow the runs' rise in power towards long periods, while principal components give a flat spectrum.
+#
+# The wiggles of runs and of draws, once each path's trend is removed.
+# ```
+#
+# In the table, `sd` and `lag1` describe the wiggles, and `drops` is the share of three-year spans in which the AMOC
+# falls by over 2.5 Sv. The dynamic emulators get the size and the memory about right, but all the emulators make too
+# many drops: a normal distribution is symmetric, and the stand-in's weather is not. Principal components
+# predict as well, but their wiggles have no memory. Liu and West's emulator has the largest error, since it must
+# carry each run's level and response in its lags.
+#
+# **Where it fails.** The last column is how much the size of the wiggles varies from one path to another. The runs
+# vary more than any emulator's draws. Some inputs give a stormier ocean than others, but {eq}`dynamic` has one
+# $\theta_t$ and one $v_t$ for them all. So its draws pass for runs on average, and not input by input.
+#
+# ## The chance of a rapid decline
+#
+# Now for the question that the emulator was built for. Call a decline *rapid* if the mean of some decade is more
+# than {glue:text}`fall` Sv below that of the decade before. We draw inputs uniformly from what is not ruled out, set the growth of
+# CO₂, and evolve paths. Since the stand-in is cheap, we can check the answer against its own runs.
+
+
+# %% tags=["remove-output"]
+def has_rapid_decline(paths):
+    means = np.lib.stride_tricks.sliding_window_view(paths[..., order:], 10, axis=-1).mean(axis=-1)
+    return (means[..., :-10] - means[..., 10:]).max(axis=-1) > rapid_fall
+
+
+def chance(rate, rng):
+    points = scaled(plausible.assign(co2_rate=rate)).to_numpy()
+    return np.mean([has_rapid_decline(default.sample(u, 20, forcing={"co2": co2(rate)}, rng=rng)) for u in points])
+
+
+plausible, rates = match.sample(size.inputs, rng=next(streams)), np.linspace(0, 0.04, 5)
+chances = uq.replicate(chance, rates, rng=next(streams))
+counted = (
+    pd.Series(has_rapid_decline(series[kept])).groupby(np.floor(X.co2_rate[kept].values / 0.008)).agg(["mean", "sem"])
+)
+fig, ax = plt.subplots(figsize=(5.5, 3))
+ax.plot(100 * rates, chances, "o-", label="emulator")
+ax.errorbar(0.8 * counted.index + 0.4, counted["mean"], 2 * counted["sem"], fmt="ks", label="runs, ± 2 standard errors")
+ax.set(xlabel="growth of CO₂ (% a year)", ylabel="chance of a rapid decline", ylim=(0, None))
+ax.legend()
+page.figure(fig, "risk", "simulated")
+page.numbers(".1f", fall=rapid_fall)
+page.numbers(
+    ".0%",
+    risk_0=chances[0],
+    risk_1=chances[1],
+    risk_4=chances[4],
+    risk_all=np.trapezoid(chances) / 4,
+    risk_runs=has_rapid_decline(series[kept]).mean(),
+)
+
+# %% [markdown]
+# ```{glue:figure} risk
+# :alt: The chance of a rapid decline rises with the growth of carbon dioxide, for both the emulator and the runs.
+#
+# The chance of a rapid decline within 80 years, in the stand-in. It says nothing about the real ocean.
+# ```
+#
+# The chance is {glue:text}`risk_0` with no rise in CO₂, {glue:text}`risk_1` at 1% a year, and {glue:text}`risk_4` at 4%. Over all rates the emulator
+# gives {glue:text}`risk_all`, and the runs {glue:text}`risk_runs`. So it gets the shape right and runs somewhat high, as its surplus
+# of three-year drops had warned. A tail probability is the most demanding thing that one can ask of an emulator.
+#
+# ## The paper's claims
+
+# %% tags=["hide-input"]
+recipe_row, runs_row = scores.loc["the paper's recipe"], scores.loc["the runs themselves"]
+page.claims(
+    [
+        (
+            "History matching rules out 56% of HadCM3's space",
+            f"{ruled_out:.0%} of the stand-in's, with our own tolerances",
+            "cannot be tested",
+        ),
+        (
+            "Left-out runs are predicted well",
+            f"95% bands hold {recipe_row.coverage:.0%} of the test runs' years",
+            page.verdict(0.92 <= recipe_row.coverage <= 0.98, in_kind=True),
+        ),
+        (
+            "The choice of roughnesses hardly matters",
+            f"RMSE {at_mode.rmse:.2f} Sv at the mode, and {in_tail.rmse:.2f} in the tail",
+            page.verdict(abs(in_tail.rmse / at_mode.rmse - 1) < 0.05, in_kind=True),
+        ),
+        (
+            "Draws vary as runs do",
+            f"Wiggles of {recipe_row.sd:.2f} Sv against {runs_row.sd:.2f}; lag-1 correlation {recipe_row.lag1:.2f} against {runs_row.lag1:.2f}",
+            page.verdict(
+                abs(recipe_row.sd / runs_row.sd - 1) < 0.1 and abs(recipe_row.lag1 - runs_row.lag1) < 0.1, in_kind=True
+            ),
+        ),
+        (
+            "Draws are indistinguishable from runs",
+            f"The wiggles' size varies between draws by {recipe_row.unevenness:.2f} Sv, and between runs by {runs_row.unevenness:.2f}",
+            page.verdict(recipe_row.unevenness > 0.8 * runs_row.unevenness, in_kind=True),
+        ),
+        (
+            "The regression improves on Liu and West",
+            f"RMSE {recipe_row.rmse:.2f} Sv, against {scores.rmse['Liu and West']:.2f}",
+            page.verdict(recipe_row.rmse < scores.rmse["Liu and West"], in_kind=True),
+        ),
+    ]
+)
+
+# %% [markdown]
+# ## Exercises
+#
+# ```{exercise}
+# :label: ex-prior
+# The paper says that $b = 4.5$ gives about a 10% chance of a half-length correlation above 0.4, and that $b = 1.9$
+# gives the same above 0.7. Check both.
+# ```
+#
+# ```{solution-start} ex-prior
+# :class: dropdown
+# ```
+# For a Beta(1, $b$) variable, the chance of exceeding $s$ is $(1 - s)^b$.
+
+# %%
+print(f"{0.6**4.5:.1%} and {0.3**1.9:.1%}")
+
+# %% [markdown]
+# ```{solution-end}
+# ```
+#
+# ```{exercise}
+# :label: ex-rank
+# Judge each input by its second largest implausibility. How much is ruled out? Why might that be unwise here?
+# ```
+#
+# ```{solution-start} ex-rank
+# :class: dropdown
+# ```
+# The rule guards against one bad emulator. With only four outputs, it also forgives a planet that is far too hot.
+
+# %%
+from dataclasses import replace
+
+lenient = replace(match, rank=2)
+print(
+    f"{lenient.fraction_ruled_out(rng=seed):.0%} is ruled out;",
+    f"the hottest run kept is at {data.temperature[lenient.keeps(X)].max():.0f} °C",
+)
+
+# %% [markdown]
+# ```{solution-end}
+# ```
+#
+# ```{exercise}
+# :label: ex-order
+# Is the memory needed? Fit the default with 0, 1 and 7 lags, and compare the lag-1 correlation of its wiggles.
+# ```
+#
+# ```{solution-start} ex-order
+# :class: dropdown
+# ```
+# With no lags the wiggles are white noise. One lag must stand for all of the memory, and overdoes it at one year.
+
+# %%
+for lags in (0, 1, 7):
+    fit = uq.DynamicEmulator(lags, roughness=1, nugget=0.95).fit(*training)
+    paths = fit.sample(U.iloc[test[0]], 500, forcing={"co2": forcing[test[0]]}, rng=seed)
+    print(f"{lags} lags: {character(paths)['lag1']:z.1f}")
+
+# %% [markdown]
+# ```{solution-end}
+# ```
+#
+# ```{exercise}
+# :label: ex-wave
+# Run a second wave. Refit the emulators on runs that the first wave kept, and suppose that the AMOC of years 41 to
+# 50 has now been observed too, as 15.6 ± 0.7 Sv.
+# ```
+#
+# ```{solution-start} ex-wave
+# :class: dropdown
+# ```
+
+# %%
+outputs = {name: data[name].values for name in decades} | {"amoc": amoc[:, 40:50].mean(axis=1)}
+second = uq.HistoryMatch(
+    ranges,
+    {name: noisy.fit(X[physics].iloc[train], values[train]) for name, values in outputs.items()},
+    observed=match.observed | {"amoc": 15.6},
+    observation_variance=match.observation_variance | {"amoc": 0.7**2},
+    discrepancy_variance=match.discrepancy_variance | {"amoc": 0},
+    previous=match,
+)
+print(f"{ruled_out:.0%} after one wave, and {second.fraction_ruled_out(rng=seed):.0%} after two")
+
+# %% [markdown]
+# ```{solution-end}
+# ```
+#
+# ```{exercise}
+# :label: ex-storms
+# Find the input behind the emulator's failure: emulate the logarithm of the size of each run's wiggles, and rank
+# the inputs.
+# ```
+#
+# ```{solution-start} ex-storms
+# :class: dropdown
+# ```
+# A remedy would let $v_t$ depend on the inputs that come out on top.
+
+# %%
+loudness = noisy.fit(X[kept], np.log(wiggles(series[kept]).std(axis=1)))
+middle = {name: tuple(X[name][kept].quantile([0.05, 0.95])) for name in X}
+page.table(uq.sobol_indices(loudness, middle, points=256, draws=8, rng=seed).nlargest(2, "total")[["total"]], ".1f")
+
+# %% [markdown]
+# ```{solution-end}
+# ```
+#
+# ## Further reading
+#
+# {cite:t}`west1997` is the book on dynamic linear models and discounting. {cite:t}`vernon2010` give a full account of
+# history matching in waves. {cite:t}`higdon2008` emulate by principal components.

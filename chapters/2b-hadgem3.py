@@ -1,0 +1,175 @@
+# ---
+# jupyter:
+#   jupytext:
+#     formats: ipynb,py:percent
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+#   uqlib:
+#     datasets:
+#     - hadgem3_amoc
+# ---
+
+# %% [markdown]
+# # Case study: HadGEM3
+#
+# The chapter had hundreds of runs of a toy. Real ensembles are smaller. The Met Office's perturbed-parameter ensemble
+# of HadGEM3 has 22 runs of the AMOC at 26°N, from 1900 under historical forcing and then the high RCP8.5 scenario. They
+# differ in 52 parameters. What can an emulator learn from that?
+#
+# **Data.** Everything here is *substitute*: real, but not the paper's. The runs are the Met Office's, and the
+# observations are from the RAPID array; see the [credits](../data.md).
+
+# %% tags=["parameters"]
+seed = 1
+profile = "book"  # "quick", "book" or "paper"
+order = 7
+
+# %%
+import warnings
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+
+import uqlib as uq
+from uqlib.book import page
+
+size = page.start(profile, draws=(100, 400, 4000))
+blue, red, *_ = uq.plots.COLOURS
+data = uq.datasets.load("hadgem3_amoc").sel(year=slice(None, 2097))  # two runs stop there
+rapid = uq.datasets.load("rapid").amoc
+X, series, years = data.inputs.to_pandas(), data.amoc.values, data.year.values
+
+# %% tags=["remove-output"]
+fig, ax = plt.subplots()
+ax.plot(years, series.T, color=blue, lw=0.4, alpha=0.7)
+ax.plot([], color=blue, label="HadGEM3")
+ax.plot(rapid.year, rapid, color="k", lw=2, label="RAPID observations")
+ax.set(xlabel="year", ylabel="AMOC at 26°N (Sv)")
+ax.legend()
+page.figure(fig, "ensemble", "substitute")
+recent = data.amoc.sel(year=rapid.year).mean("year")
+page.numbers(".1f", observed=float(rapid.mean()), modelled=float(recent.mean()), spread=float(recent.std()))
+page.numbers("d", near=int((abs(recent - rapid.mean()) < 2).sum()))
+
+# %% [markdown]
+# ```{glue:figure} ensemble
+# :alt: Twenty-two series spread over a wide range of strengths, most of which decline after 2000, with a short black observed series among them.
+#
+# The ensemble and the observations.
+# ```
+#
+# Over 2005–23 the observed mean is {glue:text}`observed` Sv. The runs average {glue:text}`modelled` with a standard deviation of {glue:text}`spread`,
+# and only {glue:text}`near` lie within 2 Sv of it.
+#
+# ## More parameters than runs
+#
+# With 52 parameters and 22 runs, some parameter will correlate with the AMOC by luck. Shuffling the runs shows how
+# strongly.
+
+
+# %%
+def strength(inputs, runs):
+    """The size of each input's correlation with the runs' mean AMOC, the strongest first."""
+    return inputs.corrwith(pd.Series(runs.mean(axis=1), inputs.index)).abs().sort_values(ascending=False, kind="stable")
+
+
+tied = np.tril(X.corr().abs() > 0.999, -1).any(axis=1)  # some parameters are multiples of others
+X = X.loc[:, ~tied]
+rng, ranked = np.random.default_rng(seed), strength(X, series)
+luck = np.quantile([strength(X, rng.permutation(series)).iloc[0] for _ in range(200)], 0.95)
+page.table(ranked[:4].to_frame("correlation"))
+page.numbers(".2f", luck=luck)
+page.numbers("d", free=X.shape[1], beyond_luck=(ranked > luck).sum())
+
+# %% [markdown]
+# Dropping tied parameters leaves {glue:text}`free`. One shuffle in twenty gives a best correlation above {glue:text}`luck`. The number of parameters that beat this is
+# {glue:text}`beyond_luck`. The strongest sets the entrainment of air into mid-level convection.
+#
+# Choosing inputs is part of fitting. If we chose them from all 22 runs and then left each run out, the left-out run
+# would already have voted. So we choose again inside every fold: the strongest input, the three strongest, none, or
+# whatever the default's stepwise search picks.
+
+
+# %%
+def fold(run, rng):
+    rest, paths = np.arange(len(X)) != run, {}
+    best = list(strength(X[rest], series[rest]).index)
+    options = {
+        "no input": ("constant", best[:1]),
+        "one input": ("linear", best[:1]),
+        "three inputs": ("linear", best[:3]),
+    }
+    for name, (basis, columns) in (options | {"default": ("stepwise", list(X))}).items():
+        settings = {"nugget": 1, "roughness": 1} if name == "no input" else {}
+        fit = uq.DynamicEmulator(order, basis=basis, **settings).fit(X[rest][columns], series[rest])
+        starts = {"own years": series[run, :order], "regression with error": None, "regression": "regression"}
+        with warnings.catch_warnings(
+            action="ignore", category=uq.ExtrapolationWarning
+        ):  # 21 runs span little of 52 inputs
+            paths |= {(how, name): fit.sample(X.iloc[run], size.draws, start, rng=rng) for how, start in starts.items()}
+    return paths
+
+
+folds = uq.replicate(fold, len(X), rng=seed)
+checks = {key: uq.SeriesValidation(series, [paths[key] for paths in folds], skip=order) for key in folds[0]}
+
+# %% [markdown]
+# An emulator should beat simple rules. Without a run's first years, the rule is the mean of the other runs. With them,
+# it adds the run's starting offset and lets it fade, at a rate that is also chosen inside the fold.
+
+
+# %%
+def simple_rules(run):
+    rest = np.delete(series, run, axis=0)
+    mean = rest.mean(axis=0)
+    fades = np.exp(-np.arange(len(years)) / np.geomspace(20, 2000, 30)[:, None])
+    offsets = (rest - mean)[:, :order].mean(axis=1)
+    fade = min(fades, key=lambda fade: np.sum((rest - mean - np.outer(offsets, fade)) ** 2))
+    return mean, mean + (series[run] - mean)[:order].mean() * fade
+
+
+errors = np.array([simple_rules(run) for run in range(len(X))]) - series[:, None]
+mean_rule, offset_rule = np.sqrt(np.mean(errors[..., order:] ** 2, axis=(0, 2)))
+rows = {key: (check.rmse, check.coverage()) for key, check in checks.items()}
+rows |= {("own years", "fading offset"): (offset_rule, np.nan), ("regression", "ensemble mean"): (mean_rule, np.nan)}
+scores = pd.DataFrame(rows, index=["rmse", "coverage"]).T.rename_axis(["start", "emulator"])
+page.table(scores.sort_index(level="start", sort_remaining=False, kind="stable"), coverage=".0%")
+own, drawn, fixed = (scores.loc[how, "one input"] for how in ("own years", "regression with error", "regression"))
+page.numbers(".2f", own_rmse=own.rmse, offset_rule=offset_rule, drawn_rmse=drawn.rmse, mean_rule=mean_rule)
+page.numbers(".0%", own_coverage=own.coverage, drawn_coverage=drawn.coverage, fixed_coverage=fixed.coverage)
+
+# %% tags=["remove-output"]
+fig, axes = plt.subplots(2, 3, sharex=True, sharey=True, figsize=(8, 4.2))
+for ax, run in zip(axes.flat, np.argsort(series.mean(axis=1))[[0, 4, 8, 13, 17, 21]], strict=True):
+    for how, colour in (("regression with error", "0.85"), ("own years", uq.plots.COLOURS[5])):
+        low, high = checks[how, "one input"].interval()
+        ax.fill_between(years, low[run], high[run], color=colour, alpha=0.8, lw=0, label=f"from {how}")
+    ax.plot(years, series[run], "k", lw=0.6, label="the run")
+fig.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=3)
+fig.supxlabel("year", fontsize="medium")
+fig.supylabel("AMOC at 26°N (Sv)", fontsize="medium")
+page.figure(fig, "left_out", "substitute")
+
+# %% [markdown]
+# ```{glue:figure} left_out
+# :alt: Six runs from weakest to strongest, each with a wide grey band and a blue band that starts narrow and widens.
+#
+# Six left-out runs, from the weakest to the strongest, with 95% bands from the emulator with one input.
+# ```
+#
+# ## What 22 runs allow
+#
+# **The start does most of the work.** Given a run's first seven years, the emulator with one input errs by {glue:text}`own_rmse`
+# Sv, and its bands hold {glue:text}`own_coverage` of the years, which is too cautious. The fading offset errs by {glue:text}`offset_rule`.
+# So the emulator adds little accuracy, and does best with no input at all. What it adds is an interval, and paths.
+#
+# **The parameters tell us a little.** Without those years the error is {glue:text}`drawn_rmse` Sv, against {glue:text}`mean_rule` for the
+# ensemble mean. Three inputs do worse than one.
+#
+# **The start's own error matters.** Starting from a regression as if it were exact, as the paper does, gives bands that
+# hold {glue:text}`fixed_coverage`. Carrying its error raises that to {glue:text}`drawn_coverage`. All of these figures rest on 22 series, so
+# differences of a few tenths of a sverdrup, or a few per cent, mean little. And with one scenario, nothing here shows
+# how the AMOC depends on the growth of CO₂.

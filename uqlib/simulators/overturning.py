@@ -1,0 +1,84 @@
+"""A stand-in for a coupled climate model: an overturning ocean of two boxes under a chaotic atmosphere."""
+
+from typing import TYPE_CHECKING, Any
+
+import numba
+import numpy as np
+
+from ..core.checks import Array, count
+from ..core.inputs import Inputs
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+RANGES = {
+    "cloud": (-6.0, 6.0),  # W m⁻²: the error in the clouds' effect on sunlight
+    "feedback": (0.9, 2.1),  # W m⁻² K⁻¹
+    "polar": (0.4, 1.2),  # K by which the equator-to-pole contrast shrinks per K of global warming
+    "freshwater": (0.1, 0.8),  # Sv of rain and rivers into the northern box
+    "hydrology": (0.02, 0.12),  # that flux's relative growth per K of warming
+    "mixing": (0.8, 1.2),  # scales the overturning that a given density contrast drives
+    "gyre": (5.0, 25.0),  # Sv exchanged by the wind-driven circulation
+    "storms": (7.0, 9.0),  # the thermal forcing of the atmosphere's jet
+    "co2_rate": (0.0, 0.04),  # a year, after year 50
+}
+STEPS = 730  # a year; Lorenz's unit of time is 5 days
+
+
+@numba.njit(cache=True, inline="always")
+def _atmosphere(x: float, y: float, z: float, heating: float) -> tuple[float, float, float]:
+    """Lorenz's 1984 model of a westerly jet x, and two phases y and z of the eddies that ride on it."""
+    return -y * y - z * z + (heating - x) / 4, x * y - 4 * x * z - y + 1, 4 * x * y + x * z - z
+
+
+@numba.njit(cache=True)
+def _run(settings: Array, years: int) -> Array:
+    cloud, feedback, polar, freshwater, hydrology, mixing, gyre, storms, rate = settings
+    x, y, z, warming, contrast, salt, flow = 1.0, 0.0, 0.5, 0.0, 20.0, 0.3, 15.6
+    annual, dt, h = np.zeros((5, years)), 1 / STEPS, 73 / STEPS
+    season = 2 * np.cos(2 * np.pi * dt * np.arange(STEPS))
+    for year in range(years):
+        forcing = cloud + 5.35 * max(year - 49, 0) * np.log1p(rate)
+        for step in range(STEPS):
+            heating = storms * (0.75 + contrast / 80) + season[step]
+            a = _atmosphere(x, y, z, heating)  # one Runge-Kutta step
+            b = _atmosphere(x + h / 2 * a[0], y + h / 2 * a[1], z + h / 2 * a[2], heating)
+            c = _atmosphere(x + h / 2 * b[0], y + h / 2 * b[1], z + h / 2 * b[2], heating)
+            d = _atmosphere(x + h * c[0], y + h * c[1], z + h * c[2], heating)
+            x += h / 6 * (a[0] + 2 * b[0] + 2 * c[0] + d[0])
+            y += h / 6 * (a[1] + 2 * b[1] + 2 * c[1] + d[1])
+            z += h / 6 * (a[2] + 2 * b[2] + 2 * c[2] + d[2])
+            wind = x - 0.93  # a strong jet cools the northern box, and drives surface water south
+            warming += dt * (forcing - feedback * warming - 8 * wind) / 10
+            contrast += dt * (20 - polar * warming + 55 * wind - 0.05 * (flow - 15.6) - contrast) / 6
+            salt += dt * (35 * freshwater * (1 + hydrology * warming) - (abs(flow) + gyre) * salt) / 500
+            flow += dt * (4.2 * mixing * (0.2 * contrast - 0.76 * salt) - flow) / 0.5
+            for row, value in enumerate((flow - 12 * wind, 14 + warming, contrast, salt, x)):
+                annual[row, year] += dt * value
+    return annual
+
+
+def overturning(X: Any, years: int = 120) -> "xr.Dataset":
+    """Run the stand-in for 50 years at fixed CO₂, and then with CO₂ growing by `co2_rate` a year.
+
+    The overturning is driven by the density contrast between a warm, salty box and a cold, fresh one. Warming
+    weakens it, by shrinking the temperature contrast and adding fresh water; a weaker flow then brings less
+    salt north. The model is deterministic, but chaotic, so another processor gives other weather.
+
+    `X` has the nine inputs of ``overturning.ranges``. The result has annual means over (run, year): ``amoc``,
+    global ``temperature``, the boxes' temperature ``contrast`` and ``salinity`` contrast, and the jet's ``wind``.
+    """
+    import xarray as xr
+
+    settings = Inputs.named(RANGES).read(X, "X", check_range=False)
+    annual = np.reshape([_run(row, count(years, "years")) for row in settings], (-1, 5, years))
+    if not np.isfinite(annual).all():
+        raise ValueError(
+            f"The run in row {np.isfinite(annual).all(axis=(1, 2)).argmin()} of X blew up; check its inputs."
+        )
+    units = {"amoc": "Sv", "temperature": "°C", "contrast": "K", "salinity": "psu", "wind": "1"}
+    variables = {name: (("run", "year"), annual[:, k], {"units": unit}) for k, (name, unit) in enumerate(units.items())}
+    return xr.Dataset(variables, {"year": np.arange(1, years + 1)}, {"kind": "simulated"})
+
+
+overturning.ranges = dict(RANGES)  # type: ignore[attr-defined]

@@ -1,0 +1,1 @@
+"""Parameters that vary in time as Ornstein-Uhlenbeck processes, after Tomassini et al."""

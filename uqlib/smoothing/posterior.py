@@ -1,0 +1,79 @@
+"""The density that both samplers target: priors on the constants and the path, and a Gaussian likelihood."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..core.bounds import Box
+from ..core.checks import Array
+from ..core.priors import Prior
+from .process import OrnsteinUhlenbeck
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One run of the model: its predictions, their whitened residuals, and what it needs to restart."""
+
+    fitted: Array
+    residual: Array
+    stored: Any
+
+    @property
+    def log_likelihood(self) -> float:
+        return float(-self.residual @ self.residual / 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """Constants are handled in the free coordinates u of `box`."""
+
+    model: Any
+    prior: Prior
+    process: OrnsteinUhlenbeck | None
+    times: Array
+    observed: Array  # (n,), with NaN where missing
+    whitener: Array  # (seen, seen): the inverse Cholesky factor of the errors' covariance
+    hyperprior: Prior | None
+
+    @cached_property
+    def box(self) -> Box:
+        return Box(self.prior.support)
+
+    @cached_property
+    def seen(self) -> Any:
+        return np.flatnonzero(~np.isnan(self.observed))
+
+    @cached_property
+    def level(self) -> Array:
+        """The path that stays at the process's mean."""
+        return np.full(len(self.times), float(self.process.mean if self.process else 0))
+
+    def log_prior(self, u: Array) -> float:
+        return self.box.density(self.prior.log_density)(u)
+
+    def constants(self, u: Array) -> dict[str, float]:
+        return dict(zip(self.prior.names, self.box.bounded(u).tolist(), strict=True))
+
+    def run(self, constants: dict[str, float], path: Array, first: int = 0, stored: Any = None) -> Run:
+        """Run the model; from the index `first` on, if it can restart from what it `stored`."""
+        if hasattr(self.model, "resume"):
+            fitted, stored = self.model.resume(constants, path.copy(), first, stored)
+        else:
+            fitted = self.model(constants, path.copy())
+        fitted = np.array(fitted, dtype=float)
+        if fitted.shape != self.observed.shape:
+            raise ValueError(
+                f"model returned shape {fitted.shape}, and observed has {self.observed.shape}. It must predict "
+                "each observation, so none may lie outside the period that it runs."
+            )
+        gap = (self.observed - fitted)[self.seen]
+        return Run(fitted, self.whitener @ gap if np.isfinite(fitted).all() else np.full(len(gap) + 1, np.nan), stored)
+
+    def log_conditional(self, u: Array, path: Array) -> tuple[float, Run | None]:
+        """The log density of the constants given the path, and the run behind it."""
+        if (log_prior := self.log_prior(u)) == -np.inf:
+            return log_prior, None
+        run = self.run(self.constants(u), path)
+        return log_prior + run.log_likelihood, run

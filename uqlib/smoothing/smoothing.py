@@ -1,0 +1,180 @@
+"""A model with constants and one time-dependent parameter, joined to its observations."""
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..core.checks import Array, Seed, as_floats, choice, count, covariance_matrix, number
+from ..core.diagnostics import diagnose
+from ..core.gaussian import solve_lower
+from ..core.mcmc import as_dataset, chains_near_peak, run_chains
+from ..core.parallel import one_thread
+from ..core.priors import Prior
+from .bridge import BridgeChain, PathChain
+from .crossvalidation import PseudoLikelihood, conditional_log_densities, pseudo_likelihood
+from .linear import LinearChain, Linearisation, path_root
+from .posterior import Posterior
+from .process import OrnsteinUhlenbeck, read_times
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+RESERVED = {"path", "fitted", "time", "observation", "process_sd", "process_timescale"}
+
+
+class Smoothing:
+    """Observations y ~ N(model(constants, path), covariance), where the path is an Ornstein-Uhlenbeck process.
+
+    Parameters
+    ----------
+    model
+        A function of a dict of constants and a path, (T,), that predicts the n observations. Where it gives NaN,
+        the proposal is rejected and counted. It may have two methods that make sampling faster.
+        ``resume(constants, path, first, stored)`` returns the predictions and anything that it wants stored. If
+        `stored` is not None, it came from a run with the same constants, and the same path before the index
+        `first`; it must not be changed. ``jacobian(constants)`` returns a rough ∂predictions/∂path, (n, T).
+    prior
+        For each constant, a range ``(low, high)`` or a frozen ``scipy.stats`` distribution.
+    process
+        The path's prior. None holds the path at 0.
+    times : array of shape (T,)
+    observed : array of shape (n,)
+        Those that are NaN are left out.
+    covariance
+        The errors' covariance, (n, n); or their variances, one number or (n,).
+    hyperprior
+        Priors for the process's ``"sd"``, its ``"timescale"`` or both, to sample them too. The process gives
+        their first values.
+    """
+
+    def __init__(
+        self,
+        model: Callable[[dict[str, float], Array], Any],
+        prior: Mapping[Any, Any],
+        process: OrnsteinUhlenbeck | None,
+        times: Any,
+        observed: Any,
+        covariance: Any,
+        *,
+        hyperprior: Mapping[str, Any] | None = None,
+    ) -> None:
+        constants, y = Prior(prior, "prior"), as_floats(observed, "observed", allow_nan=True)
+        if clash := RESERVED & set(constants.names):
+            raise ValueError(f"A constant may not be called {clash.pop()!r}; rename it in prior.")
+        if not (process is None or isinstance(process, OrnsteinUhlenbeck)):
+            raise ValueError(f"process must be an OrnsteinUhlenbeck, or None, not {process!r}.")
+        R = as_floats(covariance, "covariance", allow_nan=True)
+        if y.ndim != 1 or R.shape not in ((), y.shape, 2 * y.shape):
+            raise ValueError(f"observed has shape {y.shape} and covariance {R.shape}; give (n,) and (n, n).")
+        seen, R = ~np.isnan(y), R if R.ndim == 2 else np.diag(R + np.zeros(len(y)))
+        root = (
+            np.linalg.cholesky(covariance_matrix(R[np.ix_(seen, seen)], "covariance"))
+            if seen.any()
+            else np.empty((0, 0))
+        )
+        hyper = None if hyperprior is None else Prior(hyperprior, "hyperprior")
+        for name, (low, high) in zip(hyper.names, hyper.support, strict=True) if hyper else ():
+            if process is None or low < 0:
+                raise ValueError("hyperprior needs a process, and distributions on positive values.")
+            first = getattr(process, choice(name, "Each name in hyperprior", ("sd", "timescale")))
+            number(first, f"The process's {name}, where its hyperprior is positive,", low, high, ends="()")
+        whitener = np.asfortranarray(solve_lower(root, np.eye(len(root))))
+        self._posterior = Posterior(model, constants, process, read_times(times), y, whitener, hyper)
+
+    def sample(
+        self,
+        draws: int = 2000,
+        *,
+        method: str = "bridge",
+        intervals: int = 10,
+        thin: int = 1,
+        start: Mapping[str, float] | None = None,
+        warmup: int = 500,
+        chains: int = 4,
+        rng: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool = True,
+    ) -> "xr.Dataset":
+        """Draw from the posterior of the constants and the path.
+
+        Parameters
+        ----------
+        method
+            ``"bridge"`` is the paper's sampler, and suits any model. ``"linear"`` is also exact for any model, and
+            much faster for one that is nearly linear in the path and has a ``jacobian``.
+        intervals
+            How many random subintervals the bridge sampler cuts the path into in each sweep.
+        thin
+            Sweeps per draw, in the warm-up too. Thinning saves memory, as every draw holds a path.
+        start
+            Constants at which the model runs. The default is each prior's median.
+        draws, warmup, chains, rng, n_jobs, progress
+            As for `metropolis`.
+
+        Returns
+        -------
+        xarray.Dataset
+            A variable per constant, ``process_sd`` and ``process_timescale`` if they are sampled, ``path`` over
+            (chain, draw, time), and ``fitted`` over (chain, draw, observation).
+        """
+        posterior, sweeps = self._posterior, count(warmup, "warmup", 0) * count(thin, "thin")
+        linear = choice(method, "method", ("bridge", "linear")) == "linear" and posterior.process is not None
+        if linear and posterior.hyperprior is not None:
+            raise ValueError("Only method='bridge' samples the hyperparameters.")
+        root = path_root(posterior) if linear else np.empty(0)
+
+        def density(u: Array) -> float:
+            return (
+                Linearisation(posterior, root, u).log_marginal
+                if linear
+                else posterior.log_conditional(u, posterior.level)[0]
+            )
+
+        scale = posterior.box.free(posterior.prior.sobol(64, 0)).std(axis=0)
+        with one_thread():
+            started: list[PathChain] = [
+                LinearChain(posterior, chain, thin, sweeps)
+                if linear
+                else BridgeChain(posterior, chain, thin, count(intervals, "intervals"), sweeps)
+                for chain in chains_near_peak(density, self._first(start), scale, chains, sweeps, rng)
+            ]
+        finished, records = run_chains(started, posterior, warmup, draws, n_jobs, progress)
+
+        names = [
+            *posterior.prior.names,
+            *(f"process_{k}" for k in (posterior.hyperprior.names if posterior.hyperprior else ())),
+        ]
+        scalars, path, fitted = np.split(records, [len(names), len(names) + len(posterior.times)], axis=2)
+        variables: dict[str, Any] = dict(zip(names, np.moveaxis(scalars, 2, 0), strict=True))
+        variables |= {"path": (("chain", "draw", "time"), path), "fitted": (("chain", "draw", "observation"), fitted)}
+        rate = sum(chain.path_accepted for chain in finished) / max(sum(chain.path_moves for chain in finished), 1)
+        return diagnose(as_dataset(variables, finished, time=posterior.times)).assign_attrs(path_acceptance=rate)
+
+    def _first(self, start: Mapping[str, float] | None) -> Array:
+        """The starting constants in free coordinates, once the model is known to run there."""
+        posterior, prior = self._posterior, self._posterior.prior
+        values = {name: float(m.median()) for name, m in zip(prior.names, prior.marginals, strict=True)}
+        for name, value in (start or {}).items():
+            ends = prior.support[prior.names.index(choice(name, "Each name in start", prior.names))]
+            values[name] = number(value, f"start[{name!r}]", *ends, ends="()")
+        try:
+            run = posterior.run(values, posterior.level)
+        except (ArithmeticError, KeyError, IndexError, RuntimeError, ValueError) as error:
+            raise ValueError(f"model failed at the starting point {values}: {error!r}") from error
+        if not np.isfinite(run.fitted).all():
+            raise ValueError(
+                f"model gave {run.fitted[~np.isfinite(run.fitted)][0]} for observation {np.isfinite(run.fitted).argmin()} "
+                f"at the starting point {values}. Pass start= with constants at which it runs."
+            )
+        return posterior.box.free(np.array(list(values.values())))
+
+    def pseudo_likelihood(self, draws: "xr.Dataset") -> PseudoLikelihood:
+        """Score how well each observation is predicted by the others, from the result of `sample`."""
+        posterior = self._posterior
+        if "fitted" not in draws or draws.sizes["observation"] != len(posterior.observed) or draws.sizes["draw"] < 30:
+            raise ValueError("draws must come from this problem's sample, with at least 30 in each chain.")
+        if not len(posterior.seen):
+            raise ValueError("observed holds no observation to leave out.")
+        residuals = (posterior.observed - draws.fitted.values)[..., posterior.seen]
+        return pseudo_likelihood(conditional_log_densities(residuals, posterior.whitener), posterior.seen)
