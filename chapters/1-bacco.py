@@ -40,7 +40,7 @@ from scipy import stats
 import uqlib as uq
 from uqlib.book import page
 
-size = page.start(profile, toys=(10, 40, 200), problems=(4, 24, 200), climate_runs=(24, 30, 100))
+size = page.start(profile, toys=(10, 40, 200), problems=(2, 24, 200), climate_runs=(24, 30, 100))
 streams = iter(np.random.default_rng(seed).spawn(20))  # a generator for each experiment
 blue, red, green, orange, *_ = uq.plots.COLOURS
 

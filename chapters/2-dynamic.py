@@ -490,7 +490,7 @@ page.figure(fig, "spectra", "simulated")
 #
 # In the table, `sd` and `lag1` describe the wiggles, and `drops` is the share of three-year spans in which the AMOC
 # falls by over 2.5 Sv. The dynamic emulators get the size and the memory about right, but all the emulators make too
-# many drops: a normal distribution is symmetric, and the stand-in's weather is not. Principal components
+# many drops: their rises and falls are mirror images, while the stand-in rises faster than it falls. Principal components
 # predict as well, but their wiggles have no memory. Liu and West's emulator has the largest error, since it must
 # carry each run's level and response in its lags.
 #

@@ -164,7 +164,7 @@ page.figure(fig, "left_out", "substitute")
 #
 # **The start does most of the work.** Given a run's first seven years, the emulator with one input errs by {glue:text}`own_rmse`
 # Sv, and its bands hold {glue:text}`own_coverage` of the years, which is too cautious. The fading offset errs by {glue:text}`offset_rule`.
-# So the emulator adds little accuracy, and does best with no input at all. What it adds is an interval, and paths.
+# So the emulator adds no accuracy: it only matches that rule, and then only with no input at all. What it adds is an interval, and paths.
 #
 # **The parameters tell us a little.** Without those years the error is {glue:text}`drawn_rmse` Sv, against {glue:text}`mean_rule` for the
 # ensemble mean. Three inputs do worse than one.

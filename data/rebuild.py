@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from uqlib.spatial import regrid
+
 HERE = Path(__file__).parent
 
 FORCINGS = {
@@ -68,9 +70,44 @@ def zonal_temperature(sources: Path) -> pd.DataFrame:
     return pd.DataFrame({"temperature": annual.mean(axis=1), "zonal_sd": annual.std(axis=1)})
 
 
+def ocean_grid(sources: Path) -> xr.Dataset:
+    """Cells over 200 m deep. Stratification is the squared buoyancy frequency over the top 800 m, or down to the floor."""
+    relief, ocean = (
+        ferret(sources, "etopo60.cdf").ROSE,
+        ferret(sources, "levitus_climatology.cdf").sel(ZAXLEVITR=slice(800)),
+    )
+    lat, lon = (
+        axis.ravel() for axis in np.meshgrid(np.arange(-89.1, 90, 1.8), np.arange(1.8, 360, 3.6), indexing="ij")
+    )
+
+    def sampled(field: xr.DataArray) -> np.ndarray:
+        return regrid(field.values, lat, lon, source_lat=field[field.dims[0]], source_lon=field[field.dims[1]])
+
+    T, level = ocean.TEMP, (ocean.TEMP.count("ZAXLEVITR") - 1).clip(0)
+    lightness = 5e-5 * T + 5e-6 * T**2 - 7.6e-4 * ocean.SALT  # water expands more as it warms
+    stability = 9.81 * (lightness[0] - lightness.isel(ZAXLEVITR=level)) / T.ZAXLEVITR[level].where(level > 0)
+    depth, surface, stability = -sampled(relief), sampled(T[0]), sampled(stability)
+    west = np.interp(
+        lat, [-56, -50, -18, 8, 9, 15, 18, 30, 66], [292, 289, 294, 284, 277, 274, 262, 255, 255]
+    )  # the Americas
+    east = np.interp(lat, [-40, -20, -9, -7, 0, 10, 20], [147, 135, 125, 108, 102, 99, 99])  # Indonesia and Australia
+    atlantic = (lon > west) | (lon < np.where(lat > 30, 60, 20)) | (lat > 66)
+    columns = {
+        "lat": (lat, "°N"),
+        "lon": (lon, "°E"),
+        "depth": (depth, "m"),
+        "basin": (np.where(atlantic, 0, np.where(lon < east, 1, 2)), "0 Atlantic and Arctic, 1 Indian, 2 Pacific"),
+        "surface_temperature": (surface, "°C"),
+        "stratification": (np.maximum(stability, 1e-6), "s-2"),
+    }
+    wet = (depth > 200) & np.isfinite(surface + stability)
+    return xr.Dataset({name: ("cell", values[wet], {"units": units}) for name, (values, units) in columns.items()})
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sources", type=Path, help="the folder that holds the downloaded packages")
     folder = parser.parse_args().sources
     for extract in (temperature, forcing, heat_content, rapid, zonal_temperature):
         extract(folder).to_csv(HERE / f"{extract.__name__}.csv", float_format="%.4f", lineterminator="\n")
+    ocean_grid(folder).to_netcdf(HERE / "ocean_grid.nc", engine="h5netcdf")

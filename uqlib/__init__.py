@@ -34,7 +34,7 @@ from .smoothing.variability import Autoregression
 
 __version__ = "0.1.0"
 
-_SUBMODULES = ("datasets", "plots", "simulators")
+_SUBMODULES = ("datasets", "plots", "simulators", "spatial")
 
 __all__ = [
     "Autoregression",
@@ -69,6 +69,7 @@ __all__ = [
     "replicate",
     "simulators",
     "sobol_indices",
+    "spatial",
     "stepwise",
     "summarise",
     "uncertainty",
@@ -76,7 +77,7 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    """Import the submodules that need Matplotlib, xarray or Numba on first use."""
+    """Import submodules, some of which need Matplotlib, xarray or Numba, on first use."""
     if name in _SUBMODULES:
         return import_module(f".{name}", __name__)
     raise AttributeError(f"module 'uqlib' has no attribute {name!r}")

@@ -7,8 +7,9 @@ from .core import storage
 from .core.bases import BasisSpec
 from .dynamic.fit import DynamicFit
 from .emulation.fit import EmulatorFit
+from .spatial.emulator import MapFit
 
-KINDS: dict[str, Any] = {"emulator": EmulatorFit, "dynamic emulator": DynamicFit}
+KINDS: dict[str, Any] = {"emulator": EmulatorFit, "dynamic emulator": DynamicFit, "map emulator": MapFit}
 
 
 def load(path: storage.FilePath, *, basis: BasisSpec | None = None) -> Any:

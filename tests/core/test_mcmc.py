@@ -7,6 +7,7 @@ from scipy import stats
 import uqlib as uq
 from tests.support import assert_close
 from uqlib.core import mcmc
+from uqlib.core.metropolis import Chain
 
 
 def standard(x):
@@ -76,3 +77,8 @@ def test_a_short_run_warns():
 def test_a_bad_start_is_refused(density, bounds, message):
     with pytest.raises(ValueError, match=message):
         uq.metropolis(density, {"a": 0}, bounds=bounds)
+
+
+def test_a_chain_with_a_long_history_can_go_to_a_worker():
+    chain = Chain(np.zeros(2), np.eye(2), 100_000, np.random.default_rng(0))
+    assert mcmc.run_chains([chain], standard, 0, 5, 2, False)[1].shape == (1, 5, 2)

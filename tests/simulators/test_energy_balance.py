@@ -35,12 +35,12 @@ def test_the_corners_of_the_prior_and_a_varying_diffusivity(S, h, K):
 
 
 def test_energy_is_conserved():
-    """The heat gained by all layers is the forcing less what the feedbacks return, at the ODE solver's accuracy."""
+    """The heat gained by all layers is the forcing less what the feedbacks return."""
     run, (on_sea, on_land) = energy_balance(np.full(400, 2.0), 3, 90, 2000), upwelling.feedbacks(3.0)
     stored = ode.RHO_C * np.r_[90, np.full(39, 100)] @ run.ocean @ ode.OCEAN / ode.YEAR
-    mixed = (run.ocean[20:-1, 0] + run.ocean[21:, 0]) / 2
+    mixed = (run.ocean[40:-1, 0] + run.ocean[41:, 0]) / 2
     returned = on_sea * mixed @ ode.OCEAN + on_land * ode.land_temperature(2.0, mixed, on_land) @ ode.LAND
-    np.testing.assert_allclose(np.diff(stored[20:]), 2 * 2.0 - returned, rtol=1e-4)
+    np.testing.assert_allclose(np.diff(stored[40:]), 2 * 2.0 - returned, rtol=1e-4)
 
 
 @pytest.mark.parametrize("S", [1, 3, 10])

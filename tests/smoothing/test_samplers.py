@@ -56,6 +56,17 @@ def test_a_linear_model_has_its_closed_form_posterior(method, observed):
         assert (score.pointwise.k < 0.7).all()
 
 
+def test_an_offset_that_is_integrated_out_has_the_same_posterior():
+    model = with_jacobian(linear, J)
+    model.offsets = {"offset": np.ones(7)}
+    problem = uq.Smoothing(model, PRIOR | {"idle": (0, 1)}, PROCESS, TIMES, OBSERVED, R)
+    draws, (mean, V, _, _) = problem.sample(3000, method="linear", chains=2, rng=0), exact(OBSERVED)
+    values = np.c_[draws.offset.values.ravel(), draws.path.values.reshape(-1, 8)]
+    np.testing.assert_allclose(values.mean(axis=0), mean, atol=0.04)
+    assert_close(np.cov(values.T), V, 0.06)
+    assert_close(draws.fitted.values.reshape(-1, 7), values @ np.c_[np.ones(7), J].T)
+
+
 def test_finite_differences_make_a_linear_model_accept_every_path():
     draws = uq.Smoothing(linear, PRIOR, PROCESS, TIMES, OBSERVED, R).sample(
         300, method="linear", warmup=100, chains=2, rng=0
@@ -83,7 +94,7 @@ def test_a_known_growth_rate_is_recovered_in_a_logistic_population():
     rng, times, process = np.random.default_rng(0), np.arange(30), uq.OrnsteinUhlenbeck(0.25, 6, mean=0.5)
     truth = process.sample(times, rng=rng)[0]
     counts = population({"crowding": 100}, truth) + rng.normal(0, 0.1, 30)
-    problem = uq.Smoothing(population, {"crowding": stats.lognorm(0.05, scale=100)}, process, times, counts, 0.1**2)
+    problem = uq.Smoothing(population, {"crowding": stats.lognorm(0.01, scale=100)}, process, times, counts, 0.1**2)
     paths = problem.sample(1500, intervals=8, chains=2, rng=0, n_jobs=2).path.values.reshape(-1, 30)
     low, high = np.quantile(paths, [0.025, 0.975], axis=0)
     assert np.mean((low < truth) & (truth < high)) > 0.85

@@ -1,5 +1,6 @@
 """Running several Markov chains: workers, progress, interruption, and the result as an xarray Dataset."""
 
+import builtins
 import os
 import sys
 import time
@@ -40,12 +41,13 @@ def run_chains(
 
     total, done, steps = count(warmup, "warmup", 0) + count(draws, "draws"), 0, 25
     rounds: list[Sequence[Array]] = []
-    watched = sys.stderr.isatty() or "ipykernel" in sys.modules
+    watched = sys.stderr.isatty() or hasattr(builtins, "get_ipython")
     hidden = not (progress and watched) or bool(os.environ.get("TQDM_DISABLE"))
+    pool = Parallel(n_jobs, max_nbytes=None)  # joblib would otherwise hand a large chain over read-only
     try:
         with (
             tqdm(total=total, disable=hidden, delay=1, leave=False, unit="step") as bar,
-            Parallel(n_jobs) as pool,
+            pool,
         ):
             while done < total:
                 steps, began = min(steps, total - done), time.perf_counter()
@@ -70,24 +72,32 @@ def as_dataset(variables: Mapping[str, Any], chains: Sequence[Any], **coords: An
     labelled = {name: v if isinstance(v, tuple) else (("chain", "draw"), v) for name, v in variables.items()}
     result = xr.Dataset(labelled, coords)
     result = result.assign_coords({dim: np.arange(result.sizes[dim]) for dim in ("chain", "draw")})
-    rate = float(np.mean([chain.acceptance for chain in chains]))
+    rate = float(np.mean([chain.acceptance for chain in chains] or 1))
     return result.assign_attrs(acceptance=rate, failed_proposals=sum(chain.failed for chain in chains))
+
+
+def chains_around(
+    density: Callable[[Array], float], normal: tuple[Array, Array], chains: int, warmup: int, rng: Seed
+) -> list[Chain]:
+    """Chains scattered more widely than a `normal` approximation from `laplace`, so that R̂ means something."""
+    (peak, root), result = normal, []
+    with one_thread():
+        for own in np.random.default_rng(rng).spawn(count(chains, "chains")):
+            tries = (peak + 1.5 * 0.8**k * root @ own.standard_normal(len(peak)) for k in range(30))
+            chain = Chain(
+                next((u for u in tries if np.isfinite(density(u))), peak), root, count(warmup, "warmup", 0), own
+            )
+            chain.proposal = replace(chain.proposal, centre=peak, jump_share=0.5, worth=3 * len(peak) ** 2)
+            result.append(chain)
+    return result
 
 
 def chains_near_peak(
     density: Callable[[Array], float], start: Array, scale: Array, chains: int, warmup: int, rng: Seed
 ) -> list[Chain]:
-    """Chains scattered about the peak of a density of free coordinates, more widely than it, so R̂ means something."""
+    """Chains around the peak above `start`."""
     with one_thread():
-        peak, root = laplace(density, start, scale)
-        result = []
-        for own in np.random.default_rng(rng).spawn(count(chains, "chains")):
-            tries = (peak + 1.5 * 0.8**k * root @ own.standard_normal(len(peak)) for k in range(30))
-            result.append(
-                Chain(next((u for u in tries if np.isfinite(density(u))), start), root, count(warmup, "warmup", 0), own)
-            )
-            result[-1].proposal = replace(result[-1].proposal, centre=peak, jump_share=0.5, worth=3 * len(peak) ** 2)
-    return result
+        return chains_around(density, laplace(density, start, scale), chains, warmup, rng)
 
 
 def metropolis(

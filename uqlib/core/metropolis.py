@@ -8,9 +8,6 @@ import numpy as np
 from .checks import Array
 from .gaussian import cholesky, solve_lower
 
-TAIL_DOF = 7
-"""The independent proposal is Student-t, so that its tails are heavier than most posteriors'."""
-
 
 @dataclass
 class Proposal:
@@ -30,9 +27,11 @@ class Proposal:
         noise = rng.standard_normal(len(x))
         if rng.random() >= self.jump_share:
             return x + self.step * (self.root @ noise), 0.0, False
-        noise *= np.sqrt(TAIL_DOF / rng.chisquare(TAIL_DOF))
+        # Student-t jumps do not get stuck in a posterior's tails. Very heavy ones cost too much in many dimensions.
+        dof = min(max(len(x), 3), 8)
+        noise *= np.sqrt(dof / rng.chisquare(dof))
         here = solve_lower(self.root, x - self.centre)
-        log_ratio = (TAIL_DOF + len(x)) / 2 * np.log((TAIL_DOF + noise @ noise) / (TAIL_DOF + here @ here))
+        log_ratio = (dof + len(x)) / 2 * np.log((dof + noise @ noise) / (dof + here @ here))
         return self.centre + self.root @ noise, float(log_ratio), True
 
     def reshape(self, history: Array) -> None:
@@ -114,5 +113,5 @@ class Chain:
             if self.steps in self._window_ends:
                 self.proposal.reshape(self._history[self.steps // 3 : self.steps])
             rate = (self._landed + 1) / (self._jumps + 5)
-            self.proposal.jump_share = float(np.clip(3 * rate, 0.1, 0.85))
+            self.proposal.jump_share = float(np.clip(3 * rate, 0.1, 0.8))
             self._walks, self._jumps, self._landed = 0, 0, 0

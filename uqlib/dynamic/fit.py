@@ -212,23 +212,22 @@ class DynamicFit(Summarised):
         """
         if not self.roughness:
             raise ValueError("This fit has no roughness to sample, as its Gaussian process sees no input.")
-        model, start = self._spec.model, np.log(np.maximum(self._kappa, 1e-4))
-        target: Any = partial(model.log_marginal, nugget=self.nugget)
-        choice(method, "method", ("marginal", "gibbs"))
-        started: list[Any] = chains_near_peak(target, start, np.ones(len(start)), chains, warmup, rng)
-        if method == "gibbs":
-            steps = started[0].proposal.step * np.diag(started[0].proposal.root)
-            if step_sd is not None:
-                steps = np.array(
-                    [number(s, "step_sd", 0, ends="()") for s in by_name(step_sd, "step_sd", self.roughness)]
-                )
-            started, target = [GibbsChain(chain.x, steps, self.nugget, chain.rng) for chain in started], model
-        elif step_sd is not None:
+        gibbs = choice(method, "method", ("marginal", "gibbs")) == "gibbs"
+        if step_sd is not None and not gibbs:
             raise ValueError("step_sd applies only to method='gibbs'.")
-        finished, records = run_chains(started, target, warmup, draws, n_jobs, progress)
-        return diagnose(
-            as_dataset(dict(zip(self.roughness, np.moveaxis(np.exp(records), 2, 0), strict=True)), finished)
-        )
+        model, target = self._spec.model, partial(self._spec.model.log_marginal_of_root, nugget=self.nugget)
+        with one_thread():
+            peak = np.cbrt(model.mode(None, self.nugget)[0])
+        started: list[Any] = chains_near_peak(target, peak, peak / 3, chains, warmup, rng)
+        if gibbs:
+            steps = 3 * started[0].proposal.step * np.diag(started[0].proposal.root) / peak
+            if step_sd is not None:
+                listed = by_name(step_sd, "step_sd", self.roughness)
+                steps = np.array([number(value, "step_sd", 0, ends="()") for value in listed])
+            started = [GibbsChain(3 * np.log(chain.x), steps, self.nugget, chain.rng) for chain in started]
+        finished, records = run_chains(started, model if gibbs else target, warmup, draws, n_jobs, progress)
+        kappa = np.moveaxis(np.exp(records) if gibbs else records**3, 2, 0)
+        return diagnose(as_dataset(dict(zip(self.roughness, kappa, strict=True)), finished))
 
     def _summary(self) -> tuple[str, dict[str, str], Any]:
         spec = self._spec

@@ -56,6 +56,10 @@ class Model:
         prior = self.log_prior(u)
         return prior + self.filter(self.factor(np.exp(u), nugget)).log_likelihood if prior > -np.inf else prior
 
+    def log_marginal_of_root(self, w: Array, nugget: float) -> float:
+        """The same as a density of w = κ^⅓. Each κ is roughly gamma distributed, which makes w nearly normal."""
+        return self.log_marginal(3 * np.log(w), nugget) - np.log(w).sum() if (w > 0).all() else -np.inf
+
     def log_conditional(self, u: Array, nugget: float, scaled: Array) -> tuple[float, Array]:
         """The same given ψ and v, through the residuals over √vₜ, (n, T); and the factor of K."""
         L = self.factor(np.exp(np.minimum(u, 25)), nugget)

@@ -2,6 +2,7 @@
 
 from .emulation import band, predicted, sobol, validation
 from .history import implausibility
+from .maps import cells
 from .style import COLOURS, use_style
 
-__all__ = ["COLOURS", "band", "implausibility", "predicted", "sobol", "use_style", "validation"]
+__all__ = ["COLOURS", "band", "cells", "implausibility", "predicted", "sobol", "use_style", "validation"]

@@ -7,6 +7,7 @@ name, and have the usual ``ranges`` of their inputs.
 from .calibration import CalibrationToy, calibration_toy, zonal_climate
 from .climate import ClimateRecord, EnergyBalance, energy_balance
 from .functions import borehole, branin, ishigami, otl_circuit
+from .ocean import ocean_warming
 from .overturning import overturning
 
 __all__ = [
@@ -18,6 +19,7 @@ __all__ = [
     "calibration_toy",
     "energy_balance",
     "ishigami",
+    "ocean_warming",
     "otl_circuit",
     "overturning",
     "zonal_climate",

@@ -112,6 +112,7 @@ class ClimateRecord:
                     f"{forcing.index[-1]}. Drop that observation, or extend the forcing."
                 )
         self._output, self._year = np.repeat([0, 1], [len(r) for r in rows]), np.concatenate(rows)
+        self.offsets = {"temperature_offset": 1.0 - self._output, "heat_offset": 1.0 * self._output}
         lag = self._year[:, None] - np.arange(len(forcing))
         self._response_index = np.where(lag >= 0, self._output[:, None] * len(forcing) + lag, -1)
         self._defaults = dict.fromkeys(self._names, 1.0) | {"temperature_offset": 0.0, "heat_offset": 0.0}

@@ -31,6 +31,7 @@ class Posterior:
 
     model: Any
     prior: Prior
+    held: dict[str, float]  # constants that are integrated out, at their prior means
     process: OrnsteinUhlenbeck | None
     times: Array
     observed: Array  # (n,), with NaN where missing
@@ -54,7 +55,7 @@ class Posterior:
         return self.box.density(self.prior.log_density)(u)
 
     def constants(self, u: Array) -> dict[str, float]:
-        return dict(zip(self.prior.names, self.box.bounded(u).tolist(), strict=True))
+        return dict(zip(self.prior.names, self.box.bounded(u).tolist(), strict=True)) | self.held
 
     def run(self, constants: dict[str, float], path: Array, first: int = 0, stored: Any = None) -> Run:
         """Run the model; from the index `first` on, if it can restart from what it `stored`."""

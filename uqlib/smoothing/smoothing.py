@@ -14,6 +14,7 @@ from ..core.priors import Prior
 from .bridge import BridgeChain, PathChain
 from .crossvalidation import PseudoLikelihood, conditional_log_densities, pseudo_likelihood
 from .linear import LinearChain, Linearisation, path_root
+from .offsets import Offsets
 from .posterior import Posterior
 from .process import OrnsteinUhlenbeck, read_times
 
@@ -23,6 +24,11 @@ if TYPE_CHECKING:
 RESERVED = {"path", "fitted", "time", "observation", "process_sd", "process_timescale"}
 
 
+def _whitener(R: Array) -> Array:
+    root = np.linalg.cholesky(covariance_matrix(R, "covariance")) if len(R) else R
+    return np.asfortranarray(solve_lower(root, np.eye(len(R))))
+
+
 class Smoothing:
     """Observations y ~ N(model(constants, path), covariance), where the path is an Ornstein-Uhlenbeck process.
 
@@ -30,10 +36,11 @@ class Smoothing:
     ----------
     model
         A function of a dict of constants and a path, (T,), that predicts the n observations. Where it gives NaN,
-        the proposal is rejected and counted. It may have two methods that make sampling faster.
+        the proposal is rejected and counted. It may have three attributes that make sampling faster.
         ``resume(constants, path, first, stored)`` returns the predictions and anything that it wants stored. If
         `stored` is not None, it came from a run with the same constants, and the same path before the index
         `first`; it must not be changed. ``jacobian(constants)`` returns a rough ∂predictions/∂path, (n, T).
+        ``offsets`` maps any constant that only adds a multiple of a vector to the predictions to that vector, (n,).
     prior
         For each constant, a range ``(low, high)`` or a frozen ``scipy.stats`` distribution.
     process
@@ -68,19 +75,17 @@ class Smoothing:
         if y.ndim != 1 or R.shape not in ((), y.shape, 2 * y.shape):
             raise ValueError(f"observed has shape {y.shape} and covariance {R.shape}; give (n,) and (n, n).")
         seen, R = ~np.isnan(y), R if R.ndim == 2 else np.diag(R + np.zeros(len(y)))
-        root = (
-            np.linalg.cholesky(covariance_matrix(R[np.ix_(seen, seen)], "covariance"))
-            if seen.any()
-            else np.empty((0, 0))
-        )
+        self._names, self._offsets = constants.names, Offsets(model, prior, len(y))
+        self._whitener = _whitener(R[np.ix_(seen, seen)])
         hyper = None if hyperprior is None else Prior(hyperprior, "hyperprior")
         for name, (low, high) in zip(hyper.names, hyper.support, strict=True) if hyper else ():
             if process is None or low < 0:
                 raise ValueError("hyperprior needs a process, and distributions on positive values.")
             first = getattr(process, choice(name, "Each name in hyperprior", ("sd", "timescale")))
             number(first, f"The process's {name}, where its hyperprior is positive,", low, high, ends="()")
-        whitener = np.asfortranarray(solve_lower(root, np.eye(len(root))))
-        self._posterior = Posterior(model, constants, process, read_times(times), y, whitener, hyper)
+        sampled = Prior({name: spec for name, spec in prior.items() if name not in self._offsets.names}, "prior")
+        whitener = _whitener((R + self._offsets.covariance)[np.ix_(seen, seen)])
+        self._posterior = Posterior(model, sampled, self._offsets.means, process, read_times(times), y, whitener, hyper)
 
     def sample(
         self,
@@ -122,7 +127,7 @@ class Smoothing:
         linear = choice(method, "method", ("bridge", "linear")) == "linear" and posterior.process is not None
         if linear and posterior.hyperprior is not None:
             raise ValueError("Only method='bridge' samples the hyperparameters.")
-        root = path_root(posterior) if linear else np.empty(0)
+        root, rng = path_root(posterior) if linear else np.empty(0), np.random.default_rng(rng)
 
         def density(u: Array) -> float:
             return (
@@ -147,6 +152,10 @@ class Smoothing:
         ]
         scalars, path, fitted = np.split(records, [len(names), len(names) + len(posterior.times)], axis=2)
         variables: dict[str, Any] = dict(zip(names, np.moveaxis(scalars, 2, 0), strict=True))
+        residuals = (posterior.observed - fitted)[..., posterior.seen]
+        offsets, shift = self._offsets.draw(residuals, self._whitener, posterior.seen, rng)
+        variables |= dict(zip(self._offsets.names, np.moveaxis(offsets, 2, 0), strict=True))
+        variables, fitted = {name: variables[name] for name in self._names} | variables, fitted + shift
         variables |= {"path": (("chain", "draw", "time"), path), "fitted": (("chain", "draw", "observation"), fitted)}
         rate = sum(chain.path_accepted for chain in finished) / max(sum(chain.path_moves for chain in finished), 1)
         return diagnose(as_dataset(variables, finished, time=posterior.times)).assign_attrs(path_acceptance=rate)
@@ -156,10 +165,12 @@ class Smoothing:
         posterior, prior = self._posterior, self._posterior.prior
         values = {name: float(m.median()) for name, m in zip(prior.names, prior.marginals, strict=True)}
         for name, value in (start or {}).items():
+            if name in posterior.held:
+                continue
             ends = prior.support[prior.names.index(choice(name, "Each name in start", prior.names))]
             values[name] = number(value, f"start[{name!r}]", *ends, ends="()")
         try:
-            run = posterior.run(values, posterior.level)
+            run = posterior.run(values | posterior.held, posterior.level)
         except (ArithmeticError, KeyError, IndexError, RuntimeError, ValueError) as error:
             raise ValueError(f"model failed at the starting point {values}: {error!r}") from error
         if not np.isfinite(run.fitted).all():
@@ -177,4 +188,4 @@ class Smoothing:
         if not len(posterior.seen):
             raise ValueError("observed holds no observation to leave out.")
         residuals = (posterior.observed - draws.fitted.values)[..., posterior.seen]
-        return pseudo_likelihood(conditional_log_densities(residuals, posterior.whitener), posterior.seen)
+        return pseudo_likelihood(conditional_log_densities(residuals, self._whitener), posterior.seen)

@@ -1,0 +1,557 @@
+# ---
+# jupyter:
+#   jupytext:
+#     formats: ipynb,py:percent
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Calibrating against a map
+#
+# The ocean has stored most of the heat of global warming, and we have maps of where. A map should say more about the
+# climate sensitivity than its mean alone. But a map of 6,000 cells has a covariance matrix with 36 million entries, which a
+# likelihood must factor at every step of a chain.
+#
+# {cite:t}`chang2015` cut the map into blocks, and use a cheaper *composite* likelihood that is not quite right. Then they
+# correct the width of the posterior that it gives. Their calibration took 15 hours on 32 cores. In this chapter you will
+# build that likelihood by hand, see why it needs correcting, repeat their experiments in a few minutes, and check the result
+# against the exact posterior that they could not afford.
+#
+# **Data.** The paper's maps from the UVic model cannot be had. Ours are *simulated*, by a stand-in that runs on the real
+# ocean's shape and stratification. The [case study](4b-heat-content.ipynb) uses a real map of observations.
+
+# %% tags=["parameters"]
+seed = 1
+profile = "book"  # "quick", "book" or "paper"
+truth = 2.153  # K: the run that plays reality; one of those listed below
+sill = 160_000  # (°C m)²: the discrepancy's variance
+full_blocks = 50  # on the full map
+
+# %%
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import stats
+
+import uqlib as uq
+from uqlib import spatial
+from uqlib.book import page
+
+size = page.start(
+    profile,
+    draws=(300, 700, 7500),
+    exact_draws=(200, 500, 3000),
+    cells=(400, 1000, 1000),
+    stride=(3, 1, 1),
+    repeats=(6, 40, 400),
+)
+streams = iter(np.random.default_rng(seed).spawn(20))
+blue, red, green, orange, pink, sky, grey = uq.plots.COLOURS
+
+# %% [markdown]
+# ## A composite likelihood by hand
+#
+# Take 60 cells along the equator, with errors that are correlated over 690 km, and cut them into 12 blocks of five. The idea
+# is to keep the dependence *within* each block, and the dependence *between the blocks' means*, and to drop the rest. So the
+# density of the map becomes that of the means, times that of each block given its own mean:
+#
+# $$
+# c\ell = \log p(\text{all the means}) + \sum_i \big[\log p(\text{block } i) - \log p(\text{mean } i) + \log n_i\big].
+# $$ (composite)
+#
+# The $\log n_i$ is a constant that comes from trading one of a block's $n_i$ cells for its mean. Every term is a small normal
+# density. With $M$ equal blocks, the cost of factoring falls from $n^3$ to about $n^3/M^2$.
+
+# %%
+lon, labels = 2.0 * np.arange(60), np.arange(60) // 5
+K = np.exp(-spatial.geodesic(0 * lon, lon) / 690) + 0.01 * np.eye(60)
+members = labels == np.arange(12)[:, None]
+average = members / 5
+H, normal = average @ K @ average.T, stats.multivariate_normal.logpdf
+
+
+def composite(z):
+    means = z @ average.T
+    each = [
+        normal(z[..., m], cov=K[np.ix_(m, m)]) - normal(means[..., i], cov=H[i, i]) + np.log(5)
+        for i, m in enumerate(members)
+    ]
+    return normal(means, cov=H) + sum(each)
+
+
+lines = next(streams).multivariate_normal(np.zeros(60), K, 4000, method="cholesky")
+line = spatial.BlockLikelihood(0 * lon, lon, labels)
+print("The same:", np.isclose(composite(lines[0]), line.log_density(lines[0], sill=1, range_km=690, nugget=0.01)))
+
+# %% [markdown]
+# Now let the line have a signal, $\theta$ times a known wave, and estimate $\theta$ from each of 4,000 lines in which it is truly 0.
+# The log likelihood is a parabola in $\theta$, so three values give its peak and its curvature.
+
+# %% tags=["remove-output"]
+wave = np.sin(2 * np.pi * np.arange(60) / 24)
+down, middle, up = (composite(lines - theta * wave) for theta in (-1, 0, 1))
+Q, score = np.mean(2 * middle - up - down), (up - down) / 2
+estimates, P = score / Q, score.var()
+
+fig, ax = plt.subplots(figsize=(6, 2.8))
+thetas = np.linspace(-1.2, 1.2, 200)
+ax.hist(estimates, 50, density=True, color="0.8", label="actual estimates")
+ax.plot(thetas, stats.norm.pdf(thetas, scale=Q**-0.5), "--", color=red, label="as the curvature claims")
+ax.plot(thetas, stats.norm.pdf(thetas, scale=P**0.5 / Q), color=blue, label="adjusted")
+ax.set(xlabel="estimate of θ", ylabel="density")
+ax.legend()
+page.figure(fig, "by_hand", "simulated")
+page.numbers(".2f", claimed=Q**-0.5, actual=estimates.std(), best_possible=(wave @ np.linalg.solve(K, wave)) ** -0.5)
+
+# %% [markdown]
+# ```{glue:figure} by_hand
+# :alt: A histogram centred on zero. A dashed normal curve is too narrow for it, and a solid one fits.
+#
+# The composite likelihood claims a standard error of {glue:text}`claimed`, but its estimates scatter by {glue:text}`actual`. The exact likelihood's
+# would be {glue:text}`best_possible`.
+# ```
+#
+# The estimates are centred on the truth, and are nearly as good as they could be. But the likelihood is too sure of them. It
+# counts neighbouring cells on two sides of a boundary as separate evidence.
+#
+# The cure is in the code above. Let $Q$ be the log likelihood's expected curvature, and $P$ the variance of its slope, or *score*.
+# An estimate errs by the score over $Q$, so its variance is $Q^{-1} P Q^{-1}$. The inverse of that is the *Godambe information*,
+# $G = Q P^{-1} Q$. For a true likelihood $P = Q$, and the familiar $Q^{-1}$ returns. Here $P$ and $Q$ have closed forms, since
+# {eq}`composite` is a sum of normal densities. There are three ways to give a posterior the right width:
+#
+# | adjustment | what it does |
+# |---|---|
+# | normal limit | Replaces the posterior by $N(\text{mode}, G^{-1})$. |
+# | open-faced sandwich | Stretches the draws about the mode, by $Q^{-1} P^{1/2} Q^{1/2}$. |
+# | curvature | Stretches the likelihood about the mode, and then samples. |
+#
+# ```{admonition} If you read the paper alongside
+# :class: dropdown
+# - It says that the likelihood depends slightly on which cell of a block is left out. Equation {eq}`composite` shows that it does not.
+# - Its emulator has one sill in space and another in the parameters. Only their product can be learnt.
+# - Its subsampled covariance belongs only in the term for the means. Inside a block it can make a variance negative.
+# - Its discrepancy decays at the rate 1/690 *per km*.
+# - We stretch bounded parameters on a logit or log scale, so they stay in bounds. We also add the priors' curvature to $P$ and $Q$,
+#   as two of its priors say more than the data do.
+# ```
+#
+# ## The runs, the blocks and the discrepancy
+#
+# Our stand-in spreads the warming of chapter 3's model down into separate columns of water. Heat sinks fastest where the observed
+# ocean is least stratified. Warming adds to that stratification, and melts the ice over the coldest water, so the pattern changes
+# with the sensitivity, and not only its strength. Like the paper we have ten runs, each a map of the warming from 1955–64 to 2000–09,
+# integrated over the top 2,000 m.
+#
+# The blocks come from a *random tessellation*: pick some cells as centres, and give every cell to the nearest centre in its own ocean.
+
+# %%
+sensitivities = np.array([1.14, 1.64, 2.153, 2.62, 3.11, 3.98, 5.36, 6.51, 8.20, 11.23])
+everywhere = uq.simulators.ocean_warming(sensitivities)
+maps, others = everywhere[:, :: size.stride], sensitivities[sensitivities != truth]
+
+
+def blocked(cells, blocks, **options):
+    return spatial.BlockLikelihood(
+        cells.lat, cells.lon, spatial.tessellate(cells.lat, cells.lon, blocks, cells.basin, rng=seed), **options
+    )
+
+
+def unit_discrepancies(cells, draws, rng):
+    correlation = np.exp(-spatial.geodesic(cells.lat, cells.lon) / 690) + 0.01 * np.eye(cells.shape[1])
+    return rng.multivariate_normal(
+        np.zeros(cells.shape[1]), correlation, draws, method="cholesky", check_valid="ignore"
+    )
+
+
+error_map = sill**0.5 * unit_discrepancies(maps, 1, next(streams))[0]
+page.numbers("d", cells=maps.shape[1])
+page.numbers(".2f", pattern=np.corrcoef(maps[0], maps[-1])[0, 1])
+page.numbers(".0f", signal=float(maps.sel(sensitivity=truth).mean()), noise=sill**0.5)
+
+# %% tags=["remove-output"]
+fig, axes = plt.subplots(2, 2, figsize=(9, 4.6))
+tiles = spatial.tessellate(maps.lat, maps.lon, full_blocks, maps.basin, rng=seed)
+for ax, run in zip(axes[0], everywhere[[2, -1]], strict=True):
+    uq.plots.cells(run.lat, run.lon, run, ax=ax, label="°C m", vmin=0).set(title=f"Run at {float(run.sensitivity)} K")
+uq.plots.cells(maps.lat, maps.lon, tiles, ax=axes[1, 0], cmap="turbo").set(title=f"{full_blocks} blocks")
+uq.plots.cells(maps.lat, maps.lon, error_map, ax=axes[1, 1], label="°C m", cmap="RdBu_r", vmin=-1200, vmax=1200).set(
+    title="A discrepancy"
+)
+page.figure(fig, "maps", "simulated")
+
+# %% [markdown]
+# ```{glue:figure} maps
+# :alt: Four world maps. Two show warming that is strongest in the Southern Ocean and North Atlantic, one a patchwork of blocks, and one blotchy noise.
+#
+# Two runs, the blocks, and one discrepancy, on {glue:text}`cells` cells. The patterns of the weakest and the strongest run have a correlation of
+# {glue:text}`pattern`.
+# ```
+#
+# The task is hard. The true run warms by {glue:text}`signal` °C m on average, and the discrepancy has a standard deviation of {glue:text}`noise`.
+#
+# The *emulator* is a Gaussian process whose covariance is a product of an exponential in distance and an exponential in the
+# sensitivity. That makes its mean at a new sensitivity a weighted sum of the runs, with the same weights in every cell. The observed
+# map is then that mean, plus the emulator's error, plus a discrepancy with covariance
+#
+# $$
+# \kappa_d \big(\zeta_d\, 1[d = 0] + e^{-\phi_d d}\big)
+# $$
+#
+# at distance $d$. We sample the sensitivity $S$ together with the sill $\kappa_d$, the nugget $\zeta_d$, the decay $\phi_d$, and the emulator's
+# own sill, under the paper's priors.
+#
+# ## The perfect-model experiment
+#
+# We hide one run, add a random discrepancy to it, and try to recover its sensitivity from the other nine. To afford the exact likelihood,
+# the paper keeps only 1,000 random cells. Its Figure 3 does this for two discrepancies, with ten blocks. It also tries a short cut, in which
+# the covariance between the blocks' means is computed from only ten cells of each.
+
+# %%
+rng = next(streams)
+few = everywhere.isel(cell=np.sort(rng.choice(everywhere.shape[1], size.cells, replace=False)))
+errors = unit_discrepancies(few, 2 + size.repeats, rng)
+likelihoods = {"exact": spatial.ExactLikelihood(few.lat, few.lon), "subsampled": blocked(few, 10, subsample=10)}
+likelihoods |= {blocks: blocked(few, blocks) for blocks in (10, 30, 50)}
+emulator = spatial.emulate_maps({"S": others}, few.sel(sensitivity=others), likelihoods[10])
+hidden = few.sel(sensitivity=truth).values
+page.numbers(
+    ".0f",
+    emulator_error=np.sqrt(np.mean((emulator.predict(truth).mean - hidden) ** 2)),
+    emulator_sd=emulator.predict(truth).sd[0],
+)
+
+
+def calibration(kind, realisation, variance=sill):
+    return spatial.MapCalibration(
+        emulator, hidden + variance**0.5 * errors[realisation], likelihoods[kind], sill=variance
+    )
+
+
+def experiment(job, rng):
+    cal = calibration(*job)
+    plain = cal.sample(
+        size.exact_draws if job[0] == "exact" else size.draws, adjustment=None, warmup=100, rng=rng, n_jobs=1
+    )
+    return plain.S.values.ravel(), cal.sandwich(plain).S.values.ravel()
+
+
+jobs = [(kind, k) for kind in ("exact", 10, "subsampled") for k in (0, 1)] + [
+    (30, 0),
+    (50, 0),
+    (10, 0, sill / 4),
+    (10, 0, sill * 9 / 16),
+]
+found = dict(zip(jobs, uq.replicate(experiment, jobs, rng=rng), strict=True))
+
+
+# %% tags=["remove-output"]
+def posteriors(ax, curves, **labels):
+    """Densities of S, with their 95% intervals as bars above."""
+    S = np.linspace(1.14, 5, 200)
+    densities = [stats.gaussian_kde(draws)(S) for draws in curves.values()]
+    for k, ((name, draws), style) in enumerate(zip(curves.items(), ("-", "--", "-.", ":"), strict=False)):
+        ax.plot(S, densities[k], style, color=f"C{k}", label=name)
+        ax.plot(
+            np.quantile(draws, [0.025, 0.975]),
+            [np.max(densities) * (1.08 + 0.06 * k)] * 2,
+            style,
+            color=f"C{k}",
+            marker="|",
+        )
+    ax.axvline(truth, color="k", lw=0.7)
+    ax.set(xlabel="climate sensitivity (K)", ylabel="posterior density", ylim=(0, None), **labels)
+
+
+fig, axes = plt.subplots(2, 2, sharex=True, figsize=(8, 5))
+for (row, k), ax in np.ndenumerate(axes):
+    plain, adjusted = found[(10, "subsampled")[row], k]
+    title = f"Discrepancy {k + 1}, {('exact', 'subsampled')[row]} means"
+    posteriors(ax, {"exact likelihood": found["exact", k][0], "composite": plain, "adjusted": adjusted}, title=title)
+fig.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=3)
+page.figure(fig, "exact_and_composite", "simulated", answers="chang-3")
+
+fig, axes = plt.subplots(1, 2, figsize=(8, 3))
+posteriors(axes[0], {f"{blocks} blocks": found[blocks, 0][1] for blocks in (10, 30, 50)})
+sills = {sill / 4: found[10, 0, sill / 4][1], sill * 9 / 16: found[10, 0, sill * 9 / 16][1], sill: found[10, 0][1]}
+posteriors(axes[1], {f"sill {variance:,.0f}": draws for variance, draws in sills.items()})
+for ax in axes:
+    ax.legend(loc="center right")
+page.figure(fig, "blocks_and_sills", "simulated", answers="chang-1")
+
+# %%
+rows = {
+    (str(job[0]), job[1] + 1, int(job[2] if job[2:] else sill)): (np.median(adjusted), plain.std(), adjusted.std())
+    for job, (plain, adjusted) in found.items()
+}
+widths = pd.DataFrame(rows, index=["median", "sd", "adjusted sd"]).T.rename_axis(["blocks", "discrepancy", "sill"])
+page.table(widths)
+three = calibration(50, 0)
+adjusted_sd = {
+    name: float(three.sample(2 * size.draws, adjustment=name, rng=rng).S.std())
+    for name in ("sandwich", "curvature", "normal")
+}
+page.numbers(".2f", **adjusted_sd)
+
+# %% [markdown]
+# ```{glue:figure} exact_and_composite
+# :alt: Four panels in which exact, composite and adjusted posterior densities overlap, each with a bar for its interval and a line at the truth.
+#
+# The paper's Figure 3, with ten blocks. Bars are 95% intervals, and the vertical line is the truth.
+# ```
+#
+# ```{glue:figure} blocks_and_sills
+# :alt: Left, similar posterior densities for 10, 30 and 50 blocks. Right, densities that widen as the sill grows.
+#
+# Its Figure 1 (left) and its study of the sill (right), all adjusted.
+# ```
+#
+# The composite posteriors overlap the exact ones, but they are different estimates, and can sit most of a standard deviation away. So can
+# those from different numbers of blocks, whose widths are alike. Subsampling makes the posterior wider: ten cells give a poor idea of a block of a
+# hundred. A larger discrepancy widens it too. The three adjustments agree: with 50 blocks the standard deviation is {glue:text}`sandwich` K by the sandwich,
+# {glue:text}`curvature` by curvature, and {glue:text}`normal` in the normal limit.
+#
+# The emulator hardly matters: it misses the hidden run by {glue:text}`emulator_error` °C m, and allows itself {glue:text}`emulator_sd`.
+#
+# ## The full map
+#
+# Now every cell, in 50 blocks. An evaluation takes milliseconds, for two reasons. A grid repeats the same distances many times, so
+# each exponential is computed once. And the distances between two blocks never change, so they can be summarised in advance, which makes
+# the exact covariance of the means as cheap as the paper's short cut.
+#
+# We can also have the exact posterior. A chain would still be too slow, at a second or two a step. But a whole map fixes the discrepancy's
+# parameters very well, so we can hold them at their estimates. Then $S$ changes the covariance only through one number, the emulator's
+# variance, and six factorisations give the whole curve. First we check that short cut against the exact chain on the small map.
+
+# %%
+S = np.linspace(others[0], others[-1], 1000)
+
+
+def held_draws(cal, held):
+    """Evenly spaced quantiles of the posterior of S with the other parameters held, which serve as draws."""
+    log_p = cal.conditional(S, held)
+    return np.quantile(S, (np.arange(1000) + 0.5) / 1000, weights=np.exp(log_p - log_p.max()), method="inverted_cdf")
+
+
+short_cut = held_draws(calibration("exact", 0), calibration(10, 0).mode)
+page.numbers(
+    ".2f",
+    held_mean=short_cut.mean(),
+    held_sd=short_cut.std(),
+    chain_mean=found["exact", 0][0].mean(),
+    chain_sd=found["exact", 0][0].std(),
+)
+
+whole, observed, rng = blocked(maps, full_blocks), maps.sel(sensitivity=truth).values + error_map, next(streams)
+full_emulator = spatial.emulate_maps({"S": others}, maps.sel(sensitivity=others), whole)
+full = spatial.MapCalibration(full_emulator, observed, whole, sill=sill)
+plain = full.sample(size.draws, adjustment=None, warmup=100, rng=rng)
+answers = {
+    "composite": plain.S,
+    "sandwich": full.sandwich(plain).S,
+    "normal limit": full.sample(adjustment="normal", rng=rng).S,
+}
+answers = {name: draws.values.ravel() for name, draws in answers.items()}
+answers["exact"] = held_draws(
+    spatial.MapCalibration(full_emulator, observed, spatial.ExactLikelihood(maps.lat, maps.lon), sill=sill), full.mode
+)
+
+# %% tags=["remove-output"]
+fig, ax = plt.subplots(figsize=(6, 3))
+posteriors(
+    ax, {"exact likelihood": answers["exact"], "composite": answers["composite"], "adjusted": answers["sandwich"]}
+)
+ax.legend(loc="center right")
+page.figure(fig, "full_map", "simulated", answers="chang-2-simulated")
+stretch = answers["sandwich"].std() / answers["composite"].std()
+page.numbers(".0%", stretch=stretch - 1)
+
+# %%
+page.table(
+    pd.DataFrame({name: [np.median(draws), draws.std()] for name, draws in answers.items()}, index=["median", "sd"]).T
+)
+
+# %% [markdown]
+# ```{glue:figure} full_map
+# :alt: Three posterior densities. The composite one is the narrowest, and the adjusted one is the widest.
+#
+# The full map with 50 blocks, as in the paper's Figure 2, but with a known truth and the exact posterior.
+# ```
+#
+# On the small map the short cut gives {glue:text}`held_mean` ± {glue:text}`held_sd` K, and the chain {glue:text}`chain_mean` ± {glue:text}`chain_sd`.
+#
+# On the full map the adjustment matters: it widens the posterior by {glue:text}`stretch`. Cells are now close together, so many strongly correlated
+# neighbours are split by boundaries. The adjusted posterior is then about as wide as the exact one, and a little wider, as it should be. It is not
+# centred in the same place. The adjustment gives an honest width around the composite estimate; it cannot turn that estimate into the exact one.
+#
+# ## Do the intervals cover?
+#
+# Two discrepancies cannot show whether 95% means 95%. We repeat the experiment on the small map with 50 blocks, for many discrepancies. To
+# be quick we use the same short cut for the composite posterior, and stretch that with the sandwich.
+
+
+# %%
+def one_repeat(k, rng):
+    cal = calibration(50, 2 + k)
+    plain = xr.Dataset(cal.mode | {"S": ("draw", held_draws(cal, cal.mode))}).broadcast_like(
+        xr.DataArray(S, dims="draw")
+    )
+    each = plain.S, cal.sandwich(plain).S, held_draws(calibration("exact", 2 + k), cal.mode)
+    return np.quantile(each, [0.025, 0.975], axis=1).T
+
+
+low, high = np.array(uq.replicate(one_repeat, size.repeats, rng=next(streams))).T
+covered = pd.DataFrame(
+    {"coverage": np.mean((low < truth) & (truth < high), axis=1), "width": np.mean(high - low, axis=1)},
+    ["unadjusted", "adjusted", "exact"],
+)
+page.table(covered, coverage=".0%")
+page.numbers("d", repeats=size.repeats)
+
+# %% [markdown]
+# Unadjusted intervals hold the truth less often than adjusted ones. These {glue:text}`repeats` repeats give only a rough figure; the [benchmarks](../benchmarks.md) use 200, with a chain for each.
+#
+# **Where it fails.** The adjustment repairs the blocking, and nothing else. It takes the discrepancy's model on trust. Suppose that reality
+# has one more error, a uniform offset of a quarter of the discrepancy's size, which a 690 km range says cannot happen.
+
+# %%
+shifted = spatial.MapCalibration(emulator, hidden + sill**0.5 * (errors[0] + 0.25), likelihoods[50], sill=sill)
+misled = np.quantile(shifted.sample(4000, adjustment="normal", rng=seed).S, [0.025, 0.975])
+page.numbers(".1f", misled_low=misled[0], misled_high=misled[1])
+
+# %% [markdown]
+# The adjusted interval is then {glue:text}`misled_low` to {glue:text}`misled_high` K. A broad error looks just like a change in sensitivity, and no number of cells
+# can tell them apart. It is chapter 1's confounding again.
+#
+# ## The paper's claims
+
+# %% tags=["hide-input"]
+sd, mid = widths["adjusted sd"], widths["median"]
+gap = max(abs(mid["10", k, sill] - mid["exact", k, sill]) / sd["exact", k, sill] for k in (1, 2))
+short = max(abs(mid["subsampled", k, sill] - mid["10", k, sill]) / sd["10", k, sill] for k in (1, 2))
+by_blocks, by_sill = [sd[str(M), 1, sill] for M in (10, 30, 50)], [draws.std() for draws in sills.values()]
+page.claims(
+    [
+        (
+            "With ten blocks, the adjusted posterior is near the exact one",
+            f"Medians differ by at most {gap:.1f} sd",
+            page.verdict(gap < 0.5, in_kind=True),
+        ),
+        (
+            "Subsampling the means changes little",
+            f"Medians differ by at most {short:.1f} sd",
+            page.verdict(short < 0.5, in_kind=True),
+        ),
+        (
+            "10, 30 and 50 blocks give similar widths",
+            "Standard deviations {:.2f}, {:.2f} and {:.2f} K".format(*by_blocks),
+            page.verdict(max(by_blocks) < 1.25 * min(by_blocks), in_kind=True),
+        ),
+        (
+            "A larger sill widens the posterior",
+            "Standard deviations {:.2f}, {:.2f} and {:.2f} K".format(*by_sill),
+            page.verdict(by_sill == sorted(by_sill), in_kind=True),
+        ),
+        (
+            "On the full map, blocking understates the variance",
+            f"The adjustment widens by {stretch - 1:.0%}",
+            page.verdict(stretch > 1.1, in_kind=True),
+        ),
+        ("The posterior of UVic's sensitivity", "UVic's maps are not available", "cannot be tested"),
+    ]
+)
+
+# %% [markdown]
+# ## Exercises
+#
+# ```{exercise}
+# :label: ex-limits
+# What does {eq}`composite` become with one block? With a block for every cell? Check on the line of 60 cells.
+# ```
+#
+# ```{solution-start} ex-limits
+# :class: dropdown
+# ```
+# With one block the two terms for the mean cancel, leaving the exact likelihood and the constant $\log n$. With one cell in each block the
+# bracket is zero, and the means are the whole map. Both are exact, and both are slow.
+
+# %%
+for blocks in (np.zeros(60, int), np.arange(60)):
+    value = spatial.BlockLikelihood(0 * lon, lon, blocks).log_density(lines[0], 1, 690, 0.01)
+    print(f"{value - normal(lines[0], cov=K):z.3f} above the exact value; log 60 is {np.log(60):.3f}")
+
+# %% [markdown]
+# ```{solution-end}
+# ```
+#
+# ```{exercise}
+# :label: ex-cost
+# With $M$ equal blocks of $n/M$ cells, factoring costs about $M (n/M)^3 + M^3$. Which $M$ is cheapest for 6,000 cells, and how much does it save?
+# ```
+#
+# ```{solution-start} ex-cost
+# :class: dropdown
+# ```
+# Setting the derivative to zero gives $M = (2n^3/3)^{1/5}$.
+
+# %%
+M = (2 * 6000**3 / 3) ** 0.2
+print(f"{M:.0f} blocks, {round(6000**3 / (6000**3 / M**2 + M**3), -3):.0f} times cheaper")
+
+# %% [markdown]
+# ```{solution-end}
+# ```
+#
+# ```{exercise}
+# :label: ex-shape
+# Blocks are compact for a reason. On the small map, deal the cells out to 50 blocks at random. What happens to $P/Q$ for the sensitivity?
+# ```
+#
+# ```{solution-start} ex-shape
+# :class: dropdown
+# ```
+# Neighbours now fall in different blocks, so their shared error is counted again and again, and the adjustment has more to do.
+
+# %%
+dealt = spatial.BlockLikelihood(few.lat, few.lon, np.arange(size.cells) % 50)
+for name, like in {"compact": likelihoods[50], "dealt out": dealt}.items():
+    information = spatial.MapCalibration(emulator, hidden, like, sill=sill).information(
+        [truth, emulator.sill, 0.01, sill, 1 / 690]
+    )
+    print(f"{name}: P/Q = {information.P[0, 0] / information.Q[0, 0]:.1f}")
+
+# %% [markdown]
+# ```{solution-end}
+# ```
+#
+# ```{exercise}
+# :label: ex-mean
+# Was the map worth it? Compare the standard error of $S$ from the small map with that from the plain mean of its cells.
+# ```
+#
+# ```{solution-start} ex-mean
+# :class: dropdown
+# ```
+# Near the truth the map changes by some pattern $g$ per kelvin. The whole map gives a standard error of $(g^\top \Sigma^{-1} g)^{-1/2}$. Much of its
+# advantage comes from weighting crowded polar cells less, and not from the pattern.
+
+# %%
+g = (emulator.predict(truth + 0.01).mean - emulator.predict(truth - 0.01).mean) / 0.02
+Sigma = sill * (np.exp(-spatial.geodesic(few.lat, few.lon) / 690) + 0.01 * np.eye(size.cells))
+weights = np.linalg.solve(Sigma, np.ones(size.cells))
+print(
+    f"map {(g @ np.linalg.solve(Sigma, g)) ** -0.5:.2f} K, plain mean {Sigma.mean() ** 0.5 / g.mean():.2f} K,",
+    f"best-weighted mean {weights.sum() ** 0.5 / (weights @ g):.2f} K",
+)
+
+# %% [markdown]
+# ```{solution-end}
+# ```
+#
+# ## Further reading
+#
+# {cite:t}`varin2008` reviews composite likelihoods. The sandwich is from {cite:t}`shaby2013`, and the curvature adjustment from
+# {cite:t}`ribatet2012`. {cite:t}`higdon2008` take the other road to large outputs, by reducing their dimension.

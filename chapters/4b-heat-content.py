@@ -1,0 +1,178 @@
+# ---
+# jupyter:
+#   jupytext:
+#     formats: ipynb,py:percent
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+#   uqlib:
+#     datasets:
+#     - heat_content_map
+#     - uvic
+# ---
+
+# %% [markdown]
+# # Case study: a real map of ocean heat
+#
+# The paper ends by calibrating against the observed warming of the ocean. We do the same with a later map from the same source:
+# NOAA NCEI's heat content of the top 2,000 m in 2017–21, relative to its climatology. We take that climatology to span 1955–2006,
+# which we could not confirm.
+#
+# **The result describes our stand-in. It is not UVic's posterior, and it is not an estimate of the Earth's sensitivity.**
+#
+# **Data.** The observed map and the UVic runs are *substitute*: real, but not the paper's. The stand-in's maps are *simulated*.
+
+# %% tags=["parameters"]
+seed = 1
+profile = "book"  # "quick", "book" or "paper"
+blocks = 50
+
+# %%
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import uqlib as uq
+from uqlib import spatial
+from uqlib.book import page
+
+size = page.start(profile, draws=(250, 600, 7500), stride=(3, 1, 1))
+uvic = uq.datasets.load("uvic")
+sensitivities = np.unique(uvic.sensitivity)
+
+# %% [markdown]
+# ## How like UVic is the stand-in?
+#
+# UVic's maps are not available, but the global mean temperature of 250 of its runs is. Their ten sensitivities include the paper's
+# 2.153, so they are probably its design. The runs also vary the ocean's mixing and the aerosol forcing.
+
+
+# %% tags=["remove-output"]
+def warming(series):
+    return series.sel(year=slice(2000, 2009)).mean("year") - series.sel(year=slice(1955, 1964)).mean("year")
+
+
+forcing = uq.datasets.load("forcing").to_array().sum("variable")
+ours = np.array(
+    [warming(forcing.copy(data=uq.simulators.energy_balance(forcing, S).temperature)) for S in sensitivities]
+)
+theirs, seen = warming(uvic.temperature), float(warming(uq.datasets.load("temperature").temperature))
+fig, ax = plt.subplots(figsize=(6, 3.2))
+dots = ax.scatter(uvic.sensitivity, theirs, c=uvic.aerosol_scale, s=8, label="UVic runs")
+fig.colorbar(dots, label="UVic's aerosol scale")
+ax.plot(sensitivities, ours, color=uq.plots.COLOURS[1], label="stand-in")
+ax.axhline(seen, color="k", ls="--", lw=0.8, label="observed")
+ax.set(xlabel="climate sensitivity (K)", ylabel="warming, 1955–64 to 2000–09 (K)")
+ax.legend()
+page.figure(fig, "uvic", "substitute", "simulated")
+typical = theirs.groupby(uvic.sensitivity).median().values
+page.numbers(".2f", ours_low=ours[2], ours_high=ours[-1], theirs_low=typical[2], theirs_high=typical[-1], seen=seen)
+
+# %% [markdown]
+# ```{glue:figure} uvic
+# :alt: Warming rises with sensitivity and flattens, for a cloud of UVic runs and for the stand-in's line.
+#
+# Global surface warming in the real UVic runs and in the stand-in. The observed value is {glue:text}`seen` K.
+# ```
+#
+# At 2.153 K the stand-in warms by {glue:text}`ours_low` K, and the median UVic run by {glue:text}`theirs_low`. At the highest sensitivity they give {glue:text}`ours_high` and
+# {glue:text}`theirs_high`. The stand-in warms more than any UVic run, even those with no aerosols, so it needs a lower sensitivity for the same
+# warming. UVic's runs also spread widely at each sensitivity. Our calibration, like the paper's, varies nothing else, so it ignores that spread.
+#
+# ## The observed map
+#
+# We run the stand-in for the map's own periods, and interpolate the observations to its grid. Cells with no observation are left out.
+
+# %% tags=["remove-output"]
+maps = uq.simulators.ocean_warming(sensitivities, before=(1955, 2006), after=(2017, 2021))[:, :: size.stride]
+observed = spatial.regrid(uq.datasets.load("heat_content_map").warming, maps.lat, maps.lon)
+fig, axes = plt.subplots(1, 2, figsize=(9, 2.5))
+for ax, values, title in zip(axes, (observed, maps[2]), ("Observed", "The stand-in at 2.153 K"), strict=True):
+    uq.plots.cells(maps.lat, maps.lon, values, ax=ax, label="°C m", cmap="RdBu_r", vmin=-700, vmax=700).set(title=title)
+page.figure(fig, "observed", "substitute", "simulated")
+present = ~np.isnan(observed)
+page.numbers("d", cells=present.sum())
+page.numbers(".2f", likeness=np.corrcoef(observed[present], maps[2, present])[0, 1])
+page.numbers(".0f", misfit=np.std(observed[present] - maps.values[2, present]))
+
+# %% [markdown]
+# ```{glue:figure} observed
+# :alt: Two world maps. The observed one has strong streaks of warming along the great currents and a cold patch in the North Atlantic. The stand-in's is smooth.
+#
+# The observed warming on {glue:text}`cells` cells, and the stand-in's. Their patterns have a correlation of only {glue:text}`likeness`.
+# ```
+#
+# The real pattern is made by currents, which the stand-in lacks. Nearly all of it will be discrepancy.
+#
+# ## Figure 2
+#
+# First we use the paper's priors: a discrepancy of standard deviation 400 °C m, with a range of at least 800 km. Then we let the data choose both.
+
+# %%
+like = spatial.BlockLikelihood(maps.lat, maps.lon, spatial.tessellate(maps.lat, maps.lon, blocks, maps.basin, rng=seed))
+emulator = spatial.emulate_maps({"S": sensitivities}, maps, like)
+priors = {
+    "The paper's priors": {"sill": 160_000, "min_range_km": 800},
+    "Vague priors": {"prior": {"sill": stats.invgamma(2, scale=3 * 160_000)}},
+}
+
+
+def calibrate(settings, rng):
+    cal = spatial.MapCalibration(emulator, observed, like, **settings)
+    plain = cal.sample(size.draws, adjustment=None, warmup=100, rng=rng, n_jobs=1)
+    return {"composite": plain, "adjusted": cal.sandwich(plain)}
+
+
+results = dict(zip(priors, uq.replicate(calibrate, priors.values(), rng=seed), strict=True))
+rows = {
+    (name, kind): [
+        *np.quantile(draws.S, [0.025, 0.5, 0.975]),
+        float(draws.sill.median()) ** 0.5,
+        round(1 / float(draws.decay.median()), -1),
+    ]
+    for name, both in results.items()
+    for kind, draws in both.items()
+}
+summary = pd.DataFrame(rows, index=["low", "median", "high", "discrepancy", "range"]).T
+page.table(summary, ".1f", discrepancy=".0f", range=".0f")
+
+# %% tags=["remove-output"]
+fig, axes = plt.subplots(1, 2, sharex=True, figsize=(8, 3))
+S = np.linspace(sensitivities[0], 6, 200)
+for ax, (name, both) in zip(axes, results.items(), strict=True):
+    for (kind, draws), style in zip(both.items(), ("-", "--"), strict=True):
+        ax.plot(S, stats.gaussian_kde(draws.S.values.ravel())(S), style, label=kind)
+    ax.set(title=name, xlabel="the stand-in's sensitivity (K)", ylabel="posterior density", ylim=(0, None))
+axes[0].legend()
+page.figure(fig, "figure_2", "substitute", "simulated", answers="chang-2")
+width = summary.high - summary.low
+stretch = width["The paper's priors", "adjusted"] / width["The paper's priors", "composite"]
+page.numbers(".0%", stretch=stretch - 1)
+
+# %% [markdown]
+# ```{glue:figure} figure_2
+# :alt: Two panels of posterior densities, each with a dashed adjusted curve that is wider than the solid composite one.
+#
+# The paper's Figure 2 for the stand-in (left), and with vague priors on the discrepancy (right). The table gives 95% intervals in K, the
+# discrepancy's standard deviation in °C m, and its range in km.
+# ```
+#
+# With the paper's priors, the adjustment widens the interval by {glue:text}`stretch`. The paper found much more. These priors force a discrepancy
+# about twice as large as the actual misfit, and the fit answers with a range of thousands of kilometres, which the blocks' means can carry.
+#
+# Vague priors move the posterior by more than the adjustment widens it. And neither can be believed: the real discrepancy is long thin streaks,
+# far from the same everywhere and in every direction, as the model assumes. What a map says about the sensitivity depends first on what
+# we assume about its errors.
+
+# %% tags=["hide-input"]
+page.claims(
+    [
+        (
+            "On real data the adjusted posterior is notably wider",
+            f"By {stretch - 1:.0%}, for the stand-in",
+            page.verdict(stretch > 1.1, in_kind=True),
+        )
+    ]
+)

@@ -1,0 +1,30 @@
+"""Maps of values on scattered or gridded cells."""
+
+from typing import Any
+
+import numpy as np
+
+from ..core.checks import as_vector
+from ..spatial.geometry import read_places
+from .style import axes_or_new, literal
+
+
+def cells(lat: Any, lon: Any, values: Any, *, ax: Any = None, label: str | None = None, **style: Any) -> Any:
+    """Draw the cells of a regular grid, centred on the Pacific; the rest is grey. Returns the axes.
+
+    A `label` adds a colour bar. Other arguments go to Matplotlib's ``pcolormesh``.
+    """
+    (lats, lons), ax = read_places(lat, lon), axes_or_new(ax)
+    axes = [np.unique(np.round(angle.ravel(), 6), return_inverse=True) for angle in (lats, (lons - 20) % 360 + 20)]
+    (rows, i), (columns, j) = axes
+    if len(rows) * len(columns) > max(20 * lats.size, 1e5):
+        raise ValueError("lat and lon do not lie on a regular grid; draw them with Matplotlib's scatter.")
+    grid = np.full((len(rows), len(columns)), np.nan)
+    grid[i, j] = as_vector(np.ravel(values), "values", lats.size, "lat", allow_nan=True)
+    mesh = ax.pcolormesh(columns, rows, grid, **style)
+    ax.set(facecolor="0.85", aspect="equal", ylim=(-90, 90))
+    ax.set_xticks([90, 180, 270], ["90°E", "180°", "90°W"])
+    ax.set_yticks([-60, 0, 60], ["60°S", "0°", "60°N"])
+    if label is not None:
+        ax.figure.colorbar(mesh, ax=ax, label=literal(label), shrink=0.75)
+    return ax

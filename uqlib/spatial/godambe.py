@@ -1,0 +1,106 @@
+"""How much a composite likelihood overstates or understates what the data say, in closed form.
+
+The log composite likelihood is a signed sum of Gaussian log densities of linear maps of the data. So with residual r,
+its score in a parameter a is μₐᵀΛr + ½ rᵀMₐr less a constant. Λ is the same signed sum of the terms' precisions S⁻¹, and
+Mₐ that of S⁻¹SₐS⁻¹. If the data truly have covariance Σ,
+
+    P = Cov(score)  = μₐᵀΛΣΛμ_b + ½ tr(MₐΣM_bΣ)
+    Q = −E(Hessian) = μₐᵀΛμ_b + ½ (signed sum of) tr(S⁻¹SₐS⁻¹S_b).
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy
+
+from ..core.checks import Array
+from ..core.prediction import blocks
+from .geometry import arcs
+from .likelihood import BlockLikelihood, Exponential
+
+
+@dataclass(frozen=True, eq=False)
+class Information:
+    """Matrices over the parameters `names`, in their own units.
+
+    Attributes
+    ----------
+    names : tuple of str
+    P : array
+        The covariance of the composite score.
+    Q : array
+        The expected negative Hessian. An exact likelihood has P = Q.
+    """
+
+    names: tuple[str, ...]
+    P: Array
+    Q: Array
+
+    @cached_property
+    def G(self) -> Array:
+        """The Godambe information, Q P⁻¹ Q."""
+        scale = np.sqrt(np.diag(self.P))
+        return self.Q / scale @ np.linalg.pinv(self.P / np.outer(scale, scale)) @ (self.Q / scale).T
+
+
+def _directions(emulator: Exponential, discrepancy: Exponential, d: Array) -> list[Array]:
+    """The covariance's derivatives in the logs of the emulator's sill, and of the discrepancy's nugget, sill and decay."""
+    own = discrepancy(d)
+    return [emulator(d), discrepancy.sill * discrepancy.nugget * (d == 0), own, -discrepancy.decay * d * own]
+
+
+def _term(directions: Array) -> tuple[Array, Array]:
+    """For one Gaussian term: S⁻¹ stacked on each S⁻¹SₐS⁻¹, and its part of Q."""
+    inverse = np.linalg.inv(directions[0] + directions[2])
+    left = inverse @ directions
+    return np.concatenate([inverse[None], left @ inverse]), np.einsum("aij,bji->ab", left, left) / 2
+
+
+def score_moments(
+    like: BlockLikelihood, emulator: Exponential, discrepancy: Exponential, slopes: Array
+) -> tuple[Array, Array]:
+    """P and Q, block diagonal: first for the k mean parameters whose `slopes` are (k, n), then for the four `_directions`.
+
+    Σ is formed a strip at a time, so memory grows only with n times the largest block.
+    """
+    sizes, spans, points, mu = like._sizes, like._spans, like._points[like._order], slopes[:, like._order].T
+    starts, within, traces = [span.start for span in spans], [], np.zeros((4, 4))
+    between = np.zeros((5, len(sizes), len(sizes)))
+    for i, group in enumerate(like._groups):
+        directions = np.array(_directions(emulator, discrepancy, arcs(group, group)))
+        (stack, added), (own, removed) = _term(directions), _term(directions.mean(axis=(1, 2), keepdims=True))
+        within.append(stack)
+        traces += added - removed * bool(like._means)
+        between[:, i, i] = -own[:, 0, 0] * bool(like._means)
+    if means := like._means:
+        parts = [emulator.of_means(means), discrepancy.sill * discrepancy.nugget * means.white()]
+        stack, added = _term(
+            np.array([*parts, discrepancy.of_means(means), discrepancy.sill * means.slope(discrepancy.decay)])
+        )
+        between, traces = between + stack, traces + added
+
+    def averaged(V: Array) -> Array:
+        return np.add.reduceat(V, starts) / sizes[:, None]
+
+    def applied(a: int, V: Array, mean: Array) -> Array:
+        """Λ V for a = 0, and otherwise MₐV, given the block means of V."""
+        result = np.repeat(between[a] @ mean / sizes[:, None], sizes, axis=0)
+        for span, stack in zip(spans, within, strict=True):
+            result[span] += stack[a] @ V[span]
+        return result
+
+    def strip(cells: slice) -> Array:
+        d = arcs(points, points[cells])
+        return emulator(d) + discrepancy(d)
+
+    weights = applied(0, mu, averaged(mu))
+    passes = [(averaged(columns := strip(cells)), weights.T @ columns) for cells in blocks(len(points), 64)]
+    mean_rows, weighted = (np.hstack(part) for part in zip(*passes, strict=True))
+    fourth = np.zeros((4, 4))
+    for i, span in enumerate(spans):  # tr(XY) is the sum over blocks of X's rows times Y's columns
+        columns = strip(span)
+        rows = [columns @ within[i][a] + (between[a, i] @ mean_rows / sizes[i])[:, None] for a in range(1, 5)]
+        others = [applied(a, columns, mean_rows[:, span]) for a in range(1, 5)]
+        fourth += np.array([[np.vdot(row, other) for other in others] for row in rows]) / 2
+    return scipy.linalg.block_diag(weighted @ weights, fourth), scipy.linalg.block_diag(mu.T @ weights, traces)
