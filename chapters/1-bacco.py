@@ -40,7 +40,7 @@ from scipy import stats
 import uqlib as uq
 from uqlib.book import page
 
-size = page.start(profile, toys=(10, 40, 200), problems=(2, 24, 200), climate_runs=(24, 30, 100))
+size = page.start(profile, toys=(6, 40, 100), problems=(2, 20, 40), climate_runs=(24, 30, 100))
 streams = iter(np.random.default_rng(seed).spawn(20))  # a generator for each experiment
 blue, red, green, orange, *_ = uq.plots.COLOURS
 
@@ -510,10 +510,11 @@ page.numbers("d", problems=size.problems)
 page.numbers(".3f", exact_error=study.rmse.iloc[1], koh_error=study.rmse.iloc[2])
 
 # %% [markdown]
-# These are means over {glue:text}`problems` problems, and `coverage` is that of 90% intervals for θ. The true discrepancy variance
-# is 0.3, and the true ρ is 1. The error in θ is {glue:text}`exact_error` with the whole formula and {glue:text}`koh_error` with the R package's
-# form, which also inflates ρ. So the whole formula is our default. With either, plugging in estimated hyperparameters
-# makes the intervals too narrow. So few problems give only a rough coverage; the [benchmarks](../benchmarks.md) use 200.
+# These are means over {glue:text}`problems` problems, and `coverage` is that of 90% intervals for θ. The true discrepancy
+# variance is 0.3, and the true ρ is 1. The error in θ is {glue:text}`exact_error` with the whole formula and {glue:text}`koh_error` with
+# the R package's form, which also inflates ρ. So the whole formula is our default. With either, plugging in
+# estimated hyperparameters makes the intervals too narrow. So few problems give only a rough coverage; the
+# [benchmarks](../benchmarks.md) use 200.
 #
 # ## Calibrating a climate model
 #
@@ -602,10 +603,10 @@ page.figure(fig, "north", "simulated", "substitute", answers="hankin-2-stand-in"
 # Calibration narrows the simulator's temperature at 60°N. The median, which fell by a degree in the paper, moves by
 # {glue:text}`shift` °C. That belongs to our stand-in and our prior, and says nothing about C-GOLDSTEIN.
 #
-# We held back the observed value there, which is {glue:text}`check_60` °C. It lies above our 95% interval for reality. Much of the
-# sea at 60°N is the North Atlantic, warmed by currents that the stand-in lacks and that none of our seven latitudes
-# reveals. A discrepancy that is assumed smooth cannot foresee a local surprise. Calibration is at its weakest beyond
-# the last observation.
+# We held back the observed value there, which is {glue:text}`check_60` °C. It lies above our 95% interval for reality. Much of
+# the sea at 60°N is the North Atlantic, warmed by currents that the stand-in lacks and that none of our seven
+# latitudes reveals. A discrepancy that is assumed smooth cannot foresee a local surprise. Calibration is at its
+# weakest beyond the last observation.
 #
 # ## The paper's claims
 #

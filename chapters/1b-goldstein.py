@@ -37,7 +37,7 @@ import pandas as pd
 import uqlib as uq
 from uqlib.book import page
 
-size = page.start(profile, splits=(4, 20, 100))
+size = page.start(profile, splits=(3, 12, 20))
 data = uq.datasets.load("goldstein")
 X, y = data.inputs.to_pandas(), data.temperature.to_pandas()
 train, test = np.split(np.arange(len(y)), [training_runs])

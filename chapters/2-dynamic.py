@@ -42,7 +42,7 @@ from scipy import signal, stats
 import uqlib as uq
 from uqlib.book import page
 
-size = page.start(profile, runs=(100, 250, 358), draws=(400, 1500, 8000), inputs=(100, 300, 2000))
+size = page.start(profile, runs=(100, 250, 358), draws=(300, 1500, 4000), inputs=(60, 300, 600))
 streams = iter(np.random.default_rng(seed).spawn(20))
 blue, red, green, orange, pink, sky, grey = uq.plots.COLOURS
 data = uq.datasets.load("overturning")
@@ -489,10 +489,10 @@ page.figure(fig, "spectra", "simulated")
 # ```
 #
 # In the table, `sd` and `lag1` describe the wiggles, and `drops` is the share of three-year spans in which the AMOC
-# falls by over 2.5 Sv. The dynamic emulators get the size and the memory about right, but all the emulators make too
-# many drops: their rises and falls are mirror images, while the stand-in rises faster than it falls. Principal components
-# predict as well, but their wiggles have no memory. Liu and West's emulator has the largest error, since it must
-# carry each run's level and response in its lags.
+# falls by over 2.5 Sv. The dynamic emulators get the size and the memory about right, but all the emulators make
+# too many drops: their rises and falls are mirror images, while the stand-in rises faster than it falls. Principal
+# components predict as well, but their wiggles have no memory. Liu and West's emulator has the largest error, since
+# it must carry each run's level and response in its lags.
 #
 # **Where it fails.** The last column is how much the size of the wiggles varies from one path to another. The runs
 # vary more than any emulator's draws. Some inputs give a stormier ocean than others, but {eq}`dynamic` has one
@@ -501,8 +501,8 @@ page.figure(fig, "spectra", "simulated")
 # ## The chance of a rapid decline
 #
 # Now for the question that the emulator was built for. Call a decline *rapid* if the mean of some decade is more
-# than {glue:text}`fall` Sv below that of the decade before. We draw inputs uniformly from what is not ruled out, set the growth of
-# CO₂, and evolve paths. Since the stand-in is cheap, we can check the answer against its own runs.
+# than {glue:text}`fall` Sv below that of the decade before. We draw inputs uniformly from what is not ruled out, set the
+# growth of CO₂, and evolve paths. Since the stand-in is cheap, we can check the answer against its own runs.
 
 
 # %% tags=["remove-output"]

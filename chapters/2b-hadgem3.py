@@ -14,9 +14,9 @@
 # %% [markdown]
 # # Case study: HadGEM3
 #
-# The chapter had hundreds of runs of a toy. Real ensembles are smaller. The Met Office's perturbed-parameter ensemble
-# of HadGEM3 has 22 runs of the AMOC at 26°N, from 1900 under historical forcing and then the high RCP8.5 scenario. They
-# differ in 52 parameters. What can an emulator learn from that?
+# The chapter had hundreds of runs of a toy. Real ensembles are smaller. The Met Office's perturbed-parameter
+# ensemble of HadGEM3 has 22 runs of the AMOC at 26°N, from 1900 under historical forcing and then the high RCP8.5
+# scenario. They differ in 52 parameters. What can an emulator learn from that?
 #
 # **Data.** Everything here is *substitute*: real, but not the paper's. The runs are the Met Office's, and the
 # observations are from the RAPID array; see the [credits](../data.md).
@@ -85,8 +85,8 @@ page.numbers(".2f", luck=luck)
 page.numbers("d", free=X.shape[1], beyond_luck=(ranked > luck).sum())
 
 # %% [markdown]
-# Dropping tied parameters leaves {glue:text}`free`. One shuffle in twenty gives a best correlation above {glue:text}`luck`. The number of parameters that beat this is
-# {glue:text}`beyond_luck`. The strongest sets the entrainment of air into mid-level convection.
+# Dropping tied parameters leaves {glue:text}`free`. One shuffle in twenty gives a best correlation above {glue:text}`luck`. The number of
+# parameters that beat this is {glue:text}`beyond_luck`. The strongest sets the entrainment of air into mid-level convection.
 #
 # Choosing inputs is part of fitting. If we chose them from all 22 runs and then left each run out, the left-out run
 # would already have voted. So we choose again inside every fold: the strongest input, the three strongest, none, or
@@ -117,8 +117,8 @@ folds = uq.replicate(fold, len(X), rng=seed)
 checks = {key: uq.SeriesValidation(series, [paths[key] for paths in folds], skip=order) for key in folds[0]}
 
 # %% [markdown]
-# An emulator should beat simple rules. Without a run's first years, the rule is the mean of the other runs. With them,
-# it adds the run's starting offset and lets it fade, at a rate that is also chosen inside the fold.
+# An emulator should beat simple rules. Without a run's first years, the rule is the mean of the other runs. With
+# them, it adds the run's starting offset and lets it fade, at a rate that is also chosen inside the fold.
 
 
 # %%
@@ -162,14 +162,15 @@ page.figure(fig, "left_out", "substitute")
 #
 # ## What 22 runs allow
 #
-# **The start does most of the work.** Given a run's first seven years, the emulator with one input errs by {glue:text}`own_rmse`
-# Sv, and its bands hold {glue:text}`own_coverage` of the years, which is too cautious. The fading offset errs by {glue:text}`offset_rule`.
-# So the emulator adds no accuracy: it only matches that rule, and then only with no input at all. What it adds is an interval, and paths.
+# **The start does most of the work.** Given a run's first seven years, the emulator with one input errs by
+# {glue:text}`own_rmse` Sv, and its bands hold {glue:text}`own_coverage` of the years, which is too cautious. The fading offset errs by
+# {glue:text}`offset_rule`. So the emulator adds no accuracy: it only matches that rule, and then only with no input at all.
+# What it adds is an interval, and paths.
 #
 # **The parameters tell us a little.** Without those years the error is {glue:text}`drawn_rmse` Sv, against {glue:text}`mean_rule` for the
 # ensemble mean. Three inputs do worse than one.
 #
-# **The start's own error matters.** Starting from a regression as if it were exact, as the paper does, gives bands that
-# hold {glue:text}`fixed_coverage`. Carrying its error raises that to {glue:text}`drawn_coverage`. All of these figures rest on 22 series, so
-# differences of a few tenths of a sverdrup, or a few per cent, mean little. And with one scenario, nothing here shows
-# how the AMOC depends on the growth of CO₂.
+# **The start's own error matters.** Starting from a regression as if it were exact, as the paper does, gives bands
+# that hold {glue:text}`fixed_coverage`. Carrying its error raises that to {glue:text}`drawn_coverage`. All of these figures rest on 22
+# series, so differences of a few tenths of a sverdrup, or a few per cent, mean little. And with one scenario,
+# nothing here shows how the AMOC depends on the growth of CO₂.

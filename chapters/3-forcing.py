@@ -20,8 +20,8 @@
 # flexible the path should be by cross-validation, and watch that flexibility drag the climate sensitivity to a value
 # that nobody believes. **Nothing here is an estimate of the Earth's sensitivity.**
 #
-# **Data.** The first example is *simulated*. The rest uses *substitute* data: real observations and forcings, in newer
-# versions than the paper's. The model is the paper's own.
+# **Data.** The first example is *simulated*. The rest uses *substitute* data: real observations and forcings, in
+# newer versions than the paper's. The model is the paper's own.
 
 # %% tags=["parameters"]
 seed = 1
@@ -42,7 +42,7 @@ import uqlib as uq
 from uqlib.book import page
 
 size = page.start(
-    profile, draws=(150, 900, 7500), constants=(200, 2500, 7500), warmup=(50, 250, 1000), grid=(False, True, True)
+    profile, draws=(150, 900, 15_000), constants=(200, 2500, 5000), warmup=(50, 250, 500), grid=(False, True, True)
 )
 streams = iter(np.random.default_rng(seed).spawn(20))
 blue, red, green, orange, pink, sky, grey = uq.plots.COLOURS
@@ -76,10 +76,10 @@ path_mean, path_sd = gain @ (y - G @ ramp), np.sqrt(np.diag(V - gain @ G @ V))
 
 # %% [markdown]
 # A nonlinear model has no such formula, so the paper uses MCMC. Proposing a whole new path would almost never be
-# accepted. Instead it cuts time into random subintervals, and redraws the path on one at a time from a *bridge*: the
-# process conditioned on the values at that subinterval's two ends. A bridge is the prior given the rest of the path, so
-# the prior cancels from the acceptance probability, and only the ratio of likelihoods is left. Between sweeps, a random
-# walk moves the constants. `uqlib` does this for any function of constants and a path.
+# accepted. Instead it cuts time into random subintervals, and redraws the path on one at a time from a *bridge*:
+# the process conditioned on the values at that subinterval's two ends. A bridge is the prior given the rest of the
+# path, so the prior cancels from the acceptance probability, and only the ratio of likelihoods is left. Between
+# sweeps, a random walk moves the constants. `uqlib` does this for any function of constants and a path.
 
 
 # %% tags=["remove-output"]
@@ -111,11 +111,12 @@ page.numbers(".2f", largest_gap=np.abs(sampled.mean("sample").values - path_mean
 #
 # ### A faster sampler
 #
-# Bridges move the path a little at a time, and the constants only with the path held. But $S$ and $dQ$ can stand in for
-# each other, so each pins the other down, and the chain crawls. Our hand calculation suggests a cure. For given
-# constants, linearise the model in the path; conditioning then says where the path should be. So propose new constants
-# *together with* the path that suits them, and accept or reject by the full model. That last step makes the sampler
-# exact, however rough the linearisation. This is `method="linear"`, and the [benchmarks](../benchmarks.md) compare the two.
+# Bridges move the path a little at a time, and the constants only with the path held. But $S$ and $dQ$ can stand in
+# for each other, so each pins the other down, and the chain crawls. Our hand calculation suggests a cure. For given
+# constants, linearise the model in the path; conditioning then says where the path should be. So propose new
+# constants *together with* the path that suits them, and accept or reject by the full model. That last step makes
+# the sampler exact, however rough the linearisation. This is `method="linear"`, and the
+# [benchmarks](../benchmarks.md) compare the two.
 #
 # ```{admonition} If you read the paper alongside
 # :class: dropdown
@@ -129,8 +130,8 @@ page.numbers(".2f", largest_gap=np.abs(sampled.mean("sample").values - path_mean
 # ## The model and the data
 #
 # The paper's model has land and ocean in two hemispheres. Under each ocean's mixed layer, of depth $h$, lie 39 more
-# layers, through which heat spreads with diffusivity $K$ while cold water wells up. It predicts the surface temperature
-# and the heat content of the upper ocean, each up to an offset.
+# layers, through which heat spreads with diffusivity $K$ while cold water wells up. It predicts the surface
+# temperature and the heat content of the upper ocean, each up to an offset.
 #
 # The errors are not only those of measurement. The real climate has weather that this model lacks, so we add the
 # covariance of an autoregression fitted to an unforced run of a complex model. Like the paper, we inflate the heat
@@ -159,10 +160,10 @@ observed, R, years = everything[used].reset_index(drop=True), R_all[np.ix_(used,
 
 # %% [markdown]
 # There are 14 constants. Five belong to the model, and have the paper's priors but for the offset in heat content:
-# our data have a later baseline, so we moved and widened it. The other nine scale the components of the forcing. The
-# paper takes their priors from a source that we lack, by a rule that it states: normal for an uncertainty given in per
-# cent, and log-normal for one given as a factor. We could confirm only the 10% for greenhouse gases. **The other eight
-# widths are this book's own choice.**
+# our data have a later baseline, so we moved and widened it. The other nine scale the components of the forcing.
+# The paper takes their priors from a source that we lack, by a rule that it states: normal for an uncertainty given
+# in per cent, and log-normal for one given as a factor. We could confirm only the 10% for greenhouse gases. **The
+# other eight widths are this book's own choice.**
 
 
 # %%
@@ -198,7 +199,7 @@ def settled(fit, draws, **options):
         found = fit.sample(draws, chains=2, **{"warmup": size.warmup} | options)
     checks = uq.summarise(found).filter(["sensitivity", "diffusivity"], axis=0)
     good = (checks.r_hat < 1.02).all() and (checks.ess > 400).all()
-    return found if good or profile == "quick" or draws > 20_000 else settled(fit, 2 * draws, **options)
+    return found if good or profile == "quick" or draws > 8000 else settled(fit, 2 * draws, **options)
 
 
 def problem(prior, process=None, **options):
@@ -241,9 +242,9 @@ page.numbers(".1f", solar=float(rigid.solar.median()), indirect=float(rigid.aero
 # The paper's Figure 2: priors (dashed) and posteriors of the 14 constants. Its Figure 1 is a sketch of the model.
 # ```
 #
-# The median sensitivity is {glue:text}`rigid_S` K. The data say little about most of the scales. As in the paper, the volcanic and
-# solar ones fall, to {glue:text}`volcanic` and {glue:text}`solar`: the model overreacts to brief changes in forcing. The indirect aerosol scale
-# rises to {glue:text}`indirect`, where the paper's fell, but our history of that forcing is not theirs.
+# The median sensitivity is {glue:text}`rigid_S` K. The data say little about most of the scales. As in the paper, the volcanic
+# and solar ones fall, to {glue:text}`volcanic` and {glue:text}`solar`: the model overreacts to brief changes in forcing. The indirect
+# aerosol scale rises to {glue:text}`indirect`, where the paper's fell, but our history of that forcing is not theirs.
 #
 # ## How much freedom?
 #
@@ -255,8 +256,9 @@ page.numbers(".1f", solar=float(rigid.solar.median()), indirect=float(rigid.aero
 # p(y_i \mid y_{-i})^{-1} = \mathrm{E}\big[\, p(y_i \mid y_{-i}, \text{constants}, dQ)^{-1} \;\big|\; y \,\big],
 # $$
 #
-# so one chain gives them all, as harmonic means. A harmonic mean can be ruled by its rarest draws, and may have infinite
-# variance. *Pareto smoothing* tames those draws, and its $\hat k$ says how wild they were: above 0.7, trust neither.
+# so one chain gives them all, as harmonic means. A harmonic mean can be ruled by its rarest draws, and may have
+# infinite variance. *Pareto smoothing* tames those draws, and its $\hat k$ says how wild they were: above 0.7,
+# trust neither.
 
 
 # %%
@@ -303,7 +305,7 @@ posterior = {cell: results[*cell, None][0] for cell in cells}
 
 # %%
 def summary(draws, score):
-    table, zero = uq.summarise(draws), results[0, tau, None][1].smoothed
+    zero = results[0, tau, None][1].smoothed
     scored = {"harmonic": score.harmonic - zero, "error": score.harmonic_error, "smoothed": score.smoothed - zero}
     return scored | {
         "k": score.pointwise.k.max(),
@@ -320,12 +322,12 @@ best_cell = table_3.smoothed.idxmax()
 page.numbers(".1f", best_sigma=best_cell[0], best_gain=table_3.smoothed.max())
 
 # %% [markdown]
-# This answers the paper's Table 3. Our scores are gains over $\sigma = 0$, with the harmonic mean's Monte Carlo error and
-# the largest $\hat k$; the paper's are on another scale, so compare only their pattern. The medians of $S$ and $K$ are
-# beside them. Here we differ from the paper, which found a best $\sigma$ of 0.5 to 1. On today's data the best is
-# {glue:text}`best_sigma`, and the score falls as $\sigma$ grows. Our errors already allow for much slow variability, and the scales were
-# fitted to these same data, so little is left for $dQ$ to predict. The differences are small, as they were in the paper. We
-# follow the paper to its choice of $\sigma$, to see what that choice does.
+# This answers the paper's Table 3. Our scores are gains over $\sigma = 0$, with the harmonic mean's Monte Carlo
+# error and the largest $\hat k$; the paper's are on another scale, so compare only their pattern. The medians of
+# $S$ and $K$ are beside them. Here we differ from the paper, which found a best $\sigma$ of 0.5 to 1. On today's
+# data the best is {glue:text}`best_sigma`, and the score falls as $\sigma$ grows. Our errors already allow for much slow
+# variability, and the scales were fitted to these same data, so little is left for $dQ$ to predict. The differences
+# are small, as they were in the paper. We follow the paper to its choice of $\sigma$, to see what that choice does.
 #
 # ### The forcing that the data ask for
 
@@ -446,12 +448,14 @@ page.numbers(".1f", S_fixed=table_3.S[0, tau], S_free=table_3.S[sigma, tau])
 # Its Figure 7: the same for K.
 # ```
 #
-# No. The median of $S$ goes from {glue:text}`S_fixed` K to {glue:text}`S_free` K, and the posterior piles up against the prior's lower limit.
+# No. The median of $S$ goes from {glue:text}`S_fixed` K to {glue:text}`S_free` K, and the posterior piles up against the prior's lower
+# limit.
 #
-# The paper explains it so. Two features of the record pull on $S$. The long warming asks for a high value. The small dips after volcanic
-# eruptions ask for a low one, as a sensitive model cools too much. Without $dQ$ the trend prevails. With it, the trend
-# can be explained by a rising $dQ$, which leaves the fast wiggles to decide $S$ alone. To see which observations are
-# hard to predict, we plot each one's leave-one-out surprise, with $S$ free and with it fixed at 3 K.
+# The paper explains it so. Two features of the record pull on $S$. The long warming asks for a high value. The
+# small dips after volcanic eruptions ask for a low one, as a sensitive model cools too much. Without $dQ$ the trend
+# prevails. With it, the trend can be explained by a rising $dQ$, which leaves the fast wiggles to decide $S$ alone.
+# To see which observations are hard to predict, we plot each one's leave-one-out surprise, with $S$ free and with
+# it fixed at 3 K.
 
 # %% tags=["remove-output"]
 warm = (observed.kind == "temperature").to_numpy()
@@ -485,12 +489,12 @@ page.numbers("d", volcanic_years=eruption.sum(), other_years=(~eruption).sum())
 # The paper's Figure 8, as one value a year where it plots every draw.
 # ```
 #
-# Fixing $S$ at 3 K changes the summed surprise of the {glue:text}`volcanic_years` volcanic years by {glue:text}`cost_volcanic`, and that of
-# the other {glue:text}`other_years` by {glue:text}`cost_other`. So in our data the eruptions are no harder to predict at 3 K. The volcanic scale has
-# already shrunk them to fit, and something else must be pulling $S$ down.
+# Fixing $S$ at 3 K changes the summed surprise of the {glue:text}`volcanic_years` volcanic years by {glue:text}`cost_volcanic`, and that
+# of the other {glue:text}`other_years` by {glue:text}`cost_other`. So in our data the eruptions are no harder to predict at 3 K. The
+# volcanic scale has already shrunk them to fit, and something else must be pulling $S$ down.
 #
-# There is a sharper test. Simulate a record from the model itself, with $S = 3$ K and no $dQ$, so that its response to
-# volcanoes is perfect. Then analyse that as before.
+# There is a sharper test. Simulate a record from the model itself, with $S = 3$ K and no $dQ$, so that its response
+# to volcanoes is perfect. Then analyse that as before.
 
 
 # %%
@@ -498,19 +502,20 @@ def simulated_record(sd, rng):
     truth = climate(fixed=best)({"sensitivity": 3, "temperature_offset": -0.4, "heat_offset": -15}, 0 * years)
     data = np.random.default_rng(seed).multivariate_normal(truth, R, method="cholesky")
     fit = uq.Smoothing(climate(fixed=best), physical, uq.OrnsteinUhlenbeck(sd, tau), years, data, R)
-    return settled(fit, size.draws, method="linear", rng=rng, n_jobs=1)
+    return settled(fit, min(size.draws, 2000), method="linear", rng=rng, n_jobs=1)
 
 
 gentle, wild = uq.replicate(simulated_record, (0.2, sigma), rng=next(streams))
 page.numbers(".1f", S_gentle=float(gentle.sensitivity.median()), S_wild=float(wild.sensitivity.median()))
 
 # %% [markdown]
-# With $\sigma = 0.2$ the median is {glue:text}`S_gentle` K. With the main analysis's $\sigma$ it is {glue:text}`S_wild` K: the collapse needs no fault in
-# the physics at all. A large $\sigma$ is not a statement of ignorance. It *asserts* that the forcing has swung widely, decade
-# after decade. A sensitive climate would have swung with it, the record did not, and so the climate must be insensitive.
+# With $\sigma = 0.2$ the median is {glue:text}`S_gentle` K. With the main analysis's $\sigma$ it is {glue:text}`S_wild` K: the collapse
+# needs no fault in the physics at all. A large $\sigma$ is not a statement of ignorance. It *asserts* that the
+# forcing has swung widely, decade after decade. A sensitive climate would have swung with it, the record did not,
+# and so the climate must be insensitive.
 #
-# The paper's lesson stands, and is wider than its diagnosis. When a flexible term drives a constant to an unphysical value, the
-# model is at fault, and the prior on that term is part of the model.
+# The paper's lesson stands, and is wider than its diagnosis. When a flexible term drives a constant to an
+# unphysical value, the model is at fault, and the prior on that term is part of the model.
 #
 # ### Two checks
 #
@@ -548,16 +553,17 @@ page.numbers(".2f", worst_r_hat=diagnostics.r_hat.max())
 page.numbers(".0f", least_ess=np.floor(diagnostics.ess.min() / 10) * 10)
 
 # %% [markdown]
-# Neither changes the story. Freeing the scales does not rescue $S$, and a wandering diffusivity hardly improves the fit.
+# Neither changes the story. Freeing the scales does not rescue $S$, and a wandering diffusivity hardly improves the
+# fit.
 #
-# Across every posterior in this chapter, $S$ and $K$ have $\hat R$ at most {glue:text}`worst_r_hat`, and an effective sample of at
-# least {glue:text}`least_ess`.
+# Across every posterior in this chapter, $S$ and $K$ have $\hat R$ at most {glue:text}`worst_r_hat`, and an effective sample
+# of at least {glue:text}`least_ess`.
 #
 # ## What happened next
 #
-# The paper's data end in 2003, and ours do not. So we can make the test that its authors could not: run each posterior
-# forward, and compare it with the years that followed. Each draw's $dQ$ continues at random from where it ended. The
-# forcing after 2005 is the RCP4.5 scenario, and not a reconstruction.
+# The paper's data end in 2003, and ours do not. So we can make the test that its authors could not: run each
+# posterior forward, and compare it with the years that followed. Each draw's $dQ$ continues at random from where it
+# ended. The forcing after 2005 is the RCP4.5 scenario, and not a reconstruction.
 
 
 # %% tags=["remove-output"]
@@ -613,14 +619,15 @@ page.table(skill, inside=".0%", log_score=".0f")
 # ```{glue:figure} future
 # :alt: Forecasts of temperature and heat content after 2003 with the observations. The forecast with a large sigma levels off and has a wide band, while the observations keep rising.
 #
-# Forecasts with 90% bands, and what was then observed. In the table, `inside` is the share of years in the band, and a
-# higher `log_score` is better.
+# Forecasts with 90% bands, and what was then observed. In the table, `inside` is the share of years in the band,
+# and a higher `log_score` is better.
 # ```
 #
-# The model without $dQ$ runs a little warm. With a large $\sigma$ the temperature forecast runs cold: the past warming was
-# put down to $dQ$, which is expected to fade, and the low $S$ cannot replace it. Its band is wide enough to hold the
-# observations, so the log scores hardly differ, but its error in temperature is the largest. Fitting the past better bought
-# no skill there. For heat content there is little to choose. One period of two decades is a thin test.
+# The model without $dQ$ runs a little warm. With a large $\sigma$ the temperature forecast runs cold: the past
+# warming was put down to $dQ$, which is expected to fade, and the low $S$ cannot replace it. Its band is wide
+# enough to hold the observations, so the log scores hardly differ, but its error in temperature is the largest.
+# Fitting the past better bought no skill there. For heat content there is little to choose. One period of two
+# decades is a thin test.
 #
 # ## The paper's claims
 
@@ -679,7 +686,8 @@ page.claims(
 #
 # ```{exercise}
 # :label: ex-settle
-# Double CO₂ in the paper's model, with $S = 3$ K. How much of the final warming has arrived after 10, 100 and 1,000 years?
+# Double CO₂ in the paper's model, with $S = 3$ K. How much of the final warming has arrived after 10, 100 and 1,000
+# years?
 # ```
 #
 # ```{solution-start} ex-settle
@@ -704,8 +712,8 @@ print(*(f"{doubled.temperature[year - 1] / 3:.0%}" for year in (10, 100, 1000)))
 # ```{solution-start} ex-bridge
 # :class: dropdown
 # ```
-# With $a = e^{-L/2\tau}$, conditioning on both ends leaves $\sigma^2 [1 - 2a^2/(1 + a^2)]$, which is that. A short interval
-# therefore makes a small proposal.
+# With $a = e^{-L/2\tau}$, conditioning on both ends leaves $\sigma^2 [1 - 2a^2/(1 + a^2)]$, which is that. A short
+# interval therefore makes a small proposal.
 
 # %%
 bridges = uq.OrnsteinUhlenbeck(1, 18).sample([0, 10, 20], 100_000, start=0, end=0, rng=seed)
@@ -742,8 +750,8 @@ for intervals in (3, 12, 30):
 # ```{solution-start} ex-exact
 # :class: dropdown
 # ```
-# The observations are normal, with some precision $P$. If $e$ is their residual, observation $i$ misses its prediction
-# from the others by $(Pe)_i/P_{ii}$, with variance $1/P_{ii}$.
+# The observations are normal, with some precision $P$. If $e$ is their residual, observation $i$ misses its
+# prediction from the others by $(Pe)_i/P_{ii}$, with variance $1/P_{ii}$.
 
 # %%
 P = np.linalg.inv(G @ V @ G.T + 0.1**2 * np.eye(len(t)))
@@ -757,8 +765,8 @@ print(f"exact {exact:.1f}, harmonic {score.harmonic:.1f} ± {score.harmonic_erro
 #
 # ```{exercise}
 # :label: ex-blame
-# If the collapse comes from asserting too large a $\sigma$, it should vanish when that $\sigma$ is true. Simulate records with
-# $S = 3$ K and a real $dQ$ of the main analysis's size, and analyse them.
+# If the collapse comes from asserting too large a $\sigma$, it should vanish when that $\sigma$ is true. Simulate
+# records with $S = 3$ K and a real $dQ$ of the main analysis's size, and analyse them.
 # ```
 #
 # ```{solution-start} ex-blame
@@ -773,7 +781,7 @@ def stormy_record(_, rng):
     truth = climate(fixed=best)({"sensitivity": 3, "temperature_offset": -0.4, "heat_offset": -15}, path)
     data = rng.multivariate_normal(truth, R, method="cholesky")
     fit = uq.Smoothing(climate(fixed=best), physical, uq.OrnsteinUhlenbeck(sigma, tau), years, data, R)
-    return float(settled(fit, size.draws, method="linear", rng=rng, n_jobs=1).sensitivity.median())
+    return float(settled(fit, min(size.draws, 2000), method="linear", rng=rng, n_jobs=1).sensitivity.median())
 
 
 print("median S:", *(f"{S:.1f}" for S in uq.replicate(stormy_record, 2, rng=next(streams))))
@@ -784,6 +792,6 @@ print("median S:", *(f"{S:.1f}" for S in uq.replicate(stormy_record, 2, rng=next
 #
 # ## Further reading
 #
-# The paper takes its cross-validation criterion from Gelfand and Dey (1994), and its climate model from Wigley and Raper (1987).
-# Chapter 1's discrepancy is the same idea as $dQ$, applied to a model's output and not to its input, and it is
-# confounded with the parameters in the same way.
+# The paper takes its cross-validation criterion from Gelfand and Dey (1994), and its climate model from Wigley and
+# Raper (1987). Chapter 1's discrepancy is the same idea as $dQ$, applied to a model's output and not to its input,
+# and it is confounded with the parameters in the same way.

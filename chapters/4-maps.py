@@ -11,17 +11,17 @@
 # %% [markdown]
 # # Calibrating against a map
 #
-# The ocean has stored most of the heat of global warming, and we have maps of where. A map should say more about the
-# climate sensitivity than its mean alone. But a map of 6,000 cells has a covariance matrix with 36 million entries, which a
-# likelihood must factor at every step of a chain.
+# The ocean has stored most of the heat of global warming, and we have maps of where. A map should say more about
+# the climate sensitivity than its mean alone. But a map of 6,000 cells has a covariance matrix with 36 million
+# entries, which a likelihood must factor at every step of a chain.
 #
-# {cite:t}`chang2015` cut the map into blocks, and use a cheaper *composite* likelihood that is not quite right. Then they
-# correct the width of the posterior that it gives. Their calibration took 15 hours on 32 cores. In this chapter you will
-# build that likelihood by hand, see why it needs correcting, repeat their experiments in a few minutes, and check the result
-# against the exact posterior that they could not afford.
+# {cite:t}`chang2015` cut the map into blocks, and use a cheaper *composite* likelihood that is not quite right.
+# Then they correct the width of the posterior that it gives. Their calibration took 15 hours on 32 cores. In this
+# chapter you will build that likelihood by hand, see why it needs correcting, repeat their experiments in a few
+# minutes, and check the result against the exact posterior that they could not afford.
 #
-# **Data.** The paper's maps from the UVic model cannot be had. Ours are *simulated*, by a stand-in that runs on the real
-# ocean's shape and stratification. The [case study](4b-heat-content.ipynb) uses a real map of observations.
+# **Data.** The paper's maps from the UVic model cannot be had. Ours are *simulated*, by a stand-in that runs on the
+# real ocean's shape and stratification. The [case study](4b-heat-content.ipynb) uses a real map of observations.
 
 # %% tags=["parameters"]
 seed = 1
@@ -31,6 +31,8 @@ sill = 160_000  # (°C m)²: the discrepancy's variance
 full_blocks = 50  # on the full map
 
 # %%
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -44,10 +46,11 @@ from uqlib.book import page
 size = page.start(
     profile,
     draws=(300, 700, 7500),
-    exact_draws=(200, 500, 3000),
+    exact_draws=(200, 500, 2000),
     cells=(400, 1000, 1000),
     stride=(3, 1, 1),
-    repeats=(6, 40, 400),
+    warmup=(100, 250, 500),
+    repeats=(4, 40, 100),
 )
 streams = iter(np.random.default_rng(seed).spawn(20))
 blue, red, green, orange, pink, sky, grey = uq.plots.COLOURS
@@ -55,16 +58,16 @@ blue, red, green, orange, pink, sky, grey = uq.plots.COLOURS
 # %% [markdown]
 # ## A composite likelihood by hand
 #
-# Take 60 cells along the equator, with errors that are correlated over 690 km, and cut them into 12 blocks of five. The idea
-# is to keep the dependence *within* each block, and the dependence *between the blocks' means*, and to drop the rest. So the
-# density of the map becomes that of the means, times that of each block given its own mean:
+# Take 60 cells along the equator, with errors that are correlated over 690 km, and cut them into 12 blocks of five.
+# The idea is to keep the dependence *within* each block, and the dependence *between the blocks' means*, and to
+# drop the rest. So the density of the map becomes that of the means, times that of each block given its own mean:
 #
 # $$
 # c\ell = \log p(\text{all the means}) + \sum_i \big[\log p(\text{block } i) - \log p(\text{mean } i) + \log n_i\big].
 # $$ (composite)
 #
-# The $\log n_i$ is a constant that comes from trading one of a block's $n_i$ cells for its mean. Every term is a small normal
-# density. With $M$ equal blocks, the cost of factoring falls from $n^3$ to about $n^3/M^2$.
+# The $\log n_i$ is a constant that comes from trading one of a block's $n_i$ cells for its mean. Every term is a
+# small normal density. With $M$ equal blocks, the cost of factoring falls from $n^3$ to about $n^3/M^2$.
 
 # %%
 lon, labels = 2.0 * np.arange(60), np.arange(60) // 5
@@ -88,8 +91,9 @@ line = spatial.BlockLikelihood(0 * lon, lon, labels)
 print("The same:", np.isclose(composite(lines[0]), line.log_density(lines[0], sill=1, range_km=690, nugget=0.01)))
 
 # %% [markdown]
-# Now let the line have a signal, $\theta$ times a known wave, and estimate $\theta$ from each of 4,000 lines in which it is truly 0.
-# The log likelihood is a parabola in $\theta$, so three values give its peak and its curvature.
+# Now let the line have a signal, $\theta$ times a known wave, and estimate $\theta$ from each of 4,000 lines in
+# which it is truly 0. The log likelihood is a parabola in $\theta$, so three values give its peak and its
+# curvature.
 
 # %% tags=["remove-output"]
 wave = np.sin(2 * np.pi * np.arange(60) / 24)
@@ -111,17 +115,18 @@ page.numbers(".2f", claimed=Q**-0.5, actual=estimates.std(), best_possible=(wave
 # ```{glue:figure} by_hand
 # :alt: A histogram centred on zero. A dashed normal curve is too narrow for it, and a solid one fits.
 #
-# The composite likelihood claims a standard error of {glue:text}`claimed`, but its estimates scatter by {glue:text}`actual`. The exact likelihood's
-# would be {glue:text}`best_possible`.
+# The composite likelihood claims a standard error of {glue:text}`claimed`, but its estimates scatter by {glue:text}`actual`. The exact
+# likelihood's would be {glue:text}`best_possible`.
 # ```
 #
-# The estimates are centred on the truth, and are nearly as good as they could be. But the likelihood is too sure of them. It
-# counts neighbouring cells on two sides of a boundary as separate evidence.
+# The estimates are centred on the truth, and are nearly as good as they could be. But the likelihood is too sure of
+# them. It counts neighbouring cells on two sides of a boundary as separate evidence.
 #
-# The cure is in the code above. Let $Q$ be the log likelihood's expected curvature, and $P$ the variance of its slope, or *score*.
-# An estimate errs by the score over $Q$, so its variance is $Q^{-1} P Q^{-1}$. The inverse of that is the *Godambe information*,
-# $G = Q P^{-1} Q$. For a true likelihood $P = Q$, and the familiar $Q^{-1}$ returns. Here $P$ and $Q$ have closed forms, since
-# {eq}`composite` is a sum of normal densities. There are three ways to give a posterior the right width:
+# The cure is in the code above. Let $Q$ be the log likelihood's expected curvature, and $P$ the variance of its
+# slope, or *score*. An estimate errs by the score over $Q$, so its variance is $Q^{-1} P Q^{-1}$. The inverse of
+# that is the *Godambe information*, $G = Q P^{-1} Q$. For a true likelihood $P = Q$, and the familiar $Q^{-1}$
+# returns. Here $P$ and $Q$ have closed forms, since {eq}`composite` is a sum of normal densities. There are three
+# ways to give a posterior the right width:
 #
 # | adjustment | what it does |
 # |---|---|
@@ -141,12 +146,13 @@ page.numbers(".2f", claimed=Q**-0.5, actual=estimates.std(), best_possible=(wave
 #
 # ## The runs, the blocks and the discrepancy
 #
-# Our stand-in spreads the warming of chapter 3's model down into separate columns of water. Heat sinks fastest where the observed
-# ocean is least stratified. Warming adds to that stratification, and melts the ice over the coldest water, so the pattern changes
-# with the sensitivity, and not only its strength. Like the paper we have ten runs, each a map of the warming from 1955–64 to 2000–09,
-# integrated over the top 2,000 m.
+# Our stand-in spreads the warming of chapter 3's model down into separate columns of water. Heat sinks fastest
+# where the observed ocean is least stratified. Warming adds to that stratification, and melts the ice over the
+# coldest water, so the pattern changes with the sensitivity, and not only its strength. Like the paper we have ten
+# runs, each a map of the warming from 1955–64 to 2000–09, integrated over the top 2,000 m.
 #
-# The blocks come from a *random tessellation*: pick some cells as centres, and give every cell to the nearest centre in its own ocean.
+# The blocks come from a *random tessellation*: pick some cells as centres, and give every cell to the nearest
+# centre in its own ocean.
 
 # %%
 sensitivities = np.array([1.14, 1.64, 2.153, 2.62, 3.11, 3.98, 5.36, 6.51, 8.20, 11.23])
@@ -187,28 +193,31 @@ page.figure(fig, "maps", "simulated")
 # ```{glue:figure} maps
 # :alt: Four world maps. Two show warming that is strongest in the Southern Ocean and North Atlantic, one a patchwork of blocks, and one blotchy noise.
 #
-# Two runs, the blocks, and one discrepancy, on {glue:text}`cells` cells. The patterns of the weakest and the strongest run have a correlation of
-# {glue:text}`pattern`.
+# Two runs, the blocks, and one discrepancy, on {glue:text}`cells` cells. The patterns of the weakest and the strongest run
+# have a correlation of {glue:text}`pattern`.
 # ```
 #
-# The task is hard. The true run warms by {glue:text}`signal` °C m on average, and the discrepancy has a standard deviation of {glue:text}`noise`.
+# The task is hard. The true run warms by {glue:text}`signal` °C m on average, and the discrepancy has a standard deviation of
+# {glue:text}`noise`.
 #
-# The *emulator* is a Gaussian process whose covariance is a product of an exponential in distance and an exponential in the
-# sensitivity. That makes its mean at a new sensitivity a weighted sum of the runs, with the same weights in every cell. The observed
-# map is then that mean, plus the emulator's error, plus a discrepancy with covariance
+# The *emulator* is a Gaussian process whose covariance is a product of an exponential in distance and an
+# exponential in the sensitivity. That makes its mean at a new sensitivity a weighted sum of the runs, with the same
+# weights in every cell. The observed map is then that mean, plus the emulator's error, plus a discrepancy with
+# covariance
 #
 # $$
 # \kappa_d \big(\zeta_d\, 1[d = 0] + e^{-\phi_d d}\big)
 # $$
 #
-# at distance $d$. We sample the sensitivity $S$ together with the sill $\kappa_d$, the nugget $\zeta_d$, the decay $\phi_d$, and the emulator's
-# own sill, under the paper's priors.
+# at distance $d$. We sample the sensitivity $S$ together with the sill $\kappa_d$, the nugget $\zeta_d$, the decay
+# $\phi_d$, and the emulator's own sill, under the paper's priors.
 #
 # ## The perfect-model experiment
 #
-# We hide one run, add a random discrepancy to it, and try to recover its sensitivity from the other nine. To afford the exact likelihood,
-# the paper keeps only 1,000 random cells. Its Figure 3 does this for two discrepancies, with ten blocks. It also tries a short cut, in which
-# the covariance between the blocks' means is computed from only ten cells of each.
+# We hide one run, add a random discrepancy to it, and try to recover its sensitivity from the other nine. To afford
+# the exact likelihood, the paper keeps only 1,000 random cells. Its Figure 3 does this for two discrepancies, with
+# ten blocks. It also tries a short cut, in which the covariance between the blocks' means is computed from only ten
+# cells of each.
 
 # %%
 rng = next(streams)
@@ -231,11 +240,18 @@ def calibration(kind, realisation, variance=sill):
     )
 
 
+def settled(cal, draws, rng, **options):
+    """Unadjusted draws, doubled until `uqlib` finds them enough. `quick` does not wait."""
+    with warnings.catch_warnings(action="ignore" if profile == "quick" else "error", category=uq.SamplingWarning):
+        try:
+            return cal.sample(draws, adjustment=None, warmup=size.warmup, rng=rng, **options)
+        except uq.SamplingWarning:
+            return settled(cal, 2 * draws, rng, **options)
+
+
 def experiment(job, rng):
     cal = calibration(*job)
-    plain = cal.sample(
-        size.exact_draws if job[0] == "exact" else size.draws, adjustment=None, warmup=100, rng=rng, n_jobs=1
-    )
+    plain = settled(cal, size.exact_draws if job[0] == "exact" else size.draws, rng, n_jobs=1)
     return plain.S.values.ravel(), cal.sandwich(plain).S.values.ravel()
 
 
@@ -309,22 +325,24 @@ page.numbers(".2f", **adjusted_sd)
 # Its Figure 1 (left) and its study of the sill (right), all adjusted.
 # ```
 #
-# The composite posteriors overlap the exact ones, but they are different estimates, and can sit most of a standard deviation away. So can
-# those from different numbers of blocks, whose widths are alike. Subsampling makes the posterior wider: ten cells give a poor idea of a block of a
-# hundred. A larger discrepancy widens it too. The three adjustments agree: with 50 blocks the standard deviation is {glue:text}`sandwich` K by the sandwich,
-# {glue:text}`curvature` by curvature, and {glue:text}`normal` in the normal limit.
+# The composite posteriors overlap the exact ones, but they are different estimates, and can sit most of a standard
+# deviation away. So can those from different numbers of blocks, whose widths are alike. Subsampling makes the
+# posterior wider: ten cells give a poor idea of a block of a hundred. A larger discrepancy widens it too. The three
+# adjustments agree: with 50 blocks the standard deviation is {glue:text}`sandwich` K by the sandwich, {glue:text}`curvature` by
+# curvature, and {glue:text}`normal` in the normal limit.
 #
 # The emulator hardly matters: it misses the hidden run by {glue:text}`emulator_error` °C m, and allows itself {glue:text}`emulator_sd`.
 #
 # ## The full map
 #
-# Now every cell, in 50 blocks. An evaluation takes milliseconds, for two reasons. A grid repeats the same distances many times, so
-# each exponential is computed once. And the distances between two blocks never change, so they can be summarised in advance, which makes
-# the exact covariance of the means as cheap as the paper's short cut.
+# Now every cell, in 50 blocks. An evaluation takes milliseconds, for two reasons. A grid repeats the same distances
+# many times, so each exponential is computed once. And the distances between two blocks never change, so they can
+# be summarised in advance, which makes the exact covariance of the means as cheap as the paper's short cut.
 #
-# We can also have the exact posterior. A chain would still be too slow, at a second or two a step. But a whole map fixes the discrepancy's
-# parameters very well, so we can hold them at their estimates. Then $S$ changes the covariance only through one number, the emulator's
-# variance, and six factorisations give the whole curve. First we check that short cut against the exact chain on the small map.
+# We can also have the exact posterior. A chain would still be too slow, at a second or two a step. But a whole map
+# fixes the discrepancy's parameters very well, so we can hold them at their estimates. Then $S$ changes the
+# covariance only through one number, the emulator's variance, and six factorisations give the whole curve. First we
+# check that short cut against the exact chain on the small map.
 
 # %%
 S = np.linspace(others[0], others[-1], 1000)
@@ -348,7 +366,7 @@ page.numbers(
 whole, observed, rng = blocked(maps, full_blocks), maps.sel(sensitivity=truth).values + error_map, next(streams)
 full_emulator = spatial.emulate_maps({"S": others}, maps.sel(sensitivity=others), whole)
 full = spatial.MapCalibration(full_emulator, observed, whole, sill=sill)
-plain = full.sample(size.draws, adjustment=None, warmup=100, rng=rng)
+plain = settled(full, size.draws, rng)
 answers = {
     "composite": plain.S,
     "sandwich": full.sandwich(plain).S,
@@ -383,14 +401,16 @@ page.table(
 #
 # On the small map the short cut gives {glue:text}`held_mean` ± {glue:text}`held_sd` K, and the chain {glue:text}`chain_mean` ± {glue:text}`chain_sd`.
 #
-# On the full map the adjustment matters: it widens the posterior by {glue:text}`stretch`. Cells are now close together, so many strongly correlated
-# neighbours are split by boundaries. The adjusted posterior is then about as wide as the exact one, and a little wider, as it should be. It is not
-# centred in the same place. The adjustment gives an honest width around the composite estimate; it cannot turn that estimate into the exact one.
+# On the full map the adjustment matters: it widens the posterior by {glue:text}`stretch`. Cells are now close together, so
+# many strongly correlated neighbours are split by boundaries. The adjusted posterior is then about as wide as the
+# exact one, and a little wider, as it should be. It is not centred in the same place. The adjustment gives an
+# honest width around the composite estimate; it cannot turn that estimate into the exact one.
 #
 # ## Do the intervals cover?
 #
-# Two discrepancies cannot show whether 95% means 95%. We repeat the experiment on the small map with 50 blocks, for many discrepancies. To
-# be quick we use the same short cut for the composite posterior, and stretch that with the sandwich.
+# Two discrepancies cannot show whether 95% means 95%. We repeat the experiment on the small map with 50 blocks, for
+# many discrepancies. To be quick we use the same short cut for the composite posterior, and stretch that with the
+# sandwich.
 
 
 # %%
@@ -412,10 +432,12 @@ page.table(covered, coverage=".0%")
 page.numbers("d", repeats=size.repeats)
 
 # %% [markdown]
-# Unadjusted intervals hold the truth less often than adjusted ones. These {glue:text}`repeats` repeats give only a rough figure; the [benchmarks](../benchmarks.md) use 200, with a chain for each.
+# Unadjusted intervals hold the truth less often than adjusted ones. These {glue:text}`repeats` repeats give only a rough
+# figure; the [benchmarks](../benchmarks.md) use 200, with a chain for each.
 #
-# **Where it fails.** The adjustment repairs the blocking, and nothing else. It takes the discrepancy's model on trust. Suppose that reality
-# has one more error, a uniform offset of a quarter of the discrepancy's size, which a 690 km range says cannot happen.
+# **Where it fails.** The adjustment repairs the blocking, and nothing else. It takes the discrepancy's model on
+# trust. Suppose that reality has one more error, a uniform offset of a quarter of the discrepancy's size, which a
+# 690 km range says cannot happen.
 
 # %%
 shifted = spatial.MapCalibration(emulator, hidden + sill**0.5 * (errors[0] + 0.25), likelihoods[50], sill=sill)
@@ -423,8 +445,8 @@ misled = np.quantile(shifted.sample(4000, adjustment="normal", rng=seed).S, [0.0
 page.numbers(".1f", misled_low=misled[0], misled_high=misled[1])
 
 # %% [markdown]
-# The adjusted interval is then {glue:text}`misled_low` to {glue:text}`misled_high` K. A broad error looks just like a change in sensitivity, and no number of cells
-# can tell them apart. It is chapter 1's confounding again.
+# The adjusted interval is then {glue:text}`misled_low` to {glue:text}`misled_high` K. A broad error looks just like a change in
+# sensitivity, and no number of cells can tell them apart. It is chapter 1's confounding again.
 #
 # ## The paper's claims
 
@@ -475,8 +497,8 @@ page.claims(
 # ```{solution-start} ex-limits
 # :class: dropdown
 # ```
-# With one block the two terms for the mean cancel, leaving the exact likelihood and the constant $\log n$. With one cell in each block the
-# bracket is zero, and the means are the whole map. Both are exact, and both are slow.
+# With one block the two terms for the mean cancel, leaving the exact likelihood and the constant $\log n$. With one
+# cell in each block the bracket is zero, and the means are the whole map. Both are exact, and both are slow.
 
 # %%
 for blocks in (np.zeros(60, int), np.arange(60)):
@@ -489,7 +511,8 @@ for blocks in (np.zeros(60, int), np.arange(60)):
 #
 # ```{exercise}
 # :label: ex-cost
-# With $M$ equal blocks of $n/M$ cells, factoring costs about $M (n/M)^3 + M^3$. Which $M$ is cheapest for 6,000 cells, and how much does it save?
+# With $M$ equal blocks of $n/M$ cells, factoring costs about $M (n/M)^3 + M^3$. Which $M$ is cheapest for 6,000
+# cells, and how much does it save?
 # ```
 #
 # ```{solution-start} ex-cost
@@ -507,13 +530,15 @@ print(f"{M:.0f} blocks, {round(6000**3 / (6000**3 / M**2 + M**3), -3):.0f} times
 #
 # ```{exercise}
 # :label: ex-shape
-# Blocks are compact for a reason. On the small map, deal the cells out to 50 blocks at random. What happens to $P/Q$ for the sensitivity?
+# Blocks are compact for a reason. On the small map, deal the cells out to 50 blocks at random. What happens to
+# $P/Q$ for the sensitivity?
 # ```
 #
 # ```{solution-start} ex-shape
 # :class: dropdown
 # ```
-# Neighbours now fall in different blocks, so their shared error is counted again and again, and the adjustment has more to do.
+# Neighbours now fall in different blocks, so their shared error is counted again and again, and the adjustment has
+# more to do.
 
 # %%
 dealt = spatial.BlockLikelihood(few.lat, few.lon, np.arange(size.cells) % 50)
@@ -529,14 +554,16 @@ for name, like in {"compact": likelihoods[50], "dealt out": dealt}.items():
 #
 # ```{exercise}
 # :label: ex-mean
-# Was the map worth it? Compare the standard error of $S$ from the small map with that from the plain mean of its cells.
+# Was the map worth it? Compare the standard error of $S$ from the small map with that from the plain mean of its
+# cells.
 # ```
 #
 # ```{solution-start} ex-mean
 # :class: dropdown
 # ```
-# Near the truth the map changes by some pattern $g$ per kelvin. The whole map gives a standard error of $(g^\top \Sigma^{-1} g)^{-1/2}$. Much of its
-# advantage comes from weighting crowded polar cells less, and not from the pattern.
+# Near the truth the map changes by some pattern $g$ per kelvin. The whole map gives a standard error of
+# $(g^\top \Sigma^{-1} g)^{-1/2}$. Much of its advantage comes from weighting crowded polar cells less, and not from
+# the pattern.
 
 # %%
 g = (emulator.predict(truth + 0.01).mean - emulator.predict(truth - 0.01).mean) / 0.02
@@ -553,5 +580,6 @@ print(
 #
 # ## Further reading
 #
-# {cite:t}`varin2008` reviews composite likelihoods. The sandwich is from {cite:t}`shaby2013`, and the curvature adjustment from
-# {cite:t}`ribatet2012`. {cite:t}`higdon2008` take the other road to large outputs, by reducing their dimension.
+# {cite:t}`varin2008` reviews composite likelihoods. The sandwich is from {cite:t}`shaby2013`, and the curvature
+# adjustment from {cite:t}`ribatet2012`. {cite:t}`higdon2008` take the other road to large outputs, by reducing
+# their dimension.

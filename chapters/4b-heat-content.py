@@ -15,13 +15,15 @@
 # %% [markdown]
 # # Case study: a real map of ocean heat
 #
-# The paper ends by calibrating against the observed warming of the ocean. We do the same with a later map from the same source:
-# NOAA NCEI's heat content of the top 2,000 m in 2017–21, relative to its climatology. We take that climatology to span 1955–2006,
-# which we could not confirm.
+# The paper ends by calibrating against the observed warming of the ocean. We do the same with a later map from the
+# same source: NOAA NCEI's heat content of the top 2,000 m in 2017–21, relative to its climatology. We take that
+# climatology to span 1955–2006, which we could not confirm.
 #
-# **The result describes our stand-in. It is not UVic's posterior, and it is not an estimate of the Earth's sensitivity.**
+# **The result describes our stand-in. It is not UVic's posterior, and it is not an estimate of the Earth's
+# sensitivity.**
 #
-# **Data.** The observed map and the UVic runs are *substitute*: real, but not the paper's. The stand-in's maps are *simulated*.
+# **Data.** The observed map and the UVic runs are *substitute*: real, but not the paper's. The stand-in's maps are
+# *simulated*.
 
 # %% tags=["parameters"]
 seed = 1
@@ -45,8 +47,9 @@ sensitivities = np.unique(uvic.sensitivity)
 # %% [markdown]
 # ## How like UVic is the stand-in?
 #
-# UVic's maps are not available, but the global mean temperature of 250 of its runs is. Their ten sensitivities include the paper's
-# 2.153, so they are probably its design. The runs also vary the ocean's mixing and the aerosol forcing.
+# UVic's maps are not available, but the global mean temperature of 250 of its runs is. Their ten sensitivities
+# include the paper's 2.153, so they are probably its design. The runs also vary the ocean's mixing and the aerosol
+# forcing.
 
 
 # %% tags=["remove-output"]
@@ -77,13 +80,15 @@ page.numbers(".2f", ours_low=ours[2], ours_high=ours[-1], theirs_low=typical[2],
 # Global surface warming in the real UVic runs and in the stand-in. The observed value is {glue:text}`seen` K.
 # ```
 #
-# At 2.153 K the stand-in warms by {glue:text}`ours_low` K, and the median UVic run by {glue:text}`theirs_low`. At the highest sensitivity they give {glue:text}`ours_high` and
-# {glue:text}`theirs_high`. The stand-in warms more than any UVic run, even those with no aerosols, so it needs a lower sensitivity for the same
-# warming. UVic's runs also spread widely at each sensitivity. Our calibration, like the paper's, varies nothing else, so it ignores that spread.
+# At 2.153 K the stand-in warms by {glue:text}`ours_low` K, and the median UVic run by {glue:text}`theirs_low`. At the highest sensitivity
+# they give {glue:text}`ours_high` and {glue:text}`theirs_high`. The stand-in warms more than any UVic run, even those with no aerosols,
+# so it needs a lower sensitivity for the same warming. UVic's runs also spread widely at each sensitivity. Our
+# calibration, like the paper's, varies nothing else, so it ignores that spread.
 #
 # ## The observed map
 #
-# We run the stand-in for the map's own periods, and interpolate the observations to its grid. Cells with no observation are left out.
+# We run the stand-in for the map's own periods, and interpolate the observations to its grid. Cells with no
+# observation are left out.
 
 # %% tags=["remove-output"]
 maps = uq.simulators.ocean_warming(sensitivities, before=(1955, 2006), after=(2017, 2021))[:, :: size.stride]
@@ -108,7 +113,8 @@ page.numbers(".0f", misfit=np.std(observed[present] - maps.values[2, present]))
 #
 # ## Figure 2
 #
-# First we use the paper's priors: a discrepancy of standard deviation 400 °C m, with a range of at least 800 km. Then we let the data choose both.
+# First we use the paper's priors: a discrepancy of standard deviation 400 °C m, with a range of at least 800 km.
+# Then we let the data choose both.
 
 # %%
 like = spatial.BlockLikelihood(maps.lat, maps.lon, spatial.tessellate(maps.lat, maps.lon, blocks, maps.basin, rng=seed))
@@ -121,7 +127,7 @@ priors = {
 
 def calibrate(settings, rng):
     cal = spatial.MapCalibration(emulator, observed, like, **settings)
-    plain = cal.sample(size.draws, adjustment=None, warmup=100, rng=rng, n_jobs=1)
+    plain = cal.sample(size.draws, adjustment=None, warmup=size.draws // 2, rng=rng, n_jobs=1)
     return {"composite": plain, "adjusted": cal.sandwich(plain)}
 
 
@@ -155,16 +161,17 @@ page.numbers(".0%", stretch=stretch - 1)
 # ```{glue:figure} figure_2
 # :alt: Two panels of posterior densities, each with a dashed adjusted curve that is wider than the solid composite one.
 #
-# The paper's Figure 2 for the stand-in (left), and with vague priors on the discrepancy (right). The table gives 95% intervals in K, the
-# discrepancy's standard deviation in °C m, and its range in km.
+# The paper's Figure 2 for the stand-in (left), and with vague priors on the discrepancy (right). The table gives
+# 95% intervals in K, the discrepancy's standard deviation in °C m, and its range in km.
 # ```
 #
-# With the paper's priors, the adjustment widens the interval by {glue:text}`stretch`. The paper found much more. These priors force a discrepancy
-# about twice as large as the actual misfit, and the fit answers with a range of thousands of kilometres, which the blocks' means can carry.
+# With the paper's priors, the adjustment widens the interval by {glue:text}`stretch`. The paper found much more. These priors
+# force a discrepancy about twice as large as the actual misfit, and the fit answers with a range of thousands of
+# kilometres, which the blocks' means can carry.
 #
-# Vague priors move the posterior by more than the adjustment widens it. And neither can be believed: the real discrepancy is long thin streaks,
-# far from the same everywhere and in every direction, as the model assumes. What a map says about the sensitivity depends first on what
-# we assume about its errors.
+# Vague priors move the posterior by more than the adjustment widens it. And neither can be believed: the real
+# discrepancy is long thin streaks, far from the same everywhere and in every direction, as the model assumes. What
+# a map says about the sensitivity depends first on what we assume about its errors.
 
 # %% tags=["hide-input"]
 page.claims(

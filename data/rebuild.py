@@ -71,7 +71,7 @@ def zonal_temperature(sources: Path) -> pd.DataFrame:
 
 
 def ocean_grid(sources: Path) -> xr.Dataset:
-    """Cells over 200 m deep. Stratification is the squared buoyancy frequency over the top 800 m, or down to the floor."""
+    """Cells over 200 m deep. Stratification is the squared buoyancy frequency over the top 800 m."""
     relief, ocean = (
         ferret(sources, "etopo60.cdf").ROSE,
         ferret(sources, "levitus_climatology.cdf").sel(ZAXLEVITR=slice(800)),

@@ -14,6 +14,10 @@ parse:
 html:
   use_multitoc_numbering: false
 
+# Give the address here, or in UQLIB_REPOSITORY, to add Binder and Colab buttons.
+repository:
+  url: ""
+
 launch_buttons:
   binderhub_url: ""
 

@@ -1,21 +1,43 @@
 format: jb-book
 root: index
 parts:
+  - caption: Before you start
+    chapters:
+      - file: chapters/0-primer
+      - file: notation
   - caption: Chapters
     chapters:
       - file: chapters/1-bacco
+        title: 1. Emulation and calibration
         sections:
           - file: chapters/1b-goldstein
       - file: chapters/2-dynamic
+        title: 2. Emulating a chaotic time series
         sections:
           - file: chapters/2b-hadgem3
+      - file: chapters/3-forcing
+        title: 3. Forcing that varies at random
+      - file: chapters/4-maps
+        title: 4. Calibrating against a map
+        sections:
+          - file: chapters/4b-heat-content
+      - file: claims
+  - caption: Using it
+    chapters:
+      - file: rerunning
+      - file: teaching
+      - file: chapters/5-your-simulator
+      - file: tables
+      - file: bacco
   - caption: Reference
     chapters:
       - file: emulator
       - file: calibration
       - file: dynamic
+      - file: smoothing
+      - file: spatial
+      - file: api
       - file: data
       - file: benchmarks
-      - file: api
       - file: contributing
       - file: bibliography

@@ -54,5 +54,5 @@ def test_imports_run_one_way():
         reached = set(re.findall(r"from \.\.(\w+)", file.read_text("utf-8")))
         if file.parent.name == "core":
             assert not reached, file
-        elif file.parent.name not in ("book", "plots", "datasets", "simulators"):
+        elif file.parent.name not in ("book", "plots", "datasets", "simulators", "tables"):
             assert reached <= {"core", "emulation"}, file

@@ -31,6 +31,7 @@ from .smoothing.crossvalidation import PseudoLikelihood
 from .smoothing.process import OrnsteinUhlenbeck
 from .smoothing.smoothing import Smoothing
 from .smoothing.variability import Autoregression
+from .tables.reading import read_table
 
 __version__ = "0.1.0"
 
@@ -66,6 +67,7 @@ __all__ = [
     "load",
     "metropolis",
     "plots",
+    "read_table",
     "replicate",
     "simulators",
     "sobol_indices",

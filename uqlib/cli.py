@@ -2,20 +2,27 @@
 
 import argparse
 import importlib.util
+import os
 import subprocess
 import sys
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
-from . import __version__
+from . import UqlibWarning, __version__
+from .book import PROFILES
+from .resources import ROOT
+from .tables.runs import emulate
 
 
-def _project() -> Path:
+def _project(otherwise: Path | None = None) -> Path:
     """The nearest folder, from here upwards, that holds the book's sources."""
     for folder in (Path.cwd(), *Path.cwd().parents):
         if (folder / "chapters").is_dir() and (folder / "jupyter-book").is_dir():
             return folder
-    raise ValueError("There is no book here. Go to a folder that holds chapters/ and jupyter-book/.")
+    if otherwise:
+        return otherwise
+    raise ValueError("There is no book here. Go to one, or write a copy with `uqlib init DIR`.")
 
 
 def _require(extra: str, *modules: str) -> None:
@@ -28,7 +35,26 @@ def _book(arguments: argparse.Namespace) -> int:
     _require("book", "jupytext", "papermill", "jupyter_book")
     from .book import site
 
-    print(f"The book is at {site.build(_project(), arguments.profile)}")
+    print(f"The book is at {site.build(_project(), None if arguments.no_execute else arguments.profile)}")
+    return 0
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    _require("book", "jupytext", "papermill")
+    from .book import notebooks, runs
+
+    (notebook,) = notebooks.find(_project(otherwise=ROOT), arguments.notebook)
+    pairs = arguments.parameter + ([("profile", arguments.profile)] if arguments.profile else [])
+    print(f"The executed notebook is {runs.run(notebook, pairs, arguments.output)}")
+    return 0
+
+
+def _init(arguments: argparse.Namespace) -> int:
+    _require("book", "jupytext")
+    from .book import course
+
+    written = course.write_copy(arguments.folder.expanduser(), arguments.student)
+    print(f"Wrote {written} files to {arguments.folder}. Go there, and try `uqlib lab`, `uqlib run 1` or `uqlib book`.")
     return 0
 
 
@@ -70,8 +96,35 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     book = commands.add_parser("book", help="execute the notebooks and build the site in _build/html")
-    book.add_argument("--profile", choices=("quick", "book", "paper"), default="book", help="the size of the analyses")
+    book.add_argument("--profile", choices=PROFILES, default="book", help="the size of the analyses")
+    book.add_argument("--no-execute", action="store_true", help="use the committed outputs")
     book.set_defaults(run=_book)
+
+    run = commands.add_parser("run", help="execute one notebook into a folder of its own")
+    run.add_argument("notebook", help="a label such as 3 or 1b")
+    run.add_argument("-p", "--parameter", nargs=2, action="append", default=[], metavar=("NAME", "VALUE"))
+    run.add_argument("--profile", choices=PROFILES, help="the size of the analyses")
+    run.add_argument("-o", "--output", type=Path, metavar="FOLDER", help="by default a new folder under runs/")
+    run.set_defaults(run=_run)
+
+    init = commands.add_parser("init", help="write a working copy of the chapters and the book")
+    init.add_argument("folder", type=Path, metavar="DIR")
+    init.add_argument("--student", action="store_true", help="leave the solutions out")
+    init.set_defaults(run=_init)
+
+    table = commands.add_parser("emulate", help="fit and check an emulator from a table of runs")
+    table.add_argument("runs", help="a CSV, TSV, whitespace-separated or xlsx file with a row per run")
+    table.add_argument("--output", required=True, metavar="COLUMN", help="the column to emulate")
+    table.add_argument("--inputs", metavar="A,B", help="by default, all other numeric columns but run numbers")
+    table.add_argument("--at", metavar="FILE", help="predict at this table's rows, and print only CSV")
+    table.add_argument("--save", metavar="FILE", help="save the fit, for uqlib.load")
+    table.add_argument("--noisy", action="store_true", help="estimate a nugget")
+    table.add_argument("--basis", choices=("constant", "linear", "quadratic"), default="linear")
+    table.add_argument("--sheet", help="the sheet of a workbook of runs")
+    table.add_argument("--header", type=int, metavar="LINE", help="the line that names the runs' columns")
+    table.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
+    table.add_argument("--encoding", help="such as cp1250")
+    table.set_defaults(run=emulate)
 
     refresh = commands.add_parser("refresh", help="update the committed notebooks and figures from the scripts")
     refresh.add_argument("notebooks", nargs="*", help="labels such as 1 or 1b; all by default")
@@ -91,7 +144,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.error(f"unrecognised arguments: {' '.join(passed_on)}")
     arguments.passed_on = passed_on
     try:
-        return arguments.run(arguments)
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", UqlibWarning)
+            warnings.showwarning = lambda message, *_, **__: print(f"uqlib: warning: {message}", file=sys.stderr)
+            return arguments.run(arguments)
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
     except (ValueError, OSError) as error:
         print(f"uqlib: {error}", file=sys.stderr)
         return 1

@@ -22,6 +22,8 @@ jobs:
           cache: pip
           cache-dependency-path: constraints.txt
       - run: python3 run.py book
+        env:
+          UQLIB_REPOSITORY: ${{ github.server_url }}/${{ github.repository }}
       - uses: actions/upload-pages-artifact@v3
         with:
           path: _build/html

@@ -49,5 +49,5 @@ if __name__ == "__main__":
         row("100,000 paths", paths, "times one normal per value", paths / plain)
         fit = paper_sized(300)[0]
         for method in ("marginal", "gibbs"):
-            draws, seconds = timed(lambda: fit.sample_roughness(2000, method=method, rng=0, n_jobs=1))  # noqa: B023
+            draws, seconds = timed(lambda: fit.sample_roughness(3000, method=method, rng=0, n_jobs=1))  # noqa: B023
             row(f"{method} sampler, 300 runs", seconds, "least effective sample", uq.summarise(draws).ess.min())

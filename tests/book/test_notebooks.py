@@ -50,4 +50,4 @@ def test_downloads_are_declared(notebook):
 
     loaded = re.findall(r'datasets\.load\("(\w+)"\)', notebook.script.read_text("utf-8"))
     needed = {name for name in loaded if not catalogue().shipped[name]}
-    assert needed == set(notebook.read().metadata.get("uqlib", {}).get("datasets", []))
+    assert needed == set(notebook.downloads())

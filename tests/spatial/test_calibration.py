@@ -42,7 +42,7 @@ def test_the_emulator_maximises_the_literal_kronecker_likelihood():
 
     best = spatial.emulate_maps(THETA, MAPS, LIKE)
     assert best.log_likelihood == pytest.approx(slow(best), rel=1e-8)
-    for name in ("sill", "range_km", "nugget", "theta_decay"):
+    for name in ("sill", "theta_nugget", "theta_decay"):
         assert all(slow(replace(best, **{name: getattr(best, name) * k})) < best.log_likelihood for k in (0.9, 1.1))
 
 

@@ -33,13 +33,17 @@ class Notebook:
     def read(self) -> Any:
         return jupytext.read(self.script)
 
+    def downloads(self) -> list[str]:
+        """The data sets that the script's header lists."""
+        return list(self.read().metadata.get("uqlib", {}).get("datasets", []))
+
     def missing_data(self) -> str | None:
-        """Why the downloads that this notebook lists in its header cannot be had, or None if they can.
+        """Why the downloads cannot be had, or None if they can.
 
         Continuous integration skips nothing, so there the reason is raised.
         """
         try:
-            for name in self.read().metadata.get("uqlib", {}).get("datasets", []):
+            for name in self.downloads():
                 files(name)
         except DataUnavailable as error:
             if is_set("CI"):
@@ -77,16 +81,23 @@ class Notebook:
 
     def commit_outputs(self, executed: Path) -> bool:
         """Make `executed` the paired notebook, without timings or paths. Says whether that changed anything."""
-        notebook = self.read()
-        for index, (cell, ran) in enumerate(zip(notebook.cells, nbformat.read(executed, 4).cells, strict=True)):
-            cell.id = f"cell-{index}"
-            if cell.cell_type == "code":
-                if complaints := [output.text for output in ran.outputs if output.get("name") == "stderr"]:
-                    raise ValueError(f"Cell {ran.execution_count} of {self.name} wrote to stderr:\n{complaints[0]}")
-                cell.outputs, cell.execution_count = _joined(ran.outputs), ran.execution_count
-        notebook.metadata.jupytext.pop("text_representation", None)
-        notebook.metadata.language_info = {"name": "python", "pygments_lexer": "ipython3"}
-        return write_if_changed(self.committed, (nbformat.writes(notebook) + "\n").encode())
+        notebook = nbformat.read(executed, 4)
+        for cell in notebook.cells:
+            if complaints := [output.text for output in cell.get("outputs", []) if output.get("name") == "stderr"]:
+                raise ValueError(f"Cell {cell.execution_count} of {self.name} wrote to stderr:\n{complaints[0]}")
+        return write_if_changed(self.committed, (nbformat.writes(tidied(notebook)) + "\n").encode())
+
+
+def tidied(notebook: Any) -> Any:
+    """An executed notebook without timings, paths or anything else that differs from run to run."""
+    for index, cell in enumerate(notebook.cells):
+        cell.id, cell.metadata = f"cell-{index}", {"tags": tags} if (tags := cell.metadata.get("tags")) else {}
+        if cell.cell_type == "code":
+            cell.outputs = _joined(cell.outputs)
+    notebook.metadata.pop("papermill", None)
+    notebook.metadata.get("jupytext", {}).pop("text_representation", None)
+    notebook.metadata.language_info = {"name": "python", "pygments_lexer": "ipython3"}
+    return notebook
 
 
 def _joined(outputs: list[Any]) -> list[Any]:

@@ -1,6 +1,7 @@
 """What a notebook uses to put its numbers, figures and verdicts on the page."""
 
 import os
+import warnings
 from base64 import b64encode
 from collections.abc import Iterable
 from io import BytesIO
@@ -17,10 +18,10 @@ from PIL import Image
 from ..core.checks import choice
 from ..core.parallel import one_thread
 from ..plots import use_style
+from . import PROFILES
 
 __all__ = ["claims", "figure", "numbers", "start", "table", "verdict"]
 
-PROFILES = ("quick", "book", "paper")
 KINDS = ("original", "substitute", "simulated")
 VERDICTS = ("reproduced", "reproduced in kind", "differs", "cannot be tested")
 
@@ -28,13 +29,20 @@ VERDICTS = ("reproduced", "reproduced in kind", "differs", "cannot be tested")
 def start(profile: str, **sizes: tuple[Any, Any, Any]) -> Any:
     """Set the style and the workers, and pick each size from its (quick, book, paper) values.
 
-    Returns an object with an attribute per size.
+    Returns an object with an attribute per size. Work goes to the Dask scheduler at UQLIB_DASK, if that is set.
     """
     column = PROFILES.index(choice(profile, "profile", PROFILES))
     plt.close(plt.figure())  # Jupyter applies its own style at the first figure, so that must come first
     use_style()
     one_thread()
-    joblib.parallel_config(n_jobs=-1)
+    if address := os.environ.get("UQLIB_DASK"):
+        from distributed import Client
+
+        Client(address)
+        joblib.parallel_config("dask", n_jobs=-1)
+    else:
+        joblib.parallel_config(n_jobs=-1)
+    warnings.formatwarning = lambda message, category, *_, **__: f"{category.__name__}: {message}\n"  # no local path
     return SimpleNamespace(**{name: values[column] for name, values in sizes.items()})
 
 

@@ -13,7 +13,7 @@ from .checks import Array, Indices
 
 
 def cholesky(A: Array, *, overwrite: bool = False, clean: bool = True) -> Array:
-    """Lower triangular L with L Lᵀ = A. Only the lower triangle of A is read; unless `clean`, the upper is left as it is."""
+    """Lower triangular L with L Lᵀ = A. The upper triangle of A is never read, and is zeroed only if `clean`."""
     L, failed = scipy.linalg.lapack.dpotrf(A, lower=True, overwrite_a=overwrite, clean=clean)
     if failed:
         raise np.linalg.LinAlgError("The matrix is not positive definite.")

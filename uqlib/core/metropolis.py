@@ -24,14 +24,13 @@ class Proposal:
 
     def draw(self, x: Array, rng: np.random.Generator) -> tuple[Array, float, bool]:
         """A candidate, log q(x | candidate) − log q(candidate | x), and whether it is a jump."""
-        noise = rng.standard_normal(len(x))
         if rng.random() >= self.jump_share:
-            return x + self.step * (self.root @ noise), 0.0, False
-        # Student-t jumps do not get stuck in a posterior's tails. Very heavy ones cost too much in many dimensions.
-        dof = min(max(len(x), 3), 8)
-        noise *= np.sqrt(dof / rng.chisquare(dof))
-        here = solve_lower(self.root, x - self.centre)
-        log_ratio = (dof + len(x)) / 2 * np.log((dof + noise @ noise) / (dof + here @ here))
+            return x + self.step * (self.root @ rng.standard_normal(len(x))), 0.0, False
+        # Each coordinate is Student-t, so that a chain does not stick in the long tail of any one parameter.
+        # Very heavy tails cost too much in many dimensions.
+        dof = max(3, len(x) - 2)
+        noise, here = rng.standard_t(dof, len(x)), solve_lower(self.root, x - self.centre)
+        log_ratio = (dof + 1) / 2 * np.log((dof + noise**2) / (dof + here**2)).sum()
         return self.centre + self.root @ noise, float(log_ratio), True
 
     def reshape(self, history: Array) -> None:

@@ -1,6 +1,7 @@
 """Evolving the emulator at a new input (equations 6 and 7), and the values that start it off."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -26,11 +27,11 @@ class Path:
 
     @classmethod
     def at(cls, fit: Filter, ensemble: Ensemble, L: Array, cross: Array, static: Array, forced: Array) -> "Path":
-        """For a run with covariances `cross` = τρₓ, (n,), and terms `static`, (q_static,), and `forced`, (T, q_forced)."""
+        """For a run with covariances `cross` = τρₓ, (n,), and the terms `static` and `forced` of `Ensemble`."""
         white = solve_lower(L, cross)
         nearby = ensemble.transformed(solve_lower(L, white, transposed=True)[None])
         terms = np.hstack([np.tile(static - nearby.static, (len(forced), 1)), forced - nearby.forced[0]])
-        return cls(fit, nearby.series[0], terms, len(static), max(1 - white @ white, 0))
+        return cls(fit, nearby.series[0], terms, len(static), max(1 - float(white @ white), 0))
 
     def _evolve(self, start: Array, theta: Array, drive: Array) -> Array:
         """Run the autoregression from `start`, (draws, order), with θ, (T, draws, order), and a drive, (T, draws)."""
@@ -60,7 +61,7 @@ class Path:
             columns.append(B[..., p : p + s] @ self.terms[0, :s, None])
             loadings = np.column_stack([loadings, np.ones(len(B))])
         projected = np.concatenate(columns, axis=2)
-        roots = np.linalg.cholesky(projected.swapaxes(1, 2) @ projected).swapaxes(1, 2)
+        roots: Any = np.linalg.cholesky(projected.swapaxes(1, 2) @ projected).swapaxes(1, 2)
         result = np.empty((len(start), len(self.anchor)))
         for rows in blocks(len(start), 512):
             v = self.filter.draw_variances(rows.stop - rows.start, rng)

@@ -31,7 +31,8 @@ class SeriesValidation(Summarised):
         self.observed, self.draws = frozen(as_floats(observed, "observed")), frozen(as_floats(draws, "draws"))
         if self.draws.ndim != 3 or self.draws.shape[::2] != self.observed.shape:
             raise ValueError(
-                f"draws has shape {self.draws.shape}, and observed {self.observed.shape}; give (m, draws, times) and (m, times)."
+                f"draws has shape {self.draws.shape}, and observed {self.observed.shape}; "
+                "give (m, draws, times) and (m, times)."
             )
         self.forecast = frozen(self.draws.mean(axis=1) if forecast is None else as_floats(forecast, "forecast"))
         if self.forecast.shape != self.observed.shape or count(skip, "skip", 0) >= self.observed.shape[1]:

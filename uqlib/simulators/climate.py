@@ -108,7 +108,8 @@ class ClimateRecord:
             rows.append(forcing.index.get_indexer(listed := as_floats(years, argument).ravel()))
             if (rows[-1] < 0).any():
                 raise ValueError(
-                    f"{argument} holds {listed[rows[-1].argmin()]:g}, outside the period of forcing, {forcing.index[0]} to "
+                    f"{argument} holds {listed[rows[-1].argmin()]:g}, outside the period of forcing, "
+                    f"{forcing.index[0]} to "
                     f"{forcing.index[-1]}. Drop that observation, or extend the forcing."
                 )
         self._output, self._year = np.repeat([0, 1], [len(r) for r in rows]), np.concatenate(rows)
@@ -126,7 +127,7 @@ class ClimateRecord:
         return values
 
     def resume(self, constants: Mapping[str, float], path: Array, first: int, stored: Any) -> tuple[Array, Any]:
-        """Predict, rerunning only from the index `first` if `stored` is an earlier result. Unphysical values give NaN."""
+        """Predict, rerunning only from the index `first` of a `stored` run. Unphysical values give NaN."""
         c, years = self._complete(constants), len(self._components)
         if len(path) != years:
             raise ValueError(f"The path has {len(path)} times, and the forcing {years} years; make them the same.")

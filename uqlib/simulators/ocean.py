@@ -25,11 +25,11 @@ def _years(period: Any, argument: str, available: Any) -> Any:
 def ocean_warming(sensitivity: Any, before: Any = (1955, 1964), after: Any = (2000, 2009)) -> "xr.DataArray":
     """The change in temperature between two periods, integrated over the top 2,000 m, in °C m.
 
-    The result is over (sensitivity, cell), on the 1.8° × 3.6° ocean of the data set ``ocean_grid``. Each column has its
-    real depth. Its surface follows the global warming of `energy_balance`, and heat diffuses downwards at a rate inversely
-    proportional to the observed buoyancy frequency. Two things change the pattern with the sensitivity: warming from above
-    adds to the stratification, most where there was little; and it melts the sea ice that shields the coldest water.
-    There are no currents.
+    The result is over (sensitivity, cell), on the 1.8° × 3.6° ocean of the data set ``ocean_grid``. Each column has
+    its real depth. Its surface follows the global warming of `energy_balance`, and heat diffuses downwards at a rate
+    inversely proportional to the observed buoyancy frequency. Two things change the pattern with the sensitivity:
+    warming from above adds to the stratification, most where there was little; and it melts the sea ice that shields
+    the coldest water. There are no currents.
     """
     import xarray as xr
 

@@ -70,7 +70,7 @@ def overturning(X: Any, years: int = 120) -> "xr.Dataset":
     """
     import xarray as xr
 
-    settings = Inputs.named(RANGES).read(X, "X", check_range=False)
+    settings = Inputs.named(list(RANGES)).read(X, "X", check_range=False)
     annual = np.reshape([_run(row, count(years, "years")) for row in settings], (-1, 5, years))
     if not np.isfinite(annual).all():
         raise ValueError(

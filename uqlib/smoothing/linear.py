@@ -47,7 +47,7 @@ class Linearisation:
             S[np.diag_indices(len(S))] += 1
             self.B, self.factor = Bt.T, cholesky(S, overwrite=True)
         white = solve_lower(self.factor, self.r)
-        self.log_marginal -= half_log_det(self.factor) + white @ white / 2
+        self.log_marginal -= half_log_det(self.factor) + float(white @ white) / 2
 
     def _jacobian(self, posterior: Posterior, base: Run) -> Array:
         if hasattr(posterior.model, "jacobian"):

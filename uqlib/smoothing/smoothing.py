@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.checks import Array, Seed, as_floats, choice, count, covariance_matrix, number
 from ..core.diagnostics import diagnose
-from ..core.gaussian import solve_lower
+from ..core.gaussian import cholesky, solve_lower
 from ..core.mcmc import as_dataset, chains_near_peak, run_chains
 from ..core.parallel import one_thread
 from ..core.priors import Prior
@@ -25,7 +25,7 @@ RESERVED = {"path", "fitted", "time", "observation", "process_sd", "process_time
 
 
 def _whitener(R: Array) -> Array:
-    root = np.linalg.cholesky(covariance_matrix(R, "covariance")) if len(R) else R
+    root = cholesky(covariance_matrix(R, "covariance")) if len(R) else R
     return np.asfortranarray(solve_lower(root, np.eye(len(R))))
 
 
@@ -175,7 +175,8 @@ class Smoothing:
             raise ValueError(f"model failed at the starting point {values}: {error!r}") from error
         if not np.isfinite(run.fitted).all():
             raise ValueError(
-                f"model gave {run.fitted[~np.isfinite(run.fitted)][0]} for observation {np.isfinite(run.fitted).argmin()} "
+                f"model gave {run.fitted[~np.isfinite(run.fitted)][0]} for observation "
+                f"{np.isfinite(run.fitted).argmin()} "
                 f"at the starting point {values}. Pass start= with constants at which it runs."
             )
         return posterior.box.free(np.array(list(values.values())))

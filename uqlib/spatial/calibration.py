@@ -37,9 +37,10 @@ def _power(matrix: Array, exponent: float) -> Array:
 class MapCalibration:
     """The observed map is the emulator's at θ, plus a discrepancy with the exponential covariance of equation 3.4.
 
-    The parameters are θ and four statistical ones: ``emulator_sill`` (the paper's κ_s), and the discrepancy's ``nugget``
-    (ζ_d), ``sill`` (κ_d) and ``decay`` (φ_d, per km). By default those have the paper's priors. The first three are inverse
-    gamma, with shapes 20, 2 and 10,000, and modes at the emulator's estimate, 0.01 and `sill`. The decay is uniform.
+    The parameters are θ and four statistical ones: ``emulator_sill`` (the paper's κ_s), and the discrepancy's
+    ``nugget`` (ζ_d), ``sill`` (κ_d) and ``decay`` (φ_d, per km). By default those have the paper's priors. The first
+    three are inverse gamma, with shapes 20, 2 and 10,000, and modes at the emulator's estimate, 0.01 and `sill`. The
+    decay is uniform.
 
     Parameters
     ----------
@@ -52,7 +53,8 @@ class MapCalibration:
     sill
         The discrepancy's variance, to which the paper's prior all but fixes it. It is needed unless `prior` has one.
     prior
-        Ranges or frozen ``scipy.stats`` distributions for any of the parameters. θ is by default uniform over the runs' range.
+        Ranges or frozen ``scipy.stats`` distributions for any of the parameters. θ is by default uniform over the
+        runs' range.
     min_range_km
         The default prior keeps 1/decay between this and 20,000 km.
     """
@@ -72,7 +74,8 @@ class MapCalibration:
             unit_vectors(emulator.lat, emulator.lon), likelihood._points, atol=1e-6
         ):
             raise ValueError(
-                f"emulator and likelihood are on mismatched grids, of {len(emulator.lat)} and {len(likelihood.lat)} cells. "
+                f"emulator and likelihood are on mismatched grids, "
+                f"of {len(emulator.lat)} and {len(likelihood.lat)} cells. "
                 "Give both the same cells, in the same order."
             )
         if clash := set(inputs.names) & set(STATISTICAL):
@@ -143,7 +146,7 @@ class MapCalibration:
 
     @cached_property
     def _normal(self) -> tuple[Array, Array]:
-        """The posterior mode in free coordinates, which always lies inside the bounds, and a rough root of the covariance."""
+        """The posterior mode in free coordinates, and a rough root of the covariance."""
         starts = np.tile([marginal.median() for marginal in self._prior.marginals], (16, 1))
         starts[:, [*range(self._q), -1]] = self._prior.sobol(16, 0)[:, [*range(self._q), -1]]
         with one_thread():
@@ -156,7 +159,7 @@ class MapCalibration:
 
     @property
     def mode(self) -> dict[str, float]:
-        """The parameters about which the adjustments are made: the posterior mode, with bounded ones on a logit or log scale."""
+        """The centre of the adjustments: the posterior mode, with bounded parameters on a logit or log scale."""
         return dict(zip(self.names, self._box.bounded(self._peak).tolist(), strict=True))
 
     def information(self, parameters: Any = None) -> Information:
@@ -218,10 +221,10 @@ class MapCalibration:
     ) -> "xr.Dataset":
         """Draw from the posterior. The other arguments and the result are as for `metropolis`.
 
-        `adjustment` gives the draws the covariance G⁻¹ where the composite posterior has Q⁻¹. ``"sandwich"`` stretches the
-        draws afterwards, ``"curvature"`` stretches the likelihood, and ``"normal"`` needs no chain: it draws from the normal
-        limit. None leaves them alone, and an exact likelihood is never stretched. All work on the logit or log scale of a
-        bounded parameter, and so respect its bounds.
+        `adjustment` gives the draws the covariance G⁻¹ where the composite posterior has Q⁻¹. ``"sandwich"``
+        stretches the draws afterwards, ``"curvature"`` stretches the likelihood, and ``"normal"`` needs no chain: it
+        draws from the normal limit. None leaves them alone, and an exact likelihood is never stretched. All work on
+        the logit or log scale of a bounded parameter, and so respect its bounds.
         """
         choice(adjustment or "normal", "adjustment, if not None,", ("sandwich", "curvature", "normal"))
         if adjustment == "normal":
@@ -253,10 +256,11 @@ class MapCalibration:
         return draws.copy(data=dict(zip(self.names, np.moveaxis(self._box.bounded(u), -1, 0), strict=True)))
 
     def conditional(self, theta: Any, parameters: Any) -> Array:
-        """The log posterior at each row of `theta`, up to a constant, with the statistical parameters held as in `parameters`.
+        """The log posterior at each row of `theta`, up to a constant, with the others held at `parameters`.
 
-        θ reaches the covariance only through one number, the emulator's variance. The likelihood is interpolated in that from
-        six factorisations, however many rows there are. This puts an exact likelihood of thousands of cells within reach.
+        θ reaches the covariance only through one number, the emulator's variance. The likelihood is interpolated in
+        that from six factorisations, however many rows there are. This puts an exact likelihood of thousands of cells
+        within reach.
         """
         x, points = self._values(parameters), self._emulator._inputs.read(theta, "theta")
         weights, shares = map(np.array, zip(*map(self._emulator._weights, points), strict=True))

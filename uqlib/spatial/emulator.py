@@ -25,8 +25,8 @@ def _correlation(A: Array, B: Array, decay: Array) -> Array:
 class MapFit(Summarised):
     """An emulator of maps on n cells, from p runs in q parameters. It is made by `emulate_maps`.
 
-    K_s is sill · (nugget · 1[s = s′] + exp(−d/range_km)), and K_θ is theta_nugget · 1[θ = θ′] + exp(−Σ theta_decay |Δθ|).
-    The paper gives each a sill, but only their product can be learnt, so that of K_θ is 1.
+    K_s is sill · (nugget · 1[s = s′] + exp(−d/range_km)), and K_θ is theta_nugget · 1[θ = θ′] + exp(−Σ theta_decay
+    |Δθ|). The paper gives each a sill, but only their product can be learnt, so that of K_θ is 1.
 
     Attributes
     ----------
@@ -59,7 +59,7 @@ class MapFit(Summarised):
     def _weights(self, theta: Array) -> tuple[Array, float]:
         """The map at θ has mean weights · maps, and covariance share · K_s. Returns the weights and the share."""
         white = solve_lower(self._factor, _correlation(self.theta, theta[None], self.theta_decay)[:, 0])
-        return solve_lower(self._factor, white, transposed=True), max(1 + self.theta_nugget - white @ white, 0)
+        return solve_lower(self._factor, white, transposed=True), max(1 + self.theta_nugget - float(white @ white), 0)
 
     def predict(self, theta: Any) -> Prediction:
         """The map at one setting of the parameters, cell by cell. A cell that some run lacks is NaN."""

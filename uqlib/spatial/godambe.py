@@ -1,8 +1,8 @@
 """How much a composite likelihood overstates or understates what the data say, in closed form.
 
 The log composite likelihood is a signed sum of Gaussian log densities of linear maps of the data. So with residual r,
-its score in a parameter a is μₐᵀΛr + ½ rᵀMₐr less a constant. Λ is the same signed sum of the terms' precisions S⁻¹, and
-Mₐ that of S⁻¹SₐS⁻¹. If the data truly have covariance Σ,
+its score in a parameter a is μₐᵀΛr + ½ rᵀMₐr less a constant. Λ is the same signed sum of the terms' precisions S⁻¹,
+and Mₐ that of S⁻¹SₐS⁻¹. If the data truly have covariance Σ,
 
     P = Cov(score)  = μₐᵀΛΣΛμ_b + ½ tr(MₐΣM_bΣ)
     Q = −E(Hessian) = μₐᵀΛμ_b + ½ (signed sum of) tr(S⁻¹SₐS⁻¹S_b).
@@ -45,7 +45,7 @@ class Information:
 
 
 def _directions(emulator: Exponential, discrepancy: Exponential, d: Array) -> list[Array]:
-    """The covariance's derivatives in the logs of the emulator's sill, and of the discrepancy's nugget, sill and decay."""
+    """Derivatives of the covariance in the logs of the emulator's sill and the discrepancy's nugget, sill and decay."""
     own = discrepancy(d)
     return [emulator(d), discrepancy.sill * discrepancy.nugget * (d == 0), own, -discrepancy.decay * d * own]
 
@@ -60,7 +60,7 @@ def _term(directions: Array) -> tuple[Array, Array]:
 def score_moments(
     like: BlockLikelihood, emulator: Exponential, discrepancy: Exponential, slopes: Array
 ) -> tuple[Array, Array]:
-    """P and Q, block diagonal: first for the k mean parameters whose `slopes` are (k, n), then for the four `_directions`.
+    """P and Q, block diagonal: for k parameters of the mean, with `slopes` (k, n), and then for the four `_directions`.
 
     Σ is formed a strip at a time, so memory grows only with n times the largest block.
     """

@@ -49,7 +49,8 @@ class BlockLikelihood:
 
         log composite likelihood = log p(all the means) + Σᵢ [log p(block i) − log p(mean i) + log nᵢ].
 
-    With one block this is the exact log likelihood, plus the constant log n that comes from trading a cell for the mean.
+    With one block this is the exact log likelihood, plus the constant log n that comes from trading a cell for the
+    mean.
 
     Parameters
     ----------
@@ -123,7 +124,8 @@ class BlockLikelihood:
         maps = as_floats(values, argument, allow_nan=True)
         if maps.ndim != ndim or maps.shape[-1] != len(self.lat):
             raise ValueError(
-                f"{argument} has shape {maps.shape}, but the likelihood has {len(self.lat)} cells. Give a value for each "
+                f"{argument} has shape {maps.shape}, but the likelihood has {len(self.lat)} cells. "
+                "Give a value for each "
                 "cell, in the order of lat and lon; regrid moves a map between grids."
             )
         return maps
@@ -175,7 +177,7 @@ class BlockLikelihood:
 
 
 class ExactLikelihood(BlockLikelihood):
-    """The ordinary Gaussian likelihood of the whole map. It takes 40n² bytes, and is refused at once beyond `max_gb`."""
+    """The Gaussian likelihood of the whole map. It takes 40n² bytes, and is refused at once beyond `max_gb`."""
 
     def __init__(self, lat: Any, lon: Any, *, max_gb: float = 8) -> None:
         super().__init__(lat, lon, np.zeros(np.size(lat), int), max_gb=max_gb)

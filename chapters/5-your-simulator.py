@@ -1,0 +1,119 @@
+# ---
+# jupyter:
+#   jupytext:
+#     formats: ipynb,py:percent
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Your own simulator
+#
+# This is the whole workflow on one page: design, run, emulate, check, rule out, and calibrate. Replace `simulator`
+# with your own. If your runs are already in a file, [`uqlib emulate`](../tables.md) does the first half from the
+# command line.
+#
+# **Data.** Everything here is *simulated*.
+
+# %% tags=["parameters"]
+seed = 1
+profile = "book"  # this notebook has one size
+runs = 40
+
+# %%
+import numpy as np
+import pandas as pd
+
+import uqlib as uq
+from uqlib.book import page
+
+page.start(profile)
+rng = np.random.default_rng(seed)
+
+
+def simulator(sensitivity, lag, years):
+    """The warming, in K, after some years of steadily rising CO₂."""
+    return sensitivity / 70 * (years - lag * (1 - np.exp(-years / lag)))
+
+
+# %% [markdown]
+# ## 1. Design and run
+#
+# State a range for each parameter. About ten runs for each one that matters is a fair start. Each of our runs
+# reports four years.
+
+# %%
+ranges, years = {"sensitivity": (1, 6), "lag": (3, 40)}, np.array([20, 45, 70, 100])
+design = uq.latin_hypercube(runs, ranges, maximin=True, rng=rng)
+outputs = pd.DataFrame({f"year {t}": simulator(design.sensitivity, design.lag, t) for t in years})
+
+# %% [markdown]
+# ## 2. Emulate, and check
+#
+# Fit an emulator for each output, and test it on runs that it has not seen. About 95% should lie in their
+# intervals. If far fewer do, try the logarithm of the output, or `nugget="estimate"` for a noisy simulator, or make
+# more runs.
+
+# %% tags=["remove-output"]
+fits = {name: uq.Emulator().fit(design[:-10], outputs[name][:-10]) for name in outputs}
+check = fits["year 70"].validate(design[-10:], outputs["year 70"][-10:])
+page.figure(uq.plots.validation(check, label="warming (K)"), "check", "simulated")
+page.numbers("d", inside=check.inside().sum())
+
+# %% [markdown]
+# ```{glue:figure} check
+# :alt: Four diagnostic panels. The predictions lie on the line of equality, and the errors are small.
+#
+# {glue:text}`inside` of the ten held-out runs lie in their intervals.
+# ```
+#
+# ## 3. Rule out
+#
+# Now the observations. Ours come from a sensitivity of 3 K and a lag of 15 years, with a small bias and some noise.
+# Give history matching a variance for the noise, and one for how wrong the simulator may be.
+
+# %% tags=["remove-output"]
+observed = simulator(3, 15, years) + 0.05 + rng.normal(0, 0.05, len(years))
+match = uq.HistoryMatch(ranges, fits, observed, observation_variance=0.05**2, discrepancy_variance=0.1**2)
+page.figure(uq.plots.implausibility(match, points=4096, bins=16, rng=rng), "left", "simulated")
+page.numbers(".0%", ruled_out=match.fraction_ruled_out(2048, rng=rng))
+
+# %% [markdown]
+# ```{glue:figure} left
+# :alt: A narrow diagonal band of sensitivity and lag is kept, and the rest is ruled out.
+#
+# {glue:text}`ruled_out` of the space is ruled out. A higher sensitivity can be traded for a longer lag.
+# ```
+#
+# If nothing is left, the simulator cannot match the observations within the errors that you stated. That is worth
+# knowing before you calibrate, since calibration will return a posterior regardless.
+#
+# ## 4. Calibrate, and predict
+#
+# Spend new runs where they matter, in what is left. For calibration, put the runs in long form, with a row for each
+# run and year.
+
+# %%
+both = pd.concat([design, match.sample(10, rng=rng)]).merge(pd.DataFrame({"years": years}), how="cross")
+model = uq.Calibration(
+    ranges,
+    rho=1,
+    noise_variance=0.05**2,
+    discrepancy_basis=None,
+    discrepancy_variance=0.1**2,
+    discrepancy_lengthscales=60,
+)
+cal = model.fit(both.years, both[list(ranges)], simulator(both.sensitivity, both.lag, both.years), years, observed)
+draws = cal.sample(rng=rng)
+page.table(uq.summarise(draws)[["mean", "sd", "low", "high"]], ".1f")
+ahead = cal.predict(85, theta=draws)
+page.numbers(".2f", predicted=ahead.mean[0], predicted_sd=ahead.sd[0], actual=simulator(3, 15, 85) + 0.05)
+
+# %% [markdown]
+# In year 85, which was neither run nor observed, the real warming is predicted to be {glue:text}`predicted` ± {glue:text}`predicted_sd`
+# K. It is {glue:text}`actual`.
+#
+# For an output that is a jagged time series, see [chapter 2](2-dynamic.ipynb); for a parameter that varies in time,
+# [chapter 3](3-forcing.ipynb); and for a large map, [chapter 4](4-maps.ipynb).

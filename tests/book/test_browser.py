@@ -1,0 +1,107 @@
+"""The built site, as a reader meets it at a desk and on a phone."""
+
+import os
+import re
+import shutil
+import threading
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import unquote, urldefrag, urljoin
+
+import pytest
+from bs4 import BeautifulSoup
+from playwright.sync_api import expect, sync_playwright
+
+from tests.support import ROOT, unavailable
+from uqlib.book import notebooks, site
+
+
+class Quiet(SimpleHTTPRequestHandler):
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture(scope="module")
+def built(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delenv("UQLIB_REPOSITORY", raising=False)
+        return site.build(ROOT, None, tmp_path_factory.mktemp("site")).parent
+
+
+@pytest.fixture(params=[1400, 375], ids=["desktop", "phone"])
+def page(request, built):
+    """A tab on the site. Any request that fails, or would leave this machine, fails the test."""
+    chromium = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if not chromium:
+        unavailable("Chromium is not on the PATH, so the site is not tried in a browser")
+    server = ThreadingHTTPServer(("127.0.0.1", 0), partial(Quiet, directory=built))
+    threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+    home, trouble = f"http://127.0.0.1:{server.server_port}/", []
+    with sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=chromium, args=["--disable-quic", "--disable-gpu"])
+        tab = browser.new_context(base_url=home, viewport={"width": request.param, "height": 800}).new_page()
+        tab.route(
+            lambda url: not url.startswith(home), lambda route: (trouble.append(route.request.url), route.abort())
+        )
+        tab.on("response", lambda r: r.status >= 400 and "favicon" not in r.url and trouble.append(r.url))
+        yield tab
+        browser.close()
+    server.shutdown()
+    server.server_close()
+    assert not trouble
+
+
+def test_every_link_and_image_leads_somewhere(built):
+    pages = {
+        f: BeautifulSoup(f.read_text("utf-8"), "html.parser") for f in built.rglob("*.html") if "_static" not in f.parts
+    }
+    anchors = {file.as_uri(): {tag["id"] for tag in soup.select("[id]")} for file, soup in pages.items()}
+    for file, soup in pages.items():
+        for tag in soup.select("a[href], link[href], [src]"):
+            address, anchor = urldefrag(urljoin(file.as_uri(), tag.get("href") or tag.get("src") or ""))
+            if not address.startswith("file:"):
+                assert tag.name == "a", (file.name, address)
+                continue
+            assert os.path.exists(unquote(address.removeprefix("file://").split("?")[0])), (file.name, address)
+            assert not anchor or unquote(anchor) in anchors[address], (file.name, address, anchor)
+        assert all(image.get("alt") for image in soup.select("article img")), file.name
+
+
+def test_notebooks_can_be_downloaded_and_their_claims_are_gathered(built):
+    gathered = (built / "claims.html").read_text("utf-8")
+    for notebook in notebooks.find(ROOT):
+        html = (built / "chapters" / f"{notebook.name}.html").read_text("utf-8")
+        assert f"_sources/chapters/{notebook.name}.ipynb" in html and "mybinder" not in html
+        assert (f'chapters/{notebook.name}.html"><span class="std std-doc">' in gathered) == (
+            "page.claims" in notebook.script.read_text("utf-8")
+        )
+
+
+def test_pages_fit_and_their_mathematics_and_images_show(page):
+    for name in ["index", "notation", "claims", "benchmarks", *(f"chapters/{n.name}" for n in notebooks.find(ROOT))]:
+        page.goto(f"{name}.html")
+        if formulas := page.locator(".math").count():
+            expect(page.locator(".math mjx-container")).to_have_count(formulas, timeout=30_000)
+        assert not page.locator("mjx-merror").count(), name
+        assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)"), name
+        assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), name
+        assert "glue:" not in page.locator("article").inner_text(), name
+
+
+def test_the_menu_search_and_folded_solutions_work(page):
+    page.goto("index.html")
+    link = page.locator(".bd-sidenav a:visible", has_text="1. Emulation and calibration")
+    if page.viewport_size["width"] < 900:
+        page.locator("button.primary-toggle:visible").first.click()
+    link.click()
+    solution = page.locator(".solution").first
+    expect(solution).to_have_class(re.compile("toggle-hidden"))
+    folded = solution.bounding_box()["height"]
+    solution.locator(".admonition-title").click()
+    expect(solution).not_to_have_class(re.compile("toggle-hidden"))
+    page.wait_for_function("([box, folded]) => box.offsetHeight > 2 * folded", arg=[solution.element_handle(), folded])
+
+    page.locator(".search-button__button:visible, .search-button:visible").first.click()
+    page.locator("input[type=search]:visible").fill("Godambe")
+    page.keyboard.press("Enter")
+    expect(page.locator("#search-results a", has_text="Calibrating against a map").first).to_be_visible()

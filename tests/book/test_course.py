@@ -1,0 +1,91 @@
+"""Rerunning, handing out, and installing away from the checkout."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+
+import nbformat
+import pytest
+
+from tests.support import ROOT
+from uqlib import cli
+from uqlib.book import notebooks
+
+
+def test_a_misspelt_or_mistyped_parameter_is_refused(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for arguments, message in (
+        ("3 -p sigm 0.5", "sigma (now 1.0), tau"),
+        ("3 -p sigma big", "must be a number"),
+        ("9", "1-bacco"),
+    ):
+        assert cli.main(["run", *arguments.split()]) == 1
+        assert message in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())
+
+
+def test_init_never_overwrites(tmp_path, capsys):
+    (tmp_path / "jupytext.toml").write_text("mine")
+    assert cli.main(["init", str(tmp_path)]) == 1
+    assert "nothing was written" in capsys.readouterr().err
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["mine"]
+
+
+def test_a_student_gets_the_exercises_without_solutions_or_undefined_names(tmp_path):
+    assert cli.main(["init", str(tmp_path), "--student"]) == 0
+    for ours, theirs in zip(notebooks.find(ROOT), notebooks.find(tmp_path), strict=True):
+        exercises = ours.script.read_text("utf-8").count("{exercise}")
+        for file in (theirs.script, theirs.committed):
+            text = file.read_text("utf-8")
+            assert "{solution" not in text and text.count("{exercise}") == text.count("# Your answer") == exercises
+        assert [c.source for c in theirs.read().cells] == [c.source for c in nbformat.read(theirs.committed, 4).cells]
+    assert "Area(" not in (tmp_path / "chapters/1-bacco.py").read_text("utf-8")
+    subprocess.run([sys.executable, "-m", "ruff", "check", "--isolated", "--select", "F821", tmp_path], check=True)
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_installed_copy_can_init_run_and_build(source, tmp_path):
+    def run(*command, cwd=tmp_path, **settings):
+        return subprocess.run(command, cwd=cwd, check=True, stdout=subprocess.PIPE, text=True, **settings).stdout
+
+    copy, pip = tmp_path / "source", (sys.executable, "-m", "pip", "--quiet")
+    alone = ("--no-deps", "--no-build-isolation", "--no-index")
+    shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".*", "_build", "__pycache__", "tests"))
+    if source == "git":
+        if not shutil.which("git"):
+            pytest.skip("git is not installed")
+        for command in ("init -q", "add .", "-c user.name=test -c user.email=test@localhost commit -qm test"):
+            run("git", *command.split(), cwd=copy)
+        address = f"git+{copy.as_uri()}"
+    else:
+        run(*pip, "wheel", *alone, copy)
+        (address,) = tmp_path.glob("*.whl")
+    run(*pip, "install", *alone, "--target", "site", address)
+    shutil.rmtree(copy, ignore_errors=True)
+
+    environment, uqlib, course = (
+        os.environ | {"PYTHONPATH": str(tmp_path / "site")},
+        (sys.executable, "-m", "uqlib"),
+        tmp_path / "course",
+    )
+    assert str(tmp_path) in run(sys.executable, "-c", "from uqlib.resources import ROOT; print(ROOT)", env=environment)
+    run(*uqlib, "init", "course", "--student", env=environment)
+    before = (course / "chapters/0-primer.ipynb").read_bytes()
+    run(*uqlib, "run", "0", "-p", "seed", "7", cwd=course, env=environment)
+    record = json.loads((course / "runs/0-primer-1/run.json").read_text())
+    assert record["parameters"] == {"seed": 7, "profile": "book"}
+    assert record["versions"]["numpy"] and len(record["data_sha256"]["forcing"]["forcing.csv"]) == 64
+    assert "seed = 7" in (course / "runs/0-primer-1/0-primer.ipynb").read_text("utf-8")
+    assert (course / "chapters/0-primer.ipynb").read_bytes() == before
+
+    if source == "wheel":  # the two hold the same files, so one build shows enough
+        run(
+            *uqlib, "book", "--no-execute", cwd=course, env=environment | {"UQLIB_REPOSITORY": "https://github.com/o/r"}
+        )
+        page = (course / "_build/html/chapters/1-bacco.html").read_text("utf-8")
+        assert "mybinder.org/v2/gh/o/r/main?urlpath=lab/tree/chapters/1-bacco.ipynb" in page
+        assert "colab.research.google.com/github/o/r/blob/main/chapters/1-bacco.ipynb" in page
+    else:
+        assert (course / "jupyter-book/_static/book.css").exists() and (course / "figures/hankin-1.png").exists()

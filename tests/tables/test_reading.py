@@ -1,0 +1,108 @@
+import openpyxl
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import uqlib as uq
+from uqlib.tables import cells
+
+CLEAN = "a,é,SAT\n1.5,-2,1200.25\n0.25,3e-05,14\n7,8,9.5\n"
+EXPECTED = pd.DataFrame({"a": [1.5, 0.25, 7], "é": [-2, 3e-5, 8], "SAT": [1200.25, 14, 9.5]})
+EUROPEAN = CLEAN.replace(",", ";").replace(".", ",")
+
+
+def read(tmp_path, content, **options):
+    (tmp_path / "runs").write_bytes(content.encode() if isinstance(content, str) else content)
+    return uq.read_table(tmp_path / "runs", **options)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(
+            CLEAN.encode(name)
+            for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "latin-1")
+        ),
+        *(CLEAN.replace("\n", end) for end in ("\r\n", "\r", "\n\n", ",\n", "\n,,\n")),
+        *(CLEAN.replace(",", mark) for mark in ("\t", "   ", " , ", "|", ";", ",\xa0")),
+        EUROPEAN,
+        EUROPEAN.replace(";", "\t"),
+        EUROPEAN.replace("1200", "1.200"),
+        "sep=;\n" + EUROPEAN,
+        "Ensemble 3, second try\n\n" + CLEAN,
+        "My runs,,\nMade in 2020,,\n" + CLEAN,
+        "# a comment of words\n# " + CLEAN.replace(",", " "),
+        CLEAN.replace("3e-05", "0.3D-04").replace("-2", "−2").replace("1200.25", '"1,200.25"'),
+        CLEAN.replace("7,8", "a,é,SAT\n7,8"),
+        '"a" "é" "SAT"\n"1" 1.5 -2 1200.25\n"2" 0.25 3e-05 14\n"3" 7 8 9.5\n',
+        EXPECTED.to_csv(),
+    ],
+)
+def test_a_file_as_people_save_it_gives_the_same_numbers(tmp_path, content):
+    pd.testing.assert_frame_equal(read(tmp_path, content).reset_index(drop=True), EXPECTED)
+
+
+@given(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=4, max_size=4), st.sampled_from(",\t "))
+def test_any_floats_come_back_exactly(tmp_path_factory, values, mark):
+    text = "a,b\n{!r},{!r}\n{!r},{!r}".format(*values).replace(",", mark)
+    assert read(tmp_path_factory.mktemp("t"), text).to_numpy().ravel().tolist() == values
+
+
+def test_a_workbook(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["A title"], [], [None, *EXPECTED], *([None, *row] for row in EXPECTED.values)):
+        book.active.append(row)
+    book.save(path := tmp_path / "runs.xlsx")
+    pd.testing.assert_frame_equal(uq.read_table(path), EXPECTED)
+    book.create_sheet("notes").append(["something"])
+    book.save(path)
+    with pytest.raises(ValueError, match="sheets.*'notes'"):
+        uq.read_table(path)
+    assert uq.read_table(path, sheet="Sheet").attrs["lines"] == [4, 5, 6]
+
+
+def test_text_among_numbers_and_a_total_are_reported(tmp_path):
+    with pytest.warns(uq.UqlibWarning) as caught:
+        table = read(tmp_path, CLEAN.replace("14", "crashed").replace("8", "NA") + "Total,1,2\n")
+    assert ["Line 5" in str(caught[0].message), "'crashed' on line 3" in str(caught[1].message)] == [True, True]
+    assert table.isna().sum().tolist() == [0, 1, 1] and len(table) == 3
+
+
+@pytest.mark.parametrize(
+    ("content", "message", "options", "first"),
+    [
+        ("a;b\n1,234;5\n2,345;6\n", "'1,234' on line 2.*decimal option", {"decimal": ","}, 1.234),
+        ("a;b\n1.234;5,5\n2.345;6\n", "'1.234' on line 2", {"decimal": ","}, 1234),
+        ("a,b\nm,K\n1,2\n3,4\n5,6\n", "Lines 1 and 2 could both be the header", {"header": 2}, 1),
+    ],
+)
+def test_an_ambiguity_is_named_and_an_option_settles_it(tmp_path, content, message, options, first):
+    with pytest.raises(ValueError, match=message):
+        read(tmp_path, content)
+    assert read(tmp_path, content, **options).iloc[0, 0] == first
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "no rows of numbers"),
+        ("a,b\n", "no rows of numbers"),
+        ("1,2\n3,4\n", "No line above line 1 names"),
+        (CLEAN + "1,2\n4,5,6\n", "Line 5 has 2 values"),
+        ("a,a\n1,2\n", "More than one column is called 'a'"),
+        ("a;b\n1.5;2,5\n", "mixes decimal points"),
+        (b"\xd0\xcf\x11\xe0\x01\x02\x03 binary", "not a text table"),
+        (b"PK\x03\x04 broken", "damaged"),
+    ],
+)
+def test_a_bad_file_is_refused(tmp_path, content, message):
+    with pytest.raises(ValueError, match=message):
+        read(tmp_path, content)
+
+
+def test_a_large_file_is_refused_unread(tmp_path):
+    with (tmp_path / "big").open("wb") as file:
+        file.truncate(cells.MAX_BYTES + 1)
+    with pytest.raises(ValueError, match="limit of 50 MB"):
+        uq.read_table(tmp_path / "big")

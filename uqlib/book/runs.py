@@ -1,0 +1,85 @@
+"""Run one notebook with other parameters, and record what the result depends on."""
+
+import ast
+import hashlib
+import json
+import math
+import platform
+import re
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from importlib import metadata
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from ..core.checks import choice
+from ..datasets.sources import CATALOGUE, files
+from . import PROFILES
+from .notebooks import Notebook
+
+
+def defaults(notebook: Notebook) -> dict[str, Any]:
+    """The plain assignments in the cell tagged ``parameters``."""
+    source = "\n".join(c.source for c in notebook.read().cells if "parameters" in c.metadata.get("tags", []))
+    try:
+        assignments = [node for node in ast.parse(source).body if isinstance(node, ast.Assign)]
+        return {ast.unparse(node.targets[0]): ast.literal_eval(node.value) for node in assignments}
+    except (SyntaxError, ValueError):
+        raise ValueError(f"The parameters cell of {notebook.name} must assign only plain numbers and text.") from None
+
+
+def read_parameters(notebook: Notebook, pairs: Sequence[Sequence[str]]) -> dict[str, Any]:
+    """Check names against the notebook's, and give each value the kind of its default."""
+    known, given = defaults(notebook), {}
+    for name, text in pairs:
+        if name not in known:
+            valid = ", ".join(f"{key} (now {value})" for key, value in known.items())
+            raise ValueError(f"{notebook.name} has no parameter {name!r}. It has: {valid}.")
+        given[name] = text if isinstance(known[name], str) else _like(known[name], name, text)
+    choice(given.get("profile", "book"), "profile", PROFILES)
+    return given
+
+
+def _like(default: Any, name: str, text: str) -> Any:
+    try:
+        value = ast.literal_eval(text)
+    except (ValueError, SyntaxError):
+        value = None
+    numeric = type(default) in (int, float)
+    if not (type(value) in (int, float) and math.isfinite(value) if numeric else isinstance(value, type(default))):
+        raise ValueError(
+            f"{name} must be a {'number' if numeric else type(default).__name__} such as {default}, not {text!r}."
+        )
+    return value
+
+
+def _digest(file: Path) -> str:
+    return hashlib.sha256(file.read_bytes()).hexdigest()
+
+
+def record(notebook: Notebook, parameters: dict[str, Any]) -> dict[str, Any]:
+    needed = [re.split(r"[^\w-]", line)[0] for line in metadata.requires("uqlib") or [] if "extra ==" not in line]
+    # Simulators read shipped data too, so every shipped file is listed, with this notebook's downloads.
+    names = [name for name, entry in CATALOGUE.items() if "file" in entry] + notebook.downloads()
+    return {
+        "notebook": notebook.name,
+        "script_sha256": _digest(notebook.script),
+        "started": datetime.now(UTC).isoformat(timespec="seconds"),
+        "parameters": defaults(notebook) | parameters,
+        "versions": {"python": platform.python_version()}
+        | {name: metadata.version(name) for name in ["uqlib", *needed]},
+        "data_sha256": {name: {file.name: _digest(file) for file in files(name)} for name in names},
+    }
+
+
+def run(notebook: Notebook, pairs: Sequence[Sequence[str]], folder: Path | None) -> Path:
+    """Execute into `folder`, or a new one under ``runs/``. Neither the sources nor an earlier run is ever replaced."""
+    parameters = read_parameters(notebook, pairs)
+    facts = record(notebook, parameters)
+    folder = folder or next(path for k in count(1) if not (path := Path("runs", f"{notebook.name}-{k}")).exists())
+    if folder.exists() and any(folder.iterdir()):
+        raise ValueError(f"{folder} is not empty. Choose a new folder, so that nothing is overwritten.")
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "run.json").write_text(json.dumps(facts, indent=2) + "\n", "utf-8")
+    return notebook.execute(folder, parameters)

@@ -1,0 +1,1 @@
+"""Reading tables of runs as people really save them."""
