@@ -42,7 +42,7 @@ import uqlib as uq
 from uqlib.book import page
 
 size = page.start(
-    profile, draws=(150, 900, 15_000), constants=(200, 2500, 5000), warmup=(50, 250, 500), grid=(False, True, True)
+    profile, draws=(150, 1000, 15_000), constants=(100, 2500, 5000), warmup=(50, 250, 500), grid=(False, True, True)
 )
 streams = iter(np.random.default_rng(seed).spawn(20))
 blue, red, green, orange, pink, sky, grey = uq.plots.COLOURS
@@ -216,7 +216,7 @@ def density(ax, draws, low, high, **style):
     ax.plot(edges[:-1] + np.diff(edges) / 2, counts / np.size(draws) / np.diff(edges), **style)
 
 
-rigid = settled(problem(physical | scales), size.constants, thin=8, warmup=2 * size.warmup, rng=next(streams))
+rigid = settled(problem(physical | scales), size.constants, thin=14, warmup=size.warmup, rng=next(streams))
 fig, axes = plt.subplots(3, 5, figsize=(9, 5))
 for ax, (name, prior) in zip(axes.flat, (physical | scales).items(), strict=False):
     values = np.linspace(*prior.ppf([0.002, 0.99]), 100)
@@ -524,12 +524,10 @@ page.numbers(".1f", S_gentle=float(gentle.sensitivity.median()), S_wild=float(wi
 
 # %%
 rng = next(streams)
-both = settled(
-    problem(physical | scales, uq.OrnsteinUhlenbeck(sigma, tau)), size.constants, method="linear", thin=2, rng=rng
-)
+both = settled(problem(physical | scales, uq.OrnsteinUhlenbeck(sigma, tau)), size.constants, method="linear", rng=rng)
 others = {name: prior for name, prior in (physical | scales).items() if name != "diffusivity"}
 stirring = problem(others, uq.OrnsteinUhlenbeck(500, 18, mean=1800), varying="diffusivity")
-stirred = settled(stirring, size.constants, intervals=2, thin=7, warmup=2 * size.warmup, rng=rng)
+stirred = settled(stirring, size.constants, intervals=2, thin=10, warmup=2 * size.warmup, rng=rng)
 variations = {
     "scales free, no dQ": rigid,
     "scales held, dQ": main,

@@ -218,6 +218,10 @@ page.figure(fig, "maps", "simulated")
 # the exact likelihood, the paper keeps only 1,000 random cells. Its Figure 3 does this for two discrepancies, with
 # ten blocks. It also tries a short cut, in which the covariance between the blocks' means is computed from only ten
 # cells of each.
+#
+# Even here an exact chain is slow, so we run one for the first discrepancy only. For the second we hold the
+# discrepancy's parameters at their estimates, and evaluate the posterior of $S$ on a grid. The next section checks
+# that this is sound.
 
 # %%
 rng = next(streams)
@@ -226,7 +230,7 @@ errors = unit_discrepancies(few, 2 + size.repeats, rng)
 likelihoods = {"exact": spatial.ExactLikelihood(few.lat, few.lon), "subsampled": blocked(few, 10, subsample=10)}
 likelihoods |= {blocks: blocked(few, blocks) for blocks in (10, 30, 50)}
 emulator = spatial.emulate_maps({"S": others}, few.sel(sensitivity=others), likelihoods[10])
-hidden = few.sel(sensitivity=truth).values
+hidden, S = few.sel(sensitivity=truth).values, np.linspace(others[0], others[-1], 1000)
 page.numbers(
     ".0f",
     emulator_error=np.sqrt(np.mean((emulator.predict(truth).mean - hidden) ** 2)),
@@ -249,8 +253,16 @@ def settled(cal, draws, rng, **options):
             return settled(cal, 2 * draws, rng, **options)
 
 
+def held_draws(cal, held):
+    """Evenly spaced quantiles of the posterior of S with the other parameters held, which serve as draws."""
+    log_p = cal.conditional(S, held)
+    return np.quantile(S, (np.arange(1000) + 0.5) / 1000, weights=np.exp(log_p - log_p.max()), method="inverted_cdf")
+
+
 def experiment(job, rng):
     cal = calibration(*job)
+    if job == ("exact", 1):
+        return (held_draws(cal, calibration(10, 1).mode),) * 2
     plain = settled(cal, size.exact_draws if job[0] == "exact" else size.draws, rng, n_jobs=1)
     return plain.S.values.ravel(), cal.sandwich(plain).S.values.ravel()
 
@@ -307,7 +319,7 @@ widths = pd.DataFrame(rows, index=["median", "sd", "adjusted sd"]).T.rename_axis
 page.table(widths)
 three = calibration(50, 0)
 adjusted_sd = {
-    name: float(three.sample(2 * size.draws, adjustment=name, rng=rng).S.std())
+    name: float(three.sample(3 * size.draws // 2, adjustment=name, rng=rng).S.std())
     for name in ("sandwich", "curvature", "normal")
 }
 page.numbers(".2f", **adjusted_sd)
@@ -326,9 +338,9 @@ page.numbers(".2f", **adjusted_sd)
 # ```
 #
 # The composite posteriors overlap the exact ones, but they are different estimates, and can sit most of a standard
-# deviation away. So can those from different numbers of blocks, whose widths are alike. Subsampling makes the
-# posterior wider: ten cells give a poor idea of a block of a hundred. A larger discrepancy widens it too. The three
-# adjustments agree: with 50 blocks the standard deviation is {glue:text}`sandwich` K by the sandwich, {glue:text}`curvature` by
+# deviation away. So can those from different numbers of blocks, whose widths are roughly alike. Subsampling makes
+# the posterior wider: ten cells give a poor idea of a block of a hundred. A larger discrepancy widens it too. The
+# three adjustments agree: with 50 blocks the standard deviation is {glue:text}`sandwich` K by the sandwich, {glue:text}`curvature` by
 # curvature, and {glue:text}`normal` in the normal limit.
 #
 # The emulator hardly matters: it misses the hidden run by {glue:text}`emulator_error` °C m, and allows itself {glue:text}`emulator_sd`.
@@ -345,15 +357,6 @@ page.numbers(".2f", **adjusted_sd)
 # check that short cut against the exact chain on the small map.
 
 # %%
-S = np.linspace(others[0], others[-1], 1000)
-
-
-def held_draws(cal, held):
-    """Evenly spaced quantiles of the posterior of S with the other parameters held, which serve as draws."""
-    log_p = cal.conditional(S, held)
-    return np.quantile(S, (np.arange(1000) + 0.5) / 1000, weights=np.exp(log_p - log_p.max()), method="inverted_cdf")
-
-
 short_cut = held_draws(calibration("exact", 0), calibration(10, 0).mode)
 page.numbers(
     ".2f",
@@ -394,7 +397,7 @@ page.table(
 
 # %% [markdown]
 # ```{glue:figure} full_map
-# :alt: Three posterior densities. The composite one is the narrowest, and the adjusted one is the widest.
+# :alt: Three posterior densities. The composite one is the narrowest, and the exact one lies to the right.
 #
 # The full map with 50 blocks, as in the paper's Figure 2, but with a known truth and the exact posterior.
 # ```
@@ -403,8 +406,8 @@ page.table(
 #
 # On the full map the adjustment matters: it widens the posterior by {glue:text}`stretch`. Cells are now close together, so
 # many strongly correlated neighbours are split by boundaries. The adjusted posterior is then about as wide as the
-# exact one, and a little wider, as it should be. It is not centred in the same place. The adjustment gives an
-# honest width around the composite estimate; it cannot turn that estimate into the exact one.
+# exact one. It is not centred in the same place. The adjustment gives an honest width around the composite
+# estimate; it cannot turn that estimate into the exact one.
 #
 # ## Do the intervals cover?
 #
@@ -432,8 +435,8 @@ page.table(covered, coverage=".0%")
 page.numbers("d", repeats=size.repeats)
 
 # %% [markdown]
-# Unadjusted intervals hold the truth less often than adjusted ones. These {glue:text}`repeats` repeats give only a rough
-# figure; the [benchmarks](../benchmarks.md) use 200, with a chain for each.
+# The adjusted intervals are the widest, as blocking loses some information. These {glue:text}`repeats` repeats give only a
+# rough coverage; the [benchmarks](../benchmarks.md) use 200, with a chain for each.
 #
 # **Where it fails.** The adjustment repairs the blocking, and nothing else. It takes the discrepancy's model on
 # trust. Suppose that reality has one more error, a uniform offset of a quarter of the discrepancy's size, which a

@@ -67,8 +67,9 @@ def _refresh(arguments: argparse.Namespace) -> int:
 
 
 def _test(arguments: argparse.Namespace) -> int:
-    _require("test", "pytest", "nbval")
-    return subprocess.call([sys.executable, "-m", "pytest", *arguments.passed_on], cwd=_project())
+    _require("test", "pytest", "nbval", "xdist")
+    together = ["--numprocesses=2", "--dist=loadfile"]  # a notebook's cells must stay in one process
+    return subprocess.call([sys.executable, "-m", "pytest", *(arguments.passed_on or together)], cwd=_project())
 
 
 def _lab(arguments: argparse.Namespace) -> int:
@@ -143,6 +144,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if passed_on and arguments.run not in (_test, _lab):
         parser.error(f"unrecognised arguments: {' '.join(passed_on)}")
     arguments.passed_on = passed_on
+    if hasattr(sys.stdout, "reconfigure"):  # a terminal that cannot show a column's name should not stop the report
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", UqlibWarning)

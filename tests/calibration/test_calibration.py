@@ -201,3 +201,8 @@ def test_the_zonal_model_balances_its_energy():
     absorbed = 340 * (1 - 0.48 * P2) * (1 - 0.6 * ice - (0.3 + 0.08 * P2) * (1 - ice))
     assert weights @ absorbed == pytest.approx(weights @ (205 + 2.1 * T), rel=1e-6)
     assert (weights * P2) @ absorbed == pytest.approx((2.1 + 6 * 0.6) * (weights * P2) @ T, rel=1e-6)
+
+
+def test_observations_in_other_units_warn():
+    with pytest.warns(uq.UqlibWarning, match="Check the units"):
+        uq.Calibration(PRIOR).fit(x_runs, theta_runs, y, x_seen, z + 273.15)

@@ -273,3 +273,19 @@ def test_the_default_is_calibrated_on_goldstein_and_beats_least_squares(runs):
     coverage, rmse, plain = np.mean(uq.replicate(split, 20, rng=0, n_jobs=2), axis=0)
     assert 0.90 <= coverage <= 0.98
     assert rmse < plain
+
+
+def test_names_are_honoured_even_after_a_fit_on_arrays():
+    fit = FIXED.fit(X, y)
+    assert_close(fit.predict({"x2": 0.1, "x0": 0.9, "x1": 0.5}).mean, fit.predict([0.9, 0.5, 0.1]).mean)
+    with pytest.raises(ValueError, match=r"lacks the columns \['a'\]"):
+        uq.Emulator(lengthscales=0.1).fit(FRAME.a, y).predict(FRAME.b)
+
+
+def test_rows_with_different_labels_are_doubted():
+    with pytest.warns(uq.UqlibWarning, match="different row labels"):
+        FIXED.fit(FRAME.drop(2), pd.Series(y).drop(17))
+
+
+def test_noisy_repeats_are_all_kept():
+    assert len(uq.Emulator(lengthscales=1, nugget=0.1).fit(np.vstack([X, X]), np.tile(y, 2)).y) == 48

@@ -56,3 +56,8 @@ def test_bad_inputs_are_named():
         uq.sobol_indices(FIT, UNIT, points=1000)
     with pytest.warns(uq.ExtrapolationWarning, match="'x1'"):
         uq.uncertainty(FIT, UNIT | {"x1": stats.norm(3, 1)}, points=16)
+
+
+def test_one_uncertain_input_has_all_the_variance():
+    table = uq.sobol_indices(FIT, {"x0": (0, 1), "x1": 0.5}, draws=2, rng=0)
+    np.testing.assert_allclose(table[["first", "total"]], 1, atol=0.03)

@@ -19,7 +19,7 @@ def files(tmp_path, monkeypatch):
 
 
 def test_it_prints_only_csv_and_reports_what_it_left_out(capsys):
-    RUNS.assign(SAT=RUNS.SAT.replace({y[3]: -999, y[5]: float("nan")})).to_csv("runs.csv", index=False)
+    RUNS.assign(SAT=RUNS.SAT.replace({y[3]: -1e30, y[5]: float("nan")})).to_csv("runs.csv", index=False)
     assert main(["emulate", "runs.csv", "--output", "sat", "--at", "new.csv", "--save", "fit"]) == 0
     out, err = capsys.readouterr()
     printed, kept = pd.read_csv(io.StringIO(out)), RUNS.drop([3, 5])

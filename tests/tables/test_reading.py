@@ -29,6 +29,7 @@ def read(tmp_path, content, **options):
         EUROPEAN,
         EUROPEAN.replace(";", "\t"),
         EUROPEAN.replace("1200", "1.200"),
+        EUROPEAN.replace("3e-05", "3.000e-05"),
         "sep=;\n" + EUROPEAN,
         "Ensemble 3, second try\n\n" + CLEAN,
         "My runs,,\nMade in 2020,,\n" + CLEAN,
@@ -60,6 +61,11 @@ def test_a_workbook(tmp_path):
     with pytest.raises(ValueError, match="sheets.*'notes'"):
         uq.read_table(path)
     assert uq.read_table(path, sheet="Sheet").attrs["lines"] == [4, 5, 6]
+
+
+def test_a_line_of_units_is_reported(tmp_path):
+    with pytest.warns(uq.UqlibWarning, match="Line 2 holds no number"):
+        pd.testing.assert_frame_equal(read(tmp_path, CLEAN.replace("SAT\n", "SAT\n-,-,K\n")), EXPECTED)
 
 
 def test_text_among_numbers_and_a_total_are_reported(tmp_path):
@@ -106,3 +112,9 @@ def test_a_large_file_is_refused_unread(tmp_path):
         file.truncate(cells.MAX_BYTES + 1)
     with pytest.raises(ValueError, match="limit of 50 MB"):
         uq.read_table(tmp_path / "big")
+
+
+def test_a_header_that_is_one_name_short_shifts_nothing(tmp_path):
+    for content in ("a,b\n0.1,2,3\n0.2,3,4\n", "a b\n0.1 2 3\n0.2 3 4\n"):
+        with pytest.raises(ValueError, match="names 2 columns, but the rows have 3"):
+            read(tmp_path, content)

@@ -8,6 +8,7 @@ import sys
 import time
 from pathlib import Path
 
+import joblib
 import nbformat
 import yaml
 
@@ -25,8 +26,11 @@ def build(root: Path, profile: str | None, into: Path | None = None) -> Path:
     shutil.copytree(root / "figures", stage / "figures")
     (stage / "chapters").mkdir()
     (stage / "launch.md").write_text(pages.launch_note(_configure(stage / "_config.yml")), "utf-8")
-    for notebook in notebooks.find(root):
-        _stage(notebook, profile, stage / "chapters")
+    # Two at a time, so that one notebook's serial cells overlap another's parallel ones.
+    jobs = [joblib.delayed(_stage)(notebook, profile, stage / "chapters") for notebook in notebooks.find(root)]
+    workers = min(2, len(jobs), joblib.cpu_count()) if profile else 1
+    for report in joblib.Parallel(workers, batch_size=1, return_as="generator_unordered")(jobs):
+        print(report, flush=True)
     (stage / "catalogue.md").write_text(pages.catalogue_table(), "utf-8")
     (stage / "gathered.md").write_text(pages.gathered_claims(stage / "chapters"), "utf-8")
     command = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()", "build", str(stage)]
@@ -57,26 +61,23 @@ def _configure(file: Path) -> str:
     return address
 
 
-def _stage(notebook: notebooks.Notebook, profile: str | None, folder: Path) -> None:
-    reason = notebook.missing_data() if profile else None
-    if reason:
-        print(f"{notebook.name}: not executed; built from its committed outputs. {reason}", flush=True)
-    if reason or not profile:
+def _stage(notebook: notebooks.Notebook, profile: str | None, folder: Path) -> str:
+    if reason := notebook.missing_data() if profile else "That was asked for.":
         shutil.copy(notebook.committed, folder)
-        return
+        return f"{notebook.name}: not executed; built from its committed outputs. {reason}"
     began = time.perf_counter()
     executed = notebook.execute(folder, {} if profile == "book" else {"profile": profile})
     nbformat.write(notebooks.tidied(nbformat.read(executed, 4)), executed)
-    print(f"{notebook.name}: executed in {time.perf_counter() - began:.0f} s", flush=True)
+    return f"{notebook.name}: executed in {time.perf_counter() - began:.0f} s"
 
 
 def refresh(root: Path, *wanted: str) -> None:
     """Execute notebooks, and bring their committed outputs and figures up to date."""
-    folder = root / "_build" / "refresh"
     for notebook in notebooks.find(root, *wanted):
         if reason := notebook.missing_data():
             print(f"{notebook.name}: skipped. {reason}")
             continue
+        folder = root / "_build" / "refresh" / notebook.name
         shutil.rmtree(folder, ignore_errors=True)
         began = time.perf_counter()
         changed = notebook.commit_outputs(notebook.execute(folder, {}))

@@ -130,6 +130,8 @@ class Calibration:
         kept = distinct_rows(runs, outputs, theta_runs, "theta_runs, with x_runs,", "Correct or average them.")
         x, observed, seen = _observations(x_inputs, x_observed, z)
         _check_design(x_inputs, theta_inputs, prior)
+        if np.abs(observed - np.median(outputs)).min() > 10 * np.ptp(outputs) > 0:
+            warn(f"Every z is far from the runs, which span {outputs.min():g} to {outputs.max():g}. Check the units.")
         with one_thread():
             code = self._stage1(x_inputs, theta_inputs, runs[kept], outputs[kept], rng)
             return self._stage2(code, prior, x, observed, seen, rng)

@@ -21,18 +21,28 @@ class Box:
             np.where(below, 1, -1)[self._one],
         )
 
+    def _stretch(self, u: Array) -> Array:
+        """The distance from a parameter's only bound."""
+        return np.exp(np.minimum(u, 700))
+
+    def _shrink(self, distance: Array) -> Array:
+        return np.log(distance)
+
+    def _log_slope(self, u: Array) -> Array:
+        return u
+
     def free(self, x: Array) -> Array:
         """From parameters strictly inside their bounds, (..., p), to free coordinates."""
         u = np.array(x, dtype=float)
         u[..., self._both] = scipy.special.logit((x[..., self._both] - self._base) / self._width)
-        u[..., self._one] = np.log(self._sign * (x[..., self._one] - self._edge))
+        u[..., self._one] = self._shrink(self._sign * (x[..., self._one] - self._edge))
         return u
 
     def bounded(self, u: Array) -> Array:
         """From free coordinates, (..., p), to parameters."""
         x = np.array(u, dtype=float)
         x[..., self._both] = self._base + self._width * scipy.special.expit(u[..., self._both])
-        x[..., self._one] = self._edge + self._sign * np.exp(np.minimum(u[..., self._one], 700))
+        x[..., self._one] = self._edge + self._sign * self._stretch(u[..., self._one])
         return x
 
     def density(self, log_density: Callable[[Array], float]) -> Callable[[Array], float]:
@@ -42,7 +52,8 @@ class Box:
             x, size = self.bounded(u), np.abs(u[self._both])
             if (x <= self.low).any() or (x >= self.high).any():  # rounded on to a bound
                 return -np.inf
-            return float(log_density(x)) + u[self._one].sum() - (size + 2 * np.log1p(np.exp(-size))).sum()
+            jacobian = self._log_slope(u[self._one]).sum() - (size + 2 * np.log1p(np.exp(-size))).sum()
+            return np.asarray(log_density(x)).item() + jacobian
 
         return free_density
 
@@ -79,3 +90,23 @@ def laplace(
     root = scale[:, None] * np.linalg.cholesky(vectors / np.maximum(values, 0.25) @ vectors.T)
     grain = 2.0 ** np.floor(np.log2(np.diag(root) / 16))
     return np.round(peak / grain) * grain, np.round(root / grain[:, None]) * grain[:, None]
+
+
+class SoftBox(Box):
+    """A `Box` in which a parameter with one bound is on a log scale only near it, and linear at `typical` values.
+
+    Data often fix a sum of positive parameters. That ridge is straight on this scale, and curved on a log scale.
+    """
+
+    def __init__(self, bounds: Array, typical: Array) -> None:
+        super().__init__(bounds)
+        self._knee = self._sign * (typical[self._one] - self._edge) / 3
+
+    def _stretch(self, u: Array) -> Array:
+        return self._knee * np.logaddexp(0, u)
+
+    def _shrink(self, distance: Array) -> Array:
+        return distance / self._knee + np.log(-np.expm1(-distance / self._knee))
+
+    def _log_slope(self, u: Array) -> Array:
+        return -np.logaddexp(0, -u)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
-Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
+Seed: TypeAlias = int | np.random.Generator | None
 
 
 class UqlibWarning(UserWarning):
@@ -101,7 +101,7 @@ def as_vector(values: Any, argument: str, length: int, rows_of: str, *, allow_na
 
 
 def same_row_order(**tables: Any) -> None:
-    """Refuse pandas objects that hold the same row labels in different orders."""
+    """Refuse pandas objects that hold the same row labels in different orders, and doubt different ones."""
     labelled = [(name, table.index) for name, table in tables.items() if is_pandas(table)]
     for name, index in labelled[1:]:
         first, reference = labelled[0]
@@ -110,6 +110,9 @@ def same_row_order(**tables: Any) -> None:
                 f"{first} and {name} have the same row labels in different orders. Rows are paired by "
                 f"position: pass {name}.loc[{first}.index], or plain arrays if the positions are right."
             )
+        numbered = any(list(labels) == list(range(len(labels))) for labels in (index, reference))
+        if len(index) == len(reference) and not numbered and set(index) != set(reference):
+            warn(f"{first} and {name} have different row labels, but are paired by position. Check that they match.")
 
 
 def number(value: Any, argument: str, low: float = -np.inf, high: float = np.inf, *, ends: str = "[]") -> float:
@@ -176,3 +179,9 @@ def frozen(values: Any) -> Array:
     array = np.array(values, dtype=float)
     array.flags.writeable = False
     return array
+
+
+def numbers_by_name(values: Any, argument: str, names: Collection[str], low: float, ends: str = "[)") -> Array:
+    """A number above `low` for each name, from anything that `by_name` takes."""
+    listed = zip(names, by_name(values, argument, names), strict=True)
+    return np.array([number(value, f"{argument}[{name!r}]", low, ends=ends) for name, value in listed])

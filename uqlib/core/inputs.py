@@ -100,7 +100,9 @@ class Inputs:
         X, p = as_table(X, argument), len(self.names)
         if is_pandas(X) and X.ndim == 1 and (p > 1 or self.names[0] in X.index):
             X = X.to_numpy() if X.index.dtype.kind == "i" else X.to_frame().T
-        if self.labelled and is_pandas(X) and X.ndim == 2:
+        if self.labelled and is_pandas(X) and X.ndim == 1 and isinstance(X.name, str):
+            X = X.to_frame()
+        if is_pandas(X) and X.ndim == 2 and (self.labelled or set(self.names) <= set(map(str, X.columns))):
             given = column_names(X, argument) or ()
             if missing := [name for name in self.names if name not in given]:
                 raise ValueError(f"{argument} lacks the columns {missing}; it has {list(given)}.")
@@ -132,11 +134,11 @@ class Inputs:
             )
 
 
-def distinct_rows(X: Array, y: Array, source: Any, argument: str, remedy: str, noisy: bool = False) -> list[int]:
-    """The first of each set of identical runs. Unless they are noisy, equal inputs must give equal outputs."""
+def distinct_rows(X: Array, y: Array, source: Any, argument: str, remedy: str) -> list[int]:
+    """The first of each set of identical runs. Equal inputs must give equal outputs."""
     first: dict[tuple[float, ...], int] = {}
     for row, point in enumerate(X.tolist()):
-        earlier = first.setdefault((*point, y[row]) if noisy else tuple(point), row)
+        earlier = first.setdefault(tuple(point), row)
         if y[earlier] != y[row]:
             raise ValueError(
                 f"{argument} has the same inputs in {row_name(source, earlier)} and {row_name(source, row)}, "

@@ -144,6 +144,8 @@ def metropolis(
     if unknown := set(bounds or {}) - set(start):
         raise ValueError(f"bounds names {sorted(unknown)}, which start does not; it has {list(start)}.")
     given = [(bounds or {}).get(name, (None, None)) for name in start]
+    if any(not np.iterable(pair) or len(pair) != 2 for pair in given):
+        raise ValueError("Each entry of bounds must be a pair (low, high), with None for an open end.")
     ends = np.array([(-np.inf if a is None else a, np.inf if b is None else b) for a, b in given], dtype=float)
     first = np.array([number(start[k], f"start[{k!r}]", *e, ends="()") for k, e in zip(start, ends, strict=True)])
     if not np.isfinite(value := log_density(first.copy())):

@@ -117,6 +117,8 @@ class Spread:
         if not isinstance(inputs, Mapping):
             inputs = dict(zip(design.names, by_name(inputs, "inputs", design.names), strict=True))
         held = {str(name): number(v, f"inputs[{name!r}]") for name, v in inputs.items() if np.isscalar(v)}
+        if len(held) == len(inputs):
+            raise ValueError("inputs holds every input at a number; give at least one a range or a distribution.")
         self.prior = Prior({name: v for name, v in inputs.items() if not np.isscalar(v)}, "inputs")
         self._base = np.array(by_name(held | dict.fromkeys(self.prior.names, 0.0), "inputs", design.names))
         self._columns = [design.names.index(name) for name in self.prior.names]

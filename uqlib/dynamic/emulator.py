@@ -1,12 +1,12 @@
 """The dynamic emulator's settings, and the steps from an ensemble of series to a fit."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..core.checks import Array, by_name, choice, count, number, same_row_order, warn
+from ..core.checks import Array, choice, count, number, numbers_by_name, same_row_order, warn
 from ..core.inputs import Inputs
 from ..core.parallel import one_thread
 from . import terms
@@ -84,7 +84,8 @@ class DynamicEmulator:
         """
         inputs, design = Inputs.of(X, "X")
         outputs = read_series(series, "series", len(design))
-        same_row_order(X=X, series=series)
+        named = forcing if isinstance(forcing, Mapping) else {"forcing": forcing}
+        same_row_order(X=X, series=series, **{f"forcing {k}": v for k, v in named.items() if hasattr(v, "columns")})
         if outputs.shape[1] < self.order + 2:
             raise ValueError(
                 f"series is too short: run 0 has no value at time {outputs.shape[1]}, and order={self.order} needs "
@@ -103,8 +104,8 @@ class DynamicEmulator:
             active = inputs.varies.copy()
             if self.roughness is None and active.sum() > ALL_ACTIVE_UP_TO:
                 active &= regressors.powers[:, : len(active)].any(axis=0)
-            b = _per_input(self.half_length_b, "half_length_b", inputs, "()")
-            kappa = None if self.roughness is None else _per_input(self.roughness, "roughness", inputs, "[)")
+            b = numbers_by_name(self.half_length_b, "half_length_b", inputs.names, 0, "()")
+            kappa = None if self.roughness is None else numbers_by_name(self.roughness, "roughness", inputs.names, 0)
             settings = (self.order, self.power, self.coefficient_discount, self.variance_discount, self.prior)
             spec = Specification(inputs, design, outputs, names, forcings, regressors, active, b, *settings)
             nugget = None if isinstance(self.nugget, str) else float(self.nugget)
@@ -146,8 +147,3 @@ class DynamicEmulator:
         else:
             chosen += terms.select(final, change, constant, 3, None, most)
         return replace(regressors, powers=np.array(sorted(set(chosen), key=lambda t: (sum(t), t[::-1]))))
-
-
-def _per_input(values: Any, argument: str, inputs: Inputs, ends: str) -> Array:
-    listed = by_name(values, argument, inputs.names)
-    return np.array([number(v, f"{argument}[{k!r}]", 0, ends=ends) for k, v in zip(inputs.names, listed, strict=True)])

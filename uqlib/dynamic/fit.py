@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core import storage
-from ..core.checks import Array, Seed, as_floats, by_name, choice, count, frozen, number
+from ..core.checks import Array, Seed, as_floats, choice, count, frozen, numbers_by_name
 from ..core.diagnostics import diagnose
 from ..core.inputs import Inputs
 from ..core.mcmc import as_dataset, chains_near_peak, run_chains
@@ -95,8 +95,7 @@ class DynamicFit(Summarised):
 
     def with_roughness(self, roughness: Any) -> "DynamicFit":
         """The same emulator with another κ, given like `roughness` or in its order."""
-        listed = by_name(roughness, "roughness", self.roughness)
-        return DynamicFit(self._spec, np.array([number(value, "roughness", 0) for value in listed]), self.nugget)
+        return DynamicFit(self._spec, numbers_by_name(roughness, "roughness", self.roughness, 0), self.nugget)
 
     def _read(self, x: Any, forcing: Any) -> tuple[Array, Array]:
         spec = self._spec
@@ -179,10 +178,10 @@ class DynamicFit(Summarised):
         `start` is None or ``"regression"``, as for `sample`, or ``"own"`` for each run's own first values.
         """
         spec = self._spec
-        chosen = list(range(len(spec.X)) if runs is None else runs)
+        chosen = list(range(len(spec.X)) if runs is None else runs if np.iterable(runs) else [])
         if not chosen or max(count(run, "Each of runs", 0) for run in chosen) >= len(spec.X):
             raise ValueError(f"runs must list positions from 0 to {len(spec.X) - 1}.")
-        choice(start or "own", "start, if not None,", ("own", "regression"))
+        choice("own" if start is None else start, "start, if not None,", ("own", "regression"))
 
         def one(run: int, rng: np.random.Generator) -> tuple[Array, Array]:
             rest, where = DynamicFit(spec.without(run), self._kappa, self.nugget), (spec.X[[run]], spec.forcing[[run]])
@@ -222,8 +221,7 @@ class DynamicFit(Summarised):
         if gibbs:
             steps = 3 * started[0].proposal.step * np.diag(started[0].proposal.root) / peak
             if step_sd is not None:
-                listed = by_name(step_sd, "step_sd", self.roughness)
-                steps = np.array([number(value, "step_sd", 0, ends="()") for value in listed])
+                steps = numbers_by_name(step_sd, "step_sd", self.roughness, 0, "()")
             started = [GibbsChain(3 * np.log(chain.x), steps, self.nugget, chain.rng) for chain in started]
         finished, records = run_chains(started, model if gibbs else target, warmup, draws, n_jobs, progress)
         kappa = np.moveaxis(np.exp(records) if gibbs else records**3, 2, 0)

@@ -114,7 +114,9 @@ class Emulator:
         outputs = as_vector(y, "y", len(design), "X")
         same_row_order(X=X, y=y)
         remedy = "Correct one, or use nugget='estimate' if the simulator is noisy."
-        kept = distinct_rows(design[:, inputs.varies], outputs, X, "X", remedy, noisy=self.nugget != 0)
+        kept = list(range(len(design)))  # with a nugget, a repeat is evidence about the noise
+        if self.nugget == 0:
+            kept = distinct_rows(design[:, inputs.varies], outputs, X, "X", remedy)
         repeats, design, outputs = len(design) - len(kept), design[kept], outputs[kept]
         basis = Basis(self.basis, inputs, design)
         runs = Runs.of(inputs.standardise(design), basis(design), outputs, basis, self.prior)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..core.checks import Array, Seed, by_name, count, number
+from ..core.checks import Array, Seed, count, number, numbers_by_name
 from ..core.inputs import Inputs
 from ..core.priors import Prior
 from .fit import EmulatorFit
@@ -74,10 +74,7 @@ class HistoryMatch:
     @cached_property
     def _targets(self) -> tuple[Array, Array]:
         def read(argument: str, least: float) -> Array:
-            listed = by_name(getattr(self, argument), argument, self.emulators)
-            return np.array(
-                [number(v, f"{argument}[{k!r}]", least) for k, v in zip(self.emulators, listed, strict=True)]
-            )
+            return numbers_by_name(getattr(self, argument), argument, self.emulators, least)
 
         return read("observed", -np.inf), read("observation_variance", 0) + read("discrepancy_variance", 0)
 

@@ -65,6 +65,7 @@ def uncertainty(
 
     Whole simulators are drawn from the emulator, jointly at scrambled Sobol points of the inputs. All share
     those points, so their spread leaves out the error of the quadrature; raise `points` to check it.
+    The output is that of a run, so it includes the nugget's noise if the fit has one.
 
     Parameters
     ----------
@@ -132,6 +133,8 @@ def sobol_indices(
                 X = np.vstack([A, B, *(np.where(np.arange(p) == k, B, A) for k in range(p))])
                 anchors = fit._features(spread.sobol(support, rng))
                 f = process.sample_through(anchors, fit._features(spread.complete(X)), 1, rng).reshape(p + 2, 1, -1)
+                # SciPy cannot take one input and one output together, so the output is given twice.
+                f = np.repeat(f, 2, axis=1)
                 found = scipy.stats.sobol_indices(func={"f_A": f[0], "f_B": f[1], "f_AB": f[2:]}, n=points)
-                first[row], total[row] = found.first_order, found.total_order
+                first[row], total[row] = found.first_order[0], found.total_order[0]
     return pd.DataFrame(_estimates(first, "first") | _estimates(total, "total"), index=list(prior.names))

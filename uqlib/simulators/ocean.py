@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+import numba
 import numpy as np
 
 from ..core.checks import as_floats, number
@@ -48,7 +49,7 @@ def ocean_warming(sensitivity: Any, before: Any = (1955, 1964), after: Any = (20
             T[0] = 0.9 * warming * (0.2 + 0.8 / (1 + np.exp(-(sst + warming) / 0.7)))  # open water begins near 0 °C
             added = 9.81 * 1.5e-4 * np.maximum(T[0] - T[8], 0) / 800
             # A diffusivity of 3,000 m² a year, about 1 cm²/s, where the squared buoyancy frequency is 2×10⁻⁵ s⁻².
-            _diffuse(T, wet[1:] * 3000 * np.sqrt(2e-5 / (stability + added)) / THICKNESS**2)
+            _diffuse(T, wet[1:] * (3000 * np.sqrt(2e-5 / (stability + added)) / THICKNESS**2))
             if share:
                 change += share * T
         maps.append((change * counted).sum(axis=0))
@@ -58,12 +59,17 @@ def ocean_warming(sensitivity: Any, before: Any = (1955, 1964), after: Any = (20
     )
 
 
+@numba.njit(cache=True, error_model="numpy")
 def _diffuse(T: Any, exchange: Any) -> None:
     """One implicit yearly step of every column, with the top layer held. `exchange[i]` joins layers i and i + 1."""
+    layers, cells = T.shape
     follows = np.zeros(T.shape)  # layer i will be follows[i] · layer (i − 1) + T[i]
-    for i in range(len(T) - 1, 0, -1):
-        below, rest, carried = (exchange[i], follows[i + 1], T[i + 1]) if i + 1 < len(T) else (0, 0, 0)
-        pivot = 1 + exchange[i - 1] + below * (1 - rest)
-        follows[i], T[i] = exchange[i - 1] / pivot, (T[i] + below * carried) / pivot
-    for i in range(1, len(T)):
-        T[i] += follows[i] * T[i - 1]
+    for i in range(layers - 1, 0, -1):
+        lower = min(i + 1, layers - 1)
+        for j in range(cells):
+            below = exchange[i, j] if i < lower else 0.0
+            inverse = 1 / (1 + exchange[i - 1, j] + below * (1 - follows[lower, j]))
+            follows[i, j], T[i, j] = exchange[i - 1, j] * inverse, (T[i, j] + below * T[lower, j]) * inverse
+    for i in range(1, layers):
+        for j in range(cells):
+            T[i, j] += follows[i, j] * T[i - 1, j]

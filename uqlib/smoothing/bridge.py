@@ -57,6 +57,7 @@ class BridgeChain(PathChain):
         super().__init__(constants, thin)
         self.process, self.path, self.intervals = posterior.process, posterior.level, intervals
         self.run = posterior.run(posterior.constants(constants.x), self.path)
+        self.log_prior = posterior.log_prior(constants.x)
         self.hyper: Chain | None = None
         if posterior.hyperprior is not None:
             box, p = Box(posterior.hyperprior.support), len(posterior.hyperprior.names)
@@ -72,9 +73,9 @@ class BridgeChain(PathChain):
             return value
 
         before = self.constants.x
-        self.constants.step(log_density, posterior.log_prior(before) + self.run.log_likelihood)
+        self.constants.step(log_density, self.log_prior + self.run.log_likelihood)
         if self.constants.x is not before:
-            self.run = tried[0]
+            self.run, self.log_prior = tried[0], posterior.log_prior(self.constants.x)
         if self.process is not None:
             self._move_path(posterior)
             self._move_hyperparameters(posterior)

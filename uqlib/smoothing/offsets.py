@@ -23,7 +23,7 @@ class Offsets:
             raise ValueError(f"observed has {n} values, and the model predicts another number; make them the same.")
         self.means = {name: float(prior[name].mean()) for name in self.names}
         self._sd = np.array([prior[name].std() for name in self.names])
-        self._shifts = self._sd * np.reshape([shifts[name] for name in self.names], (-1, n)).T
+        self._shifts = self._sd * np.reshape([shifts[name] for name in self.names], (len(self.names), n)).T
 
     @property
     def covariance(self) -> Array:

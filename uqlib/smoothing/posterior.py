@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.bounds import Box
+from ..core.bounds import Box, SoftBox
 from ..core.checks import Array
 from ..core.priors import Prior
 from .process import OrnsteinUhlenbeck
@@ -40,7 +40,7 @@ class Posterior:
 
     @cached_property
     def box(self) -> Box:
-        return Box(self.prior.support)
+        return SoftBox(self.prior.support, np.array([marginal.median() for marginal in self.prior.marginals]))
 
     @cached_property
     def seen(self) -> Any:

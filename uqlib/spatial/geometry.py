@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..core.checks import Array, Indices, Seed, as_floats, count
+from ..core.checks import Array, Indices, Seed, as_floats, count, same_row_order
 
 RADIUS_KM = 6371.0
 
@@ -13,6 +13,7 @@ RADIUS_KM = 6371.0
 def read_places(lat: Any, lon: Any, names: tuple[str, str] = ("lat", "lon")) -> tuple[Array, Array]:
     """Latitudes and longitudes in degrees, of one shape. Longitudes may follow either convention."""
     lats, lons = as_floats(lat, names[0]), as_floats(lon, names[1])
+    same_row_order(lat=lat, lon=lon)
     if lats.shape != lons.shape:
         raise ValueError(
             f"{names[0]} has shape {lats.shape} and {names[1]} {lons.shape}; give both for every cell. "
@@ -58,9 +59,13 @@ def geodesic(lat: Any, lon: Any, other_lat: Any = None, other_lon: Any = None) -
     return arcs(points, points if other_lat is None and other_lon is None else unit_vectors(other_lat, other_lon))
 
 
-def label_codes(labels: Any, argument: str, cells: int) -> Indices:
+def label_codes(labels: Any, argument: str, shape: tuple[int, ...]) -> Indices:
     """One label per cell, as numbers from 0."""
-    values = np.ravel(labels)
+    values, cells = np.ravel(labels), int(np.prod(shape))
+    if np.ndim(labels) > 1 and np.shape(labels) != shape:
+        raise ValueError(f"{argument} has shape {np.shape(labels)}, and lat has {shape}; give them the same shape.")
+    if values.dtype.kind == "O":
+        values = values.astype(str)
     if len(values) != cells:
         raise ValueError(f"{argument} has {len(values)} labels, and there are {cells} cells; give one for each cell.")
     return np.unique(as_floats(values, argument) if values.dtype.kind == "f" else values, return_inverse=True)[1]
@@ -74,7 +79,7 @@ def tessellate(lat: Any, lon: Any, blocks: int, regions: Any = None, *, rng: See
     """
     points = unit_vectors(lat, lon)
     require_distinct(points)
-    region = np.zeros(len(points), np.intp) if regions is None else label_codes(regions, "regions", len(points))
+    region = np.zeros(len(points), np.intp) if regions is None else label_codes(regions, "regions", np.shape(lat))
     if not region.max(initial=0) < count(blocks, "blocks") <= len(points):
         raise ValueError(
             f"blocks must be from {region.max(initial=0) + 1}, one per region, to {len(points)}, one per cell."

@@ -73,7 +73,7 @@ class BlockLikelihood:
         self.lat, self.lon = (frozen(angle.ravel()) for angle in read_places(lat, lon))
         if not len(self.lat):
             raise ValueError("lat and lon are empty; give at least one cell.")
-        labels, self._max_gb = label_codes(blocks, "blocks", len(self.lat)), number(max_gb, "max_gb", 0, ends="()")
+        labels, self._max_gb = label_codes(blocks, "blocks", np.shape(lat)), number(max_gb, "max_gb", 0, ends="()")
         self._sizes = np.bincount(labels)
         if (needed := BYTES_PER_PAIR * np.sum(self._sizes**2.0) / 1e9) > max_gb:
             raise ValueError(

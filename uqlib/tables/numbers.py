@@ -16,12 +16,17 @@ def _pattern(decimal: str, group: str) -> re.Pattern[str]:
 
 
 PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+SCIENTIFIC = re.compile(r"[+-]?\d*[.,]\d+[eEdD][+-]?\d+")
+PLAIN = str.maketrans("−０１２３４５６７８９．－", "-0123456789.-")
 
 
 @lru_cache(maxsize=4096)
 def value(cell: str, decimal: str) -> float | None:
     """The number in a cell under one decimal mark, or None if it holds none."""
-    match = PATTERNS[decimal].fullmatch(cell.replace("−", "-"))
+    text = cell.translate(PLAIN)
+    if SCIENTIFIC.fullmatch(text):  # thousands are never grouped here, so either mark is the decimal one
+        text, decimal = text.replace(",", "."), "."
+    match = PATTERNS[decimal].fullmatch(text)
     if match is None:
         return None
     sign, whole, fraction, exponent, bare = match.groups()

@@ -17,7 +17,7 @@ from .numbers import decimal_mark, is_missing, is_number, value
 if TYPE_CHECKING:
     import pandas as pd
 
-SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
+SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|avg|median|sd|std|stdev|min|max|count):?", re.IGNORECASE)
 
 
 def read_table(
@@ -97,7 +97,9 @@ def _layout(rows: Rows, header: int | None, delimiter: str) -> tuple[list[str], 
         first = next(i for i, yes in enumerate(like_data) if yes)
         full = [(line, row) for line, row in rows[:first] if len(words(row)) >= width - 1 and not _is_data(row)]
         full = [(line, row) for line, row in full if 2 * sum(not is_missing(c) for c in row) > typical]
-        full = [pair for pair in full if pair[1][0][:1] != "#"] or full[-1:]
+        # Comments are passed over, but for one just above the data, which is how NumPy writes a header.
+        last = [pair for pair in full[-1:] if pair[0] == rows[first - 1][0] and len(words(pair[1])) == width]
+        full = [pair for pair in full if pair[1][0][:1] != "#" or pair in last]
         full = [pair for pair in full if len(words(pair[1])) == width] or full
         if len(full) != 1:
             found = (
@@ -111,9 +113,16 @@ def _layout(rows: Rows, header: int | None, delimiter: str) -> tuple[list[str], 
         raise ValueError(f"Line {header} is blank or beyond the end, so it cannot be the header.")
     names = [unicodedata.normalize("NFC", " ".join(name.split())) for name in words(dict(rows)[header])]
     body = [(line, row) for line, row in rows if line > header and row != dict(rows[:50]).get(header)]
-    body = [(line, row) for line, row in body if not row[0].startswith("#") or is_missing(row[0])]
+    comments = {line: row for line, row in body if row[0].startswith("#") and not is_missing(row[0])}
+    if dropped := [line for line, row in comments.items() if len(row) >= width and is_number(row[-1])]:
+        warn(f"{len(dropped)} rows, from line {dropped[0]}, start with # and are left out as comments.")
+    body = [(line, row) for line, row in body if line not in comments]
     if len(names) == width - 1:  # R leaves out the name of its row names; others leave a delimiter at the end
         names = [*names, ""] if all(not row[-1] for _, row in body if len(row) == width) else ["", *names]
+        if not names[0] and (delimiter in ",;" or any(is_number(r[0]) and not r[0].isdecimal() for _, r in body)):
+            raise ValueError(f"Line {header} names {width - 1} columns, but the rows have {width} values; name each.")
+    if len(body) > 1 and not any(map(is_number, body[0][1])):
+        warn(f"Line {body.pop(0)[0]} holds no number. It is taken as units or a failed run, and left out.")
     while body and (
         SUMMARY.fullmatch(body[-1][1][0]) or not any(map(is_number, body[-1][1])) and not any(body[-1][1][1:])
     ):

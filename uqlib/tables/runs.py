@@ -19,7 +19,7 @@ LABEL = re.compile(
     r"#|(run|sim(ulation)?|member|file|case|row|job|exp(eriment)?|sample)?[ _.-]?(id|no\.?|nr|num(ber)?|index|#)?",
     re.IGNORECASE,
 )
-FILL_VALUES = (-999, -999.9, -999.99, -9999, -9999.9, -99999)
+FILL_VALUES = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -99.99, -(2**30), 1e20, -1e20)
 
 
 def _column(table: Any, wanted: str, file: str) -> str:
@@ -49,6 +49,7 @@ def _inputs(table: Any, output: str) -> list[str]:
             and (values % 1 == 0).all()
             and (
                 LABEL.fullmatch(name)
+                or np.ptp(values) == len(values) - 1
                 or np.ptp(values) < 1.25 * len(table)
                 and values.min() in (0, 1)
                 or (np.diff(values) == 1).all()
@@ -64,7 +65,9 @@ def _inputs(table: Any, output: str) -> list[str]:
 
 def _failed(table: Any) -> Any:
     """Which cells are missing, or hold a value that programs write for missing."""
-    return (table.isna() | table.isin(FILL_VALUES) | table.isin([1e20]) | (table.abs() >= 9e35)).to_numpy()
+    values = table.to_numpy()
+    wild = np.abs(values) > np.maximum(1e29, 1e6 * table.abs().quantile(0.25).to_numpy())
+    return np.isnan(values) | wild | np.isclose(values[..., None], FILL_VALUES, rtol=1e-7, atol=0).any(axis=2)
 
 
 def _as_text(name: str) -> str:
@@ -82,7 +85,10 @@ def _write(points: Any, prediction: Any) -> None:
 
 
 def _points(file: str, inputs: Sequence[str], options: dict[str, Any]) -> Any:
-    table = read_table(file, **options)
+    try:
+        table = read_table(file, **options)
+    except ValueError as error:
+        raise ValueError(f"{error} (--header and --sheet apply only to the runs, so edit this file.)") from None
     points = table[[_column(table, name, file) for name in inputs]].set_axis(list(inputs), axis=1)
     points.index = [f"line {line}" for line in table.attrs["lines"]]
     if (gaps := _failed(points)).any():
@@ -127,7 +133,11 @@ def emulate(arguments: argparse.Namespace) -> int:
         message = str(error).replace("nugget='estimate'", "--noisy").replace("basis='constant'", "--basis constant")
         raise ValueError(re.sub(r"\bX\b", lambda _: file, message)) from None
     report = sys.stderr if arguments.at else sys.stdout
-    print(f"Output: {output}\n{fit}\n\nEach run predicted from the others. {fit.leave_one_out()}", file=report)
+    print(f"Output: {output}\n{fit}\n", file=report)
+    try:
+        print(f"Each run predicted from the others. {fit.leave_one_out()}", file=report)
+    except ValueError:
+        warn("The fit is not validated, as an input differs from its usual value in only one run. Add runs.")
     if arguments.save:
         fit.save(arguments.save)
         print(f"Saved to {arguments.save}", file=report)
