@@ -208,6 +208,9 @@ def problem(prior, process=None, **options):
 
 # %% [markdown]
 # ## Without a stochastic forcing
+#
+# A high sensitivity with strong aerosol cooling fits about as well as a low one with weak cooling. The posterior is
+# therefore a long curved ridge, and we tell the sampler to follow it.
 
 
 # %% tags=["remove-output"]
@@ -216,7 +219,9 @@ def density(ax, draws, low, high, **style):
     ax.plot(edges[:-1] + np.diff(edges) / 2, counts / np.size(draws) / np.diff(edges), **style)
 
 
-rigid = settled(problem(physical | scales), size.constants, thin=14, warmup=size.warmup, rng=next(streams))
+rigid = settled(
+    problem(physical | scales), size.constants, thin=5, ridge="sensitivity", warmup=2 * size.warmup, rng=next(streams)
+)
 fig, axes = plt.subplots(3, 5, figsize=(9, 5))
 for ax, (name, prior) in zip(axes.flat, (physical | scales).items(), strict=False):
     values = np.linspace(*prior.ppf([0.002, 0.99]), 100)
@@ -527,7 +532,7 @@ rng = next(streams)
 both = settled(problem(physical | scales, uq.OrnsteinUhlenbeck(sigma, tau)), size.constants, method="linear", rng=rng)
 others = {name: prior for name, prior in (physical | scales).items() if name != "diffusivity"}
 stirring = problem(others, uq.OrnsteinUhlenbeck(500, 18, mean=1800), varying="diffusivity")
-stirred = settled(stirring, size.constants, intervals=2, thin=10, warmup=2 * size.warmup, rng=rng)
+stirred = settled(stirring, size.constants, intervals=2, thin=4, ridge="sensitivity", warmup=2 * size.warmup, rng=rng)
 variations = {
     "scales free, no dQ": rigid,
     "scales held, dQ": main,

@@ -40,7 +40,7 @@ import uqlib as uq
 from uqlib import spatial
 from uqlib.book import page
 
-size = page.start(profile, draws=(250, 600, 7500), stride=(3, 1, 1))
+size = page.start(profile, draws=(250, 1200, 7500), stride=(3, 1, 1))
 uvic = uq.datasets.load("uvic")
 sensitivities = np.unique(uvic.sensitivity)
 
@@ -127,7 +127,7 @@ priors = {
 
 def calibrate(settings, rng):
     cal = spatial.MapCalibration(emulator, observed, like, **settings)
-    plain = cal.sample(size.draws, adjustment=None, warmup=size.draws // 2, rng=rng, n_jobs=1)
+    plain = cal.sample(size.draws, adjustment=None, warmup=min(size.draws, 300), rng=rng, n_jobs=1)
     return {"composite": plain, "adjusted": cal.sandwich(plain)}
 
 

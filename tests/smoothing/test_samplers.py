@@ -164,3 +164,12 @@ def test_constants_with_one_bound_recover_their_prior():
     prior = {"a": stats.lognorm(0.7, scale=3), "b": stats.weibull_max(2)}
     draws = uq.Smoothing(lambda c, path: [0.0], prior, None, [0], [np.nan], 1).sample(3000, rng=0)
     assert all(stats.kstest(draws[name].values.ravel(), p.cdf).statistic < 0.03 for name, p in prior.items())
+
+
+def test_a_straightened_ridge_has_the_same_posterior():
+    """With b − a² observed closely and b's prior flat, a keeps its prior."""
+    prior = {"a": stats.norm(), "b": stats.norm(0, 300)}
+    problem = uq.Smoothing(lambda c, path: [c["b"] - c["a"] ** 2], prior, None, [0], [0.0], 0.5**2)
+    draws = problem.sample(4000, ridge="a", chains=2, rng=0)
+    assert stats.kstest(draws.a.values.ravel(), "norm").statistic < 0.04
+    assert (draws.b - draws.a**2).std() == pytest.approx(0.5, rel=0.06)

@@ -45,7 +45,7 @@ class PathChain:
         for _ in range(steps):
             for _ in range(self.thin):
                 self.sweep(posterior)
-            constants = posterior.box.bounded(self.constants.x)
+            constants = posterior.values(self.constants.x)
             records.append(np.concatenate([constants, self.hyperparameters, self.path, self.run.fitted]))
         return np.array(records)
 

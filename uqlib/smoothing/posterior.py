@@ -10,6 +10,7 @@ from ..core.bounds import Box, SoftBox
 from ..core.checks import Array
 from ..core.priors import Prior
 from .process import OrnsteinUhlenbeck
+from .ridge import Ridge
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +28,7 @@ class Run:
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """Constants are handled in the free coordinates u of `box`."""
+    """Constants are handled in the free coordinates u of `box`, straightened along the `ridge` if there is one."""
 
     model: Any
     prior: Prior
@@ -37,6 +38,7 @@ class Posterior:
     observed: Array  # (n,), with NaN where missing
     whitener: Array  # (seen, seen): the inverse Cholesky factor of the errors' covariance
     hyperprior: Prior | None
+    ridge: Ridge | None = None
 
     @cached_property
     def box(self) -> Box:
@@ -52,10 +54,13 @@ class Posterior:
         return np.full(len(self.times), float(self.process.mean if self.process else 0))
 
     def log_prior(self, u: Array) -> float:
-        return self.box.density(self.prior.log_density)(u)
+        return self.box.density(self.prior.log_density)(self.ridge.bend(u) if self.ridge else u)
+
+    def values(self, u: Array) -> Array:
+        return self.box.bounded(self.ridge.bend(u) if self.ridge else u)
 
     def constants(self, u: Array) -> dict[str, float]:
-        return dict(zip(self.prior.names, self.box.bounded(u).tolist(), strict=True)) | self.held
+        return dict(zip(self.prior.names, self.values(u).tolist(), strict=True)) | self.held
 
     def run(self, constants: dict[str, float], path: Array, first: int = 0, stored: Any = None) -> Run:
         """Run the model; from the index `first` on, if it can restart from what it `stored`."""

@@ -1,6 +1,7 @@
 """A model with constants and one time-dependent parameter, joined to its observations."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from .linear import LinearChain, Linearisation, path_root
 from .offsets import Offsets
 from .posterior import Posterior
 from .process import OrnsteinUhlenbeck, read_times
+from .ridge import Ridge
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -93,6 +95,7 @@ class Smoothing:
         *,
         method: str = "bridge",
         intervals: int = 10,
+        ridge: str | None = None,
         thin: int = 1,
         start: Mapping[str, float] | None = None,
         warmup: int = 500,
@@ -110,6 +113,8 @@ class Smoothing:
             much faster for one that is nearly linear in the path and has a ``jacobian``.
         intervals
             How many random subintervals the bridge sampler cuts the path into in each sweep.
+        ridge
+            A constant that trades off against the others along a curve. The chain then moves along that curve.
         thin
             Sweeps per draw, in the warm-up too. Thinning saves memory, as every draw holds a path.
         start
@@ -138,11 +143,15 @@ class Smoothing:
 
         scale = posterior.box.free(posterior.prior.sobol(64, 0)).std(axis=0)
         with one_thread():
+            first = self._first(start)
+            if ridge is not None:
+                axis = posterior.prior.names.index(choice(ridge, "ridge", posterior.prior.names))
+                posterior = replace(posterior, ridge=Ridge.trace(density, first, scale, axis))
             started: list[PathChain] = [
                 LinearChain(posterior, chain, thin, sweeps)
                 if linear
                 else BridgeChain(posterior, chain, thin, count(intervals, "intervals"), sweeps)
-                for chain in chains_near_peak(density, self._first(start), scale, chains, sweeps, rng)
+                for chain in chains_near_peak(density, first, scale, chains, sweeps, rng)
             ]
         finished, records = run_chains(started, posterior, warmup, draws, n_jobs, progress)
 
