@@ -111,7 +111,7 @@ page.numbers(".2f", walk_mean=np.mean(chain[100:]))
 # The first steps are thrown away as *warm-up*. The rest are correlated, so they are worth fewer independent draws:
 # their *effective sample size*. To check that a walk has settled, run several from different starts. $\hat R$
 # compares the spread between them with the spread within each, and should be very near 1. `uqlib` tunes the steps,
-# runs the chains, and warns if they are too short.
+# runs four chains (here of 1,000 draws each), and warns if they are too short.
 
 # %%
 draws = uq.metropolis(lambda x: log_posterior(x[0]), {"sensitivity": 5.5}, draws=1000, warmup=300, rng=rng, n_jobs=1)

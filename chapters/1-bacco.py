@@ -174,7 +174,8 @@ page.numbers(".2f", centre_mean=centre.mean[0], centre_sd=centre.sd[0], centre_t
 
 # %% [markdown]
 # At the centre the emulator says {glue:text}`centre_mean`, with a standard deviation of {glue:text}`centre_sd`, and the truth is
-# {glue:text}`centre_true`. The paper compares its prediction with 10.5, but that is only the value of the trend. The
+# {glue:text}`centre_true`. That is a miss of nearly three standard deviations, which is bad luck: over many toys, below, these
+# intervals hold 95%. The paper compares its prediction with 10.5, but that is only the value of the trend. The
 # emulator predicts the simulator, bumps and all.
 #
 # ### Estimating the length scales
@@ -209,7 +210,7 @@ page.numbers(".2f", centre_estimated=fits["maximum likelihood"].predict(X_test[0
 
 # %% [markdown]
 # ```{glue:figure} lengths
-# :alt: For each of six inputs, posterior draws of the length scale spread over about two powers of ten, and the maximum likelihood values are all far too long.
+# :alt: For each of six inputs, posterior draws of the length scale spread over two to four powers of ten, and the maximum likelihood values are all far too long.
 #
 # So few runs say little about six length scales. Maximum likelihood values beyond 300 are drawn at 300; they
 # declare an input to have no effect beyond its trend.
@@ -378,7 +379,7 @@ without = calibrate_slope(discrepancy=False)
 with_delta = calibrate_slope(discrepancy_basis=None, discrepancy_variance=0.5**2, discrepancy_lengthscales=4)
 rng = next(streams)
 draws_without, draws_with = without.sample(rng=rng), with_delta.sample(rng=rng)
-page.numbers(".2f", by_hand=np.trapezoid(slopes * imperfect, slopes), by_uqlib=float(draws_with.slope.mean()))
+page.numbers(".2f", hand_mean=np.trapezoid(slopes * imperfect, slopes), uqlib_mean=float(draws_with.slope.mean()))
 page.numbers(".3f", naive=float(draws_without.slope.mean()), naive_sd=float(draws_without.slope.std()))
 
 # %% tags=["remove-output"]

@@ -98,13 +98,13 @@ page.numbers(".0f", paper_inside=paper.inside().sum(), our_inside=ours.inside().
 # :alt: Two plots of emulated against actual temperature, both close to the line of equality. The left has shorter error bars and many more points marked as misses.
 #
 # The paper's Figure 1 (left), for the held-out runs, with 95% intervals. The paper's bars are about 9% longer
-# than these, as they lack the Student-t factor noted in the chapter.
+# than these, as its software omits the Student-t factor noted in the chapter and takes one more degree of freedom.
 # ```
 #
-# The paper's accuracy is reproduced: the root mean squared error is {glue:text}`paper_rmse` °C. But its 95% intervals hold
-# only {glue:text}`paper_inside` of the {glue:text}`held_out` runs, where about {glue:text}`due` are due. Our default, which is told nothing but the
-# training runs, has an error of {glue:text}`our_rmse` °C and holds {glue:text}`our_inside`. The joint diagnostics show the trouble
-# more sharply.
+# The paper's accuracy is reproduced: the root mean squared error is {glue:text}`paper_rmse` °C. But 95% intervals from its
+# scales hold only {glue:text}`paper_inside` of the {glue:text}`held_out` runs, where about {glue:text}`due` are due. Our default, which is told
+# nothing but the training runs, has an error of {glue:text}`our_rmse` °C and holds {glue:text}`our_inside`. The joint diagnostics show
+# the trouble more sharply.
 
 # %% tags=["remove-output"]
 page.figure(uq.plots.validation(paper, label="temperature (°C)"), "diagnostics", "original")
@@ -145,10 +145,11 @@ page.numbers("d", splits=size.splits)
 page.numbers(".0%", few=scores.coverage[27, "our default"], many=scores.coverage[60, "our default"])
 
 # %% [markdown]
-# These are means over {glue:text}`splits` splits, with errors in °C. Maximum likelihood is badly overconfident. Averaging
-# over the length scales holds {glue:text}`few` and {glue:text}`many` of the runs, and has a smaller error than least squares. The
-# paper's scales predict well, but we do not know which runs they were tuned on, so that row may not be a fair
-# test. Notice also how well least squares does: this output is nearly linear in its inputs.
+# These are means over {glue:text}`splits` splits, with errors in °C. Maximum likelihood is badly overconfident. Averaging over
+# the length scales holds {glue:text}`few` and {glue:text}`many` of the runs, and has a smaller error than least squares. The paper's
+# scales hold about 90%, so its own split was an unlucky one. They predict well, but we do not know which runs they
+# were tuned on, so that row may not be a fair test. Notice also how well least squares does: this output is nearly
+# linear in its inputs.
 #
 # ## What drives the temperature?
 #
@@ -174,9 +175,9 @@ page.numbers(".0%", leader_share=indices.total.max())
 # %% [markdown]
 # ## Figure 2
 #
-# The paper's calibration drew 9,000 parameter sets from the prior, predicted the temperature at 60°N, 0°E with
-# each, and weighted it by its likelihood. The runs behind it are lost to us, but the temperatures and weights are
-# distributed with the R package `BACCO`.
+# The paper's calibration drew parameter sets from the prior (its text says 10,000, and 9,000 were saved), predicted
+# the temperature at 60°N, 0°E with each, and weighted it by its likelihood. The runs behind it are lost to us, but
+# the temperatures and weights are distributed with the R package `BACCO`.
 #
 # Unequal weights $w_i$ that sum to 1 are worth about $1/\sum w_i^2$ equally weighted draws: the *effective sample
 # size*. To see what that costs, we resample the 9,000 draws and redraw the curve.
@@ -226,7 +227,7 @@ page.claims(
         ("27 runs predict the rest to about 0.1 °C", f"RMSE {paper.rmse:.4f} °C", page.verdict(paper.rmse < 0.125)),
         (
             "The bars of Figure 1 are 95% intervals",
-            f"They hold {paper.inside().sum()} of {len(test)} runs",
+            f"Correctly computed from its scales, they hold {paper.inside().sum()} of {len(test)} runs",
             page.verdict(paper.coverage() > 0.9),
         ),
         (

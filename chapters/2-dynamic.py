@@ -108,7 +108,8 @@ page.table(real)
 # This is a *dynamic linear model*. We learn $\psi_t$ by *filtering*: each year, last year's posterior becomes the
 # prior, and that year's data update it as in any Bayesian regression. Drift is handled by *discounting*. The
 # covariance $C$ of the coefficients is divided by $\delta_w < 1$ at each step, so old data fade. The variance $v_t$
-# is estimated by $S = d/n$, from a sum of squares and a count that both fade by $\delta_v$.
+# is estimated by $S = d/n$, from a sum of squares $d$ and a count, also written $n$ but not the number of runs,
+# that both fade by $\delta_v$.
 
 # %%
 F, delta_w, delta_v = amoc[:30, 40:], 0.9, 0.8
@@ -289,8 +290,8 @@ paper = uq.DynamicEmulator(order, nugget=nugget, **recipe).fit(*training)
 # ### The roughnesses
 #
 # A roughness is hard to have an opinion on, so the prior is put on the correlation between two points half an
-# input's range apart, $s = \exp(-\kappa/2^{1.9})$. It is Beta(1, $b$). Inputs that enter the level only linearly
-# get $b = 4.5$, and the others 1.9.
+# input's range apart, $s = \exp(-\kappa/2^{1.9})$. It is Beta(1, $b$). Inputs that enter the level only linearly,
+# or not at all, get $b = 4.5$, and the others 1.9.
 #
 # The paper samples $\kappa$ by *Metropolis within Gibbs*: draw $\psi$ and $v$ given $\kappa$, and then take a random
 # step in $\kappa$ given them. It ran 840,000 iterations. But the filter already gives the likelihood of $\kappa$
@@ -383,8 +384,8 @@ page.numbers(".2f", mode_rmse=at_mode.rmse, tail_rmse=in_tail.rmse)
 # ```{glue:figure} at_mode
 # :alt: Twenty small panels. In each, a black run lies within a cloud of pale draws around a smooth red forecast.
 #
-# The paper's Figure 5. Each run is black, its draws are pale, and the forecast function is red. The error is
-# {glue:text}`mode_rmse` Sv, and 95% bands hold {glue:text}`mode_coverage` of the years.
+# The paper's Figure 5. Each run is black, its draws are pale, and the emulator's central path, or *forecast
+# function*, is red. The error is {glue:text}`mode_rmse` Sv, and 95% bands hold {glue:text}`mode_coverage` of the years.
 # ```
 #
 # ```{glue:figure} in_tail
@@ -489,10 +490,11 @@ page.figure(fig, "spectra", "simulated")
 # ```
 #
 # In the table, `sd` and `lag1` describe the wiggles, and `drops` is the share of three-year spans in which the AMOC
-# falls by over 2.5 Sv. The dynamic emulators get the size and the memory about right, but all the emulators make
-# too many drops: their rises and falls are mirror images, while the stand-in rises faster than it falls. Principal
-# components predict as well, but their wiggles have no memory. Liu and West's emulator has the largest error, since
-# it must carry each run's level and response in its lags.
+# falls by over 2.5 Sv. The dynamic emulators get the size and the one-year memory about right, though they have too
+# much power at the longest periods. All the emulators make too many drops: their rises and falls are mirror images,
+# while the stand-in rises faster than it falls. Principal components predict as well, but their wiggles have no
+# memory. Liu and West's emulator has the largest error, since it must carry each run's level and response in its
+# lags.
 #
 # **Where it fails.** The last column is how much the size of the wiggles varies from one path to another. The runs
 # vary more than any emulator's draws. Some inputs give a stormier ocean than others, but {eq}`dynamic` has one
@@ -545,8 +547,8 @@ page.numbers(
 # ```
 #
 # The chance is {glue:text}`risk_0` with no rise in CO₂, {glue:text}`risk_1` at 1% a year, and {glue:text}`risk_4` at 4%. Over all rates the emulator
-# gives {glue:text}`risk_all`, and the runs {glue:text}`risk_runs`. So it gets the shape right and runs somewhat high, as its surplus
-# of three-year drops had warned. A tail probability is the most demanding thing that one can ask of an emulator.
+# gives {glue:text}`risk_all`, and the runs {glue:text}`risk_runs`. So it gets the shape right and runs somewhat high, as its surplus of
+# power at long periods had warned. A tail probability is the most demanding thing that one can ask of an emulator.
 #
 # ## The paper's claims
 

@@ -168,9 +168,9 @@ page.figure(fig, "left_out", "substitute")
 # What it adds is an interval, and paths.
 #
 # **The parameters tell us a little.** Without those years the error is {glue:text}`drawn_rmse` Sv, against {glue:text}`mean_rule` for the
-# ensemble mean. Three inputs do worse than one.
+# ensemble mean. Three inputs do no better than one.
 #
 # **The start's own error matters.** Starting from a regression as if it were exact, as the paper does, gives bands
-# that hold {glue:text}`fixed_coverage`. Carrying its error raises that to {glue:text}`drawn_coverage`. All of these figures rest on 22
-# series, so differences of a few tenths of a sverdrup, or a few per cent, mean little. And with one scenario,
-# nothing here shows how the AMOC depends on the growth of CO₂.
+# that hold {glue:text}`fixed_coverage`. Carrying its error raises that to {glue:text}`drawn_coverage`. With no input the gain is far
+# larger. All of these figures rest on 22 series, so differences of a few tenths of a sverdrup, or a few per cent,
+# mean little. And with one scenario, nothing here shows how the AMOC depends on the growth of CO₂.

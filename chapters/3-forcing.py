@@ -453,8 +453,8 @@ page.numbers(".1f", S_fixed=table_3.S[0, tau], S_free=table_3.S[sigma, tau])
 # Its Figure 7: the same for K.
 # ```
 #
-# No. The median of $S$ goes from {glue:text}`S_fixed` K to {glue:text}`S_free` K, and the posterior piles up against the prior's lower
-# limit.
+# Only at first. A small $\sigma$ widens the posterior, but a large one narrows it again. The median of $S$ goes
+# from {glue:text}`S_fixed` K to {glue:text}`S_free` K, and the posterior piles up against the prior's lower limit.
 #
 # The paper explains it so. Two features of the record pull on $S$. The long warming asks for a high value. The
 # small dips after volcanic eruptions ask for a low one, as a sensitive model cools too much. Without $dQ$ the trend
@@ -696,7 +696,8 @@ page.claims(
 # ```{solution-start} ex-settle
 # :class: dropdown
 # ```
-# The deep ocean takes millennia. That is why a century and a half of data says so little about a high $S$.
+# The last tenth takes many centuries, and longer still if $S$ is higher. That is why a century and a half of data
+# says so little about a high $S$.
 
 # %%
 doubled = uq.simulators.energy_balance(np.full(1000, 3.71), sensitivity=3)
@@ -754,7 +755,8 @@ for intervals in (3, 12, 30):
 # :class: dropdown
 # ```
 # The observations are normal, with some precision $P$. If $e$ is their residual, observation $i$ misses its
-# prediction from the others by $(Pe)_i/P_{ii}$, with variance $1/P_{ii}$.
+# prediction from the others by $(Pe)_i/P_{ii}$, with variance $1/P_{ii}$. Both estimates tend to run high, as a
+# short chain misses the rare draws that rule a harmonic mean.
 
 # %%
 P = np.linalg.inv(G @ V @ G.T + 0.1**2 * np.eye(len(t)))

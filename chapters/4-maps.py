@@ -137,7 +137,7 @@ page.numbers(".2f", claimed=Q**-0.5, actual=estimates.std(), best_possible=(wave
 # ```{admonition} If you read the paper alongside
 # :class: dropdown
 # - It says that the likelihood depends slightly on which cell of a block is left out. Equation {eq}`composite` shows that it does not.
-# - Its emulator has one sill in space and another in the parameters. Only their product can be learnt.
+# - Its emulator has one variance, or *sill*, in space and another in the parameters. Only their product can be learnt.
 # - Its subsampled covariance belongs only in the term for the means. Inside a block it can make a variance negative.
 # - Its discrepancy decays at the rate 1/690 *per km*.
 # - We stretch bounded parameters on a logit or log scale, so they stay in bounds. We also add the priors' curvature to $P$ and $Q$,
@@ -209,8 +209,8 @@ page.figure(fig, "maps", "simulated")
 # \kappa_d \big(\zeta_d\, 1[d = 0] + e^{-\phi_d d}\big)
 # $$
 #
-# at distance $d$. We sample the sensitivity $S$ together with the sill $\kappa_d$, the nugget $\zeta_d$, the decay
-# $\phi_d$, and the emulator's own sill, under the paper's priors.
+# at distance $d$. We sample the sensitivity $S$ together with the *sill* $\kappa_d$, which is the discrepancy's
+# variance, the nugget $\zeta_d$, the decay $\phi_d$, and the emulator's own sill, under the paper's priors.
 #
 # ## The perfect-model experiment
 #
@@ -332,16 +332,16 @@ page.numbers(".2f", **adjusted_sd)
 # ```
 #
 # ```{glue:figure} blocks_and_sills
-# :alt: Left, similar posterior densities for 10, 30 and 50 blocks. Right, densities that widen as the sill grows.
+# :alt: Left, overlapping posterior densities for 10, 30 and 50 blocks. Right, densities that widen as the sill grows.
 #
 # Its Figure 1 (left) and its study of the sill (right), all adjusted.
 # ```
 #
 # The composite posteriors overlap the exact ones, but they are different estimates, and can sit most of a standard
-# deviation away. So can those from different numbers of blocks, whose widths are roughly alike. Subsampling makes
-# the posterior wider: ten cells give a poor idea of a block of a hundred. A larger discrepancy widens it too. The
-# three adjustments agree: with 50 blocks the standard deviation is {glue:text}`sandwich` K by the sandwich, {glue:text}`curvature` by
-# curvature, and {glue:text}`normal` in the normal limit.
+# deviation away. So can those from different numbers of blocks, whose widths differ by up to a quarter. Subsampling
+# makes the posterior wider, and can move it further still: ten cells give a poor idea of a block of a hundred. A
+# larger discrepancy widens it too. The three adjustments agree: with 50 blocks the standard deviation is {glue:text}`sandwich`
+# K by the sandwich, {glue:text}`curvature` by curvature, and {glue:text}`normal` in the normal limit.
 #
 # The emulator hardly matters: it misses the hidden run by {glue:text}`emulator_error` °C m, and allows itself {glue:text}`emulator_sd`.
 #
@@ -349,12 +349,12 @@ page.numbers(".2f", **adjusted_sd)
 #
 # Now every cell, in 50 blocks. An evaluation takes milliseconds, for two reasons. A grid repeats the same distances
 # many times, so each exponential is computed once. And the distances between two blocks never change, so they can
-# be summarised in advance, which makes the exact covariance of the means as cheap as the paper's short cut.
+# be summarised in advance, which makes the exact covariance of the means as cheap as the paper's subsampling.
 #
 # We can also have the exact posterior. A chain would still be too slow, at a second or two a step. But a whole map
 # fixes the discrepancy's parameters very well, so we can hold them at their estimates. Then $S$ changes the
-# covariance only through one number, the emulator's variance, and six factorisations give the whole curve. First we
-# check that short cut against the exact chain on the small map.
+# covariance only through one number, the emulator's variance, so we factor it at six values of that number and
+# interpolate. First we check that short cut against the exact chain on the small map.
 
 # %%
 short_cut = held_draws(calibration("exact", 0), calibration(10, 0).mode)
@@ -435,8 +435,8 @@ page.table(covered, coverage=".0%")
 page.numbers("d", repeats=size.repeats)
 
 # %% [markdown]
-# The adjusted intervals are the widest, as blocking loses some information. These {glue:text}`repeats` repeats give only a
-# rough coverage; the [benchmarks](../benchmarks.md) use 200, with a chain for each.
+# So few repeats cannot show the gain from adjusting. The adjusted intervals are the widest, as blocking loses some
+# information. There are {glue:text}`repeats` here; the [benchmarks](../benchmarks.md) use 200, with a chain for each.
 #
 # **Where it fails.** The adjustment repairs the blocking, and nothing else. It takes the discrepancy's model on
 # trust. Suppose that reality has one more error, a uniform offset of a quarter of the discrepancy's size, which a
@@ -448,8 +448,8 @@ misled = np.quantile(shifted.sample(4000, adjustment="normal", rng=seed).S, [0.0
 page.numbers(".1f", misled_low=misled[0], misled_high=misled[1])
 
 # %% [markdown]
-# The adjusted interval is then {glue:text}`misled_low` to {glue:text}`misled_high` K. A broad error looks just like a change in
-# sensitivity, and no number of cells can tell them apart. It is chapter 1's confounding again.
+# The adjusted interval is then {glue:text}`misled_low` to {glue:text}`misled_high` K. That misses the truth. A broad error looks much
+# like a change in sensitivity, and the model has no other way to explain it. It is chapter 1's confounding again.
 #
 # ## The paper's claims
 

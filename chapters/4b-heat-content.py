@@ -81,9 +81,9 @@ page.numbers(".2f", ours_low=ours[2], ours_high=ours[-1], theirs_low=typical[2],
 # ```
 #
 # At 2.153 K the stand-in warms by {glue:text}`ours_low` K, and the median UVic run by {glue:text}`theirs_low`. At the highest sensitivity
-# they give {glue:text}`ours_high` and {glue:text}`theirs_high`. The stand-in warms more than any UVic run, even those with no aerosols,
-# so it needs a lower sensitivity for the same warming. UVic's runs also spread widely at each sensitivity. Our
-# calibration, like the paper's, varies nothing else, so it ignores that spread.
+# they give {glue:text}`ours_high` and {glue:text}`theirs_high`. At each sensitivity the stand-in warms more than any UVic run, even those
+# with no aerosols, so it needs a lower sensitivity for the same warming. UVic's runs also spread widely at each
+# sensitivity. Our calibration, like the paper's, varies nothing else, so it ignores that spread.
 #
 # ## The observed map
 #
@@ -159,7 +159,7 @@ page.numbers(".0%", stretch=stretch - 1)
 
 # %% [markdown]
 # ```{glue:figure} figure_2
-# :alt: Two panels of posterior densities, each with a dashed adjusted curve that is wider than the solid composite one.
+# :alt: Two panels of posterior densities, in which the dashed adjusted curve is barely wider than the solid composite one. Vague priors move both to the left.
 #
 # The paper's Figure 2 for the stand-in (left), and with vague priors on the discrepancy (right). The table gives
 # 95% intervals in K, the discrepancy's standard deviation in °C m, and its range in km.
@@ -170,7 +170,7 @@ page.numbers(".0%", stretch=stretch - 1)
 # kilometres, which the blocks' means can carry.
 #
 # Vague priors move the posterior by more than the adjustment widens it. And neither can be believed: the real
-# discrepancy is long thin streaks, far from the same everywhere and in every direction, as the model assumes. What
+# discrepancy is long thin streaks, while the model assumes that it is alike everywhere and in every direction. What
 # a map says about the sensitivity depends first on what we assume about its errors.
 
 # %% tags=["hide-input"]

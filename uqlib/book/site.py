@@ -62,7 +62,7 @@ def _configure(file: Path) -> str:
 
 
 def _stage(notebook: notebooks.Notebook, profile: str | None, folder: Path) -> str:
-    if reason := notebook.missing_data() if profile else "That was asked for.":
+    if reason := notebook.missing_data() if profile else "Execution is off.":
         shutil.copy(notebook.committed, folder)
         return f"{notebook.name}: not executed; built from its committed outputs. {reason}"
     began = time.perf_counter()

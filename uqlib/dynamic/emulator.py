@@ -24,7 +24,7 @@ class DynamicEmulator:
     """An emulator of a time series: fₜ(x) = Σⱼ θₜⱼ fₜ₋ⱼ(x) + βₜᵀg(xₜ) + εₜ(x) + noise.
 
     The coefficients drift in time, and so does the residual variance vₜ. A share `nugget` of it is noise. The
-    rest is a Gaussian process with correlation exp(−Σ κᵢ |dᵢ|^power), for inputs scaled to a range of 1.
+    rest is a Gaussian process with correlation exp(−Σ κᵢ abs(dᵢ)^power), for inputs scaled to a range of 1.
 
     Parameters
     ----------

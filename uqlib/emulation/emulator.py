@@ -45,7 +45,7 @@ class Emulator:
         an array of points, (n, p), to an array of terms, (n, q).
     kernel
         ``"matern52"``, ``"matern32"``, ``"gaussian"`` for exp(−Σ(d/ℓ)²), or ``"power_exponential"`` for
-        exp(−Σ|d/ℓ|^power).
+        exp(−Σ abs(d/ℓ)^power).
     lengthscales
         The fixed ℓ in the inputs' units: one number, a sequence, or a mapping by name. Estimated by default.
     nugget

@@ -34,7 +34,7 @@ class Uncertainty(Summarised):
         self.mean, self.variance = frozen(outputs.mean(axis=1)), frozen(outputs.var(axis=1))
 
     def cdf(self, values: Any) -> Array:
-        """The probability that the output is at most each of `values`, shape (draws, *values.shape)."""
+        """The probability that the output is at most each of `values`, with a first axis of draws."""
         values = as_floats(values, "values")
         counts = [np.searchsorted(row, values, side="right") for row in np.sort(self.outputs)]
         return np.array(counts) / self.outputs.shape[1]

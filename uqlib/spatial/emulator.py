@@ -26,7 +26,7 @@ class MapFit(Summarised):
     """An emulator of maps on n cells, from p runs in q parameters. It is made by `emulate_maps`.
 
     K_s is sill · (nugget · 1[s = s′] + exp(−d/range_km)), and K_θ is theta_nugget · 1[θ = θ′] + exp(−Σ theta_decay
-    |Δθ|). The paper gives each a sill, but only their product can be learnt, so that of K_θ is 1.
+    abs(Δθ)). The paper gives each a sill, but only their product can be learnt, so that of K_θ is 1.
 
     Attributes
     ----------
