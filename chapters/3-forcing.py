@@ -529,7 +529,9 @@ page.numbers(".1f", S_gentle=float(gentle.sensitivity.median()), S_wild=float(wi
 
 # %%
 rng = next(streams)
-both = settled(problem(physical | scales, uq.OrnsteinUhlenbeck(sigma, tau)), size.constants, method="linear", rng=rng)
+both = settled(
+    problem(physical | scales, uq.OrnsteinUhlenbeck(sigma, tau)), size.constants, method="linear", thin=2, rng=rng
+)
 others = {name: prior for name, prior in (physical | scales).items() if name != "diffusivity"}
 stirring = problem(others, uq.OrnsteinUhlenbeck(500, 18, mean=1800), varying="diffusivity")
 stirred = settled(stirring, size.constants, intervals=2, thin=4, ridge="sensitivity", warmup=2 * size.warmup, rng=rng)

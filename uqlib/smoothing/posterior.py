@@ -38,10 +38,13 @@ class Posterior:
     observed: Array  # (n,), with NaN where missing
     whitener: Array  # (seen, seen): the inverse Cholesky factor of the errors' covariance
     hyperprior: Prior | None
+    soft: bool = False  # whether positive constants are on a linear scale, which suits a ridge
     ridge: Ridge | None = None
 
     @cached_property
     def box(self) -> Box:
+        if not self.soft:
+            return Box(self.prior.support)
         return SoftBox(self.prior.support, np.array([marginal.median() for marginal in self.prior.marginals]))
 
     @cached_property

@@ -128,7 +128,8 @@ class Smoothing:
             A variable per constant, ``process_sd`` and ``process_timescale`` if they are sampled, ``path`` over
             (chain, draw, time), and ``fitted`` over (chain, draw, observation).
         """
-        posterior, sweeps = self._posterior, count(warmup, "warmup", 0) * count(thin, "thin")
+        posterior = replace(self._posterior, soft=ridge is not None)
+        sweeps = count(warmup, "warmup", 0) * count(thin, "thin")
         linear = choice(method, "method", ("bridge", "linear")) == "linear" and posterior.process is not None
         if linear and posterior.hyperprior is not None:
             raise ValueError("Only method='bridge' samples the hyperparameters.")
@@ -143,7 +144,7 @@ class Smoothing:
 
         scale = posterior.box.free(posterior.prior.sobol(64, 0)).std(axis=0)
         with one_thread():
-            first = self._first(start)
+            first = posterior.box.free(self._first(start))
             if ridge is not None:
                 axis = posterior.prior.names.index(choice(ridge, "ridge", posterior.prior.names))
                 posterior = replace(posterior, ridge=Ridge.trace(density, first, scale, axis))
@@ -170,7 +171,7 @@ class Smoothing:
         return diagnose(as_dataset(variables, finished, time=posterior.times)).assign_attrs(path_acceptance=rate)
 
     def _first(self, start: Mapping[str, float] | None) -> Array:
-        """The starting constants in free coordinates, once the model is known to run there."""
+        """The starting constants, once the model is known to run there."""
         posterior, prior = self._posterior, self._posterior.prior
         values = {name: float(m.median()) for name, m in zip(prior.names, prior.marginals, strict=True)}
         for name, value in (start or {}).items():
@@ -188,7 +189,7 @@ class Smoothing:
                 f"{np.isfinite(run.fitted).argmin()} "
                 f"at the starting point {values}. Pass start= with constants at which it runs."
             )
-        return posterior.box.free(np.array(list(values.values())))
+        return np.array(list(values.values()))
 
     def pseudo_likelihood(self, draws: "xr.Dataset") -> PseudoLikelihood:
         """Score how well each observation is predicted by the others, from the result of `sample`."""
