@@ -1,5 +1,6 @@
 """The committed notebooks are what their scripts say, whole and clean."""
 
+import ast
 import re
 
 import nbformat
@@ -41,7 +42,8 @@ def test_one_cell_holds_the_parameters(notebook):
 
 def test_every_figure_is_shown_with_alt_text_and_a_caption(notebook):
     script = notebook.script.read_text("utf-8")
-    drawn = re.findall(r'page\.figure\(\s*[^"]+"(\w+)"', script)
+    calls = (node for node in ast.walk(ast.parse(script)) if isinstance(node, ast.Call))
+    drawn = [call.args[1].value for call in calls if ast.unparse(call.func) == "page.figure"]
     assert drawn == re.findall(r"\{glue:figure\} (\w+)\n# :alt: .+\n#\n# \S", script)
 
 

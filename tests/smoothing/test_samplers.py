@@ -162,7 +162,7 @@ def test_bad_problems_are_refused(model, covariance, message):
 
 def test_constants_with_one_bound_recover_their_prior():
     prior = {"a": stats.lognorm(0.7, scale=3), "b": stats.weibull_max(2)}
-    draws = uq.Smoothing(lambda c, path: [0.0], prior, None, [0], [np.nan], 1).sample(3000, ridge="a", rng=0)
+    draws = uq.Smoothing(lambda c, path: [0.0], prior, None, [0], [np.nan], 1).sample(8000, ridge="a", rng=0)
     assert all(stats.kstest(draws[name].values.ravel(), p.cdf).statistic < 0.03 for name, p in prior.items())
 
 

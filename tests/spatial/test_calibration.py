@@ -104,7 +104,7 @@ def test_the_sampler_and_the_conditional_equal_quadrature():
     cal, grid = pinned(), np.linspace(THETA.a.min(), THETA.a.max(), 300)
     log_p = np.array([cal.log_likelihood(AT | {"a": a}) for a in grid])
     assert np.ptp(cal.conditional({"a": grid, "b": 0.45}, AT) - log_p) < 0.02
-    weights, draws = np.exp(log_p - log_p.max()), cal.sample(adjustment=None, rng=0).a.values
+    weights, draws = np.exp(log_p - log_p.max()), cal.sample(6000, adjustment=None, rng=0).a.values
     mean = np.average(grid, weights=weights)
     assert (draws.mean(), draws.var()) == pytest.approx(
         (mean, np.average((grid - mean) ** 2, weights=weights)), rel=0.03, abs=0.004
