@@ -94,6 +94,10 @@ def test_the_menu_search_and_folded_solutions_work(page):
     if page.viewport_size["width"] < 900:
         page.locator("button.primary-toggle:visible").first.click()
     link.click()
+    page.wait_for_url("**/1-bacco.html")
+    # Typesetting moves the text, and so does smooth scrolling: either can make a click miss.
+    expect(page.locator(".math mjx-container")).to_have_count(page.locator(".math").count(), timeout=30_000)
+    page.add_style_tag(content="* { scroll-behavior: auto !important }")
     solution = page.locator(".solution").first
     expect(solution).to_have_class(re.compile("toggle-hidden"))
     folded = solution.bounding_box()["height"]

@@ -30,7 +30,9 @@ print("answer", 6 * 7 * seed)
 def script(tmp_path, monkeypatch):
     for folder in ("chapters", "jupyter-book", "figures"):
         (tmp_path / folder).mkdir()
-    (tmp_path / "jupyter-book/_config.yml").write_text("execute: {execute_notebooks: 'off'}")
+    (tmp_path / "jupyter-book/_config.yml").write_text(
+        "execute: {execute_notebooks: 'off'}\nonly_build_toc_files: true"
+    )
     (tmp_path / "jupyter-book/_toc.yml").write_text("format: jb-book\nroot: chapters/1-study")
     (tmp_path / "pyproject.toml").write_bytes((ROOT / "pyproject.toml").read_bytes())
     (tmp_path / "chapters/1-study.py").write_text(HEADER + BODY)
