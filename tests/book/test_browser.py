@@ -95,13 +95,10 @@ def test_the_menu_search_and_folded_solutions_work(page):
         page.locator("button.primary-toggle:visible").first.click()
     link.click()
     page.wait_for_url("**/1-bacco.html")
-    # Typesetting moves the text, and so does smooth scrolling: either can make a click miss.
-    expect(page.locator(".math mjx-container")).to_have_count(page.locator(".math").count(), timeout=30_000)
-    page.add_style_tag(content="* { scroll-behavior: auto !important }")
     solution = page.locator(".solution").first
     expect(solution).to_have_class(re.compile("toggle-hidden"))
     folded = solution.bounding_box()["height"]
-    solution.locator(".admonition-title").click()
+    solution.locator("button.toggle-button").click()  # on a phone, the middle of the title is a link
     expect(solution).not_to_have_class(re.compile("toggle-hidden"))
     page.wait_for_function("([box, folded]) => box.offsetHeight > 2 * folded", arg=[solution.element_handle(), folded])
 
