@@ -45,3 +45,11 @@ def test_a_prior_is_the_product_of_its_entries():
 def test_the_number_of_workers_never_changes_a_result():
     serial, parallel = (uq.replicate(lambda i, rng: i + rng.random(), 5, rng=3, n_jobs=n) for n in (1, 2))
     assert serial == parallel and len({value % 1 for value in serial}) == 5
+
+
+def test_a_warning_in_a_worker_reaches_the_caller():
+    def job(i, rng):
+        return uq.Emulator(lengthscales=1).fit(np.arange(6.0), np.sin(np.arange(6))).predict(1000.0 * i).mean
+
+    with pytest.warns(uq.ExtrapolationWarning, match="far outside"):
+        uq.replicate(job, 2, n_jobs=2)

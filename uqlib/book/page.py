@@ -1,9 +1,9 @@
-"""What a notebook uses to put its numbers, figures and verdicts on the page."""
+"""What a notebook uses to size its analyses, and to put its numbers, figures and verdicts on the page."""
 
 import os
 import warnings
 from base64 import b64encode
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from io import BytesIO
 from pathlib import Path
 from types import SimpleNamespace
@@ -15,15 +15,17 @@ import pandas as pd
 from IPython.display import display
 from PIL import Image
 
-from ..core.checks import choice
+from ..core.checks import SamplingWarning, choice, warn
+from ..core.diagnostics import ESS_AT_LEAST, R_HAT_AT_MOST, summarise
 from ..core.parallel import one_thread
 from ..plots import use_style
 from . import PROFILES
 
-__all__ = ["claims", "figure", "numbers", "start", "table", "verdict"]
+__all__ = ["claims", "figure", "numbers", "settled", "start", "table", "verdict"]
 
 KINDS = ("original", "substitute", "simulated")
 VERDICTS = ("reproduced", "reproduced in kind", "differs", "cannot be tested")
+DOUBLINGS = 4
 
 
 def start(profile: str, **sizes: tuple[Any, Any, Any]) -> Any:
@@ -43,7 +45,38 @@ def start(profile: str, **sizes: tuple[Any, Any, Any]) -> Any:
     else:
         joblib.parallel_config(n_jobs=-1)
     warnings.formatwarning = lambda message, category, *_, **__: f"{category.__name__}: {message}\n"  # no local path
+    if profile == "quick" and sizes:
+        print("At the quick profile the samples are small, so the numbers are rough and may not bear out the text.")
     return SimpleNamespace(**{name: values[column] for name, values in sizes.items()})
+
+
+def settled(
+    sample: Callable[..., Any],
+    draws: int,
+    profile: str,
+    *,
+    watch: Sequence[str] = (),
+    r_hat: float = R_HAT_AT_MOST,
+    ess: float = ESS_AT_LEAST,
+    **options: Any,
+) -> Any:
+    """Call ``sample(draws, **options)``, and again with twice the draws until R̂ and the effective size are good.
+
+    `watch` names the parameters that must pass, by default all. After four doublings it warns and gives up.
+    The ``"quick"`` profile takes the first run as it is.
+    """
+    for doublings in range(DOUBLINGS + 1):
+        with warnings.catch_warnings(action="ignore", category=SamplingWarning):
+            found = sample(draws * 2**doublings, **options)
+        checks = summarise(found)
+        checks = checks.filter(watch or checks.index, axis=0)
+        poor = checks.index[~((checks.r_hat <= r_hat) & (checks.ess >= ess))]
+        if profile == "quick" or poor.empty:
+            return found
+        if found.sizes["draw"] < draws * 2**doublings:  # the user interrupted it, and it kept what it had
+            break
+    warn(f"The chains have not settled for {', '.join(poor)} after {found.sizes['draw']} draws.", SamplingWarning)
+    return found
 
 
 def _glue(name: str, bundle: dict[str, Any], *, visible: bool) -> None:

@@ -14,7 +14,7 @@ from .bounds import Box, laplace
 from .checks import Array, SamplingWarning, Seed, count, number, warn
 from .diagnostics import diagnose
 from .metropolis import Chain
-from .parallel import one_thread
+from .parallel import one_thread, workers
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -36,19 +36,15 @@ def run_chains(
     neither the workers nor the length of the rounds changes the result. An interrupt ends the run at the last
     whole round; during the warm-up there is nothing to keep, and it is passed on.
     """
-    from joblib import Parallel, delayed
+    from joblib import delayed
     from tqdm import tqdm
 
     total, done, steps = count(warmup, "warmup", 0) + count(draws, "draws"), 0, 25
     rounds: list[Sequence[Array]] = []
     watched = sys.stderr.isatty() or hasattr(builtins, "get_ipython")
     hidden = not (progress and watched) or bool(os.environ.get("TQDM_DISABLE"))
-    pool = Parallel(n_jobs, max_nbytes=None)  # joblib would otherwise hand a large chain over read-only
     try:
-        with (
-            tqdm(total=total, disable=hidden, delay=1, leave=False, unit="step") as bar,
-            pool,
-        ):
+        with tqdm(total=total, disable=hidden, delay=1, leave=False, unit="step") as bar, workers(n_jobs) as pool:
             while done < total:
                 steps, began = min(steps, total - done), time.perf_counter()
                 chains, records = zip(*pool(delayed(_advance)(c, model, steps) for c in chains), strict=True)

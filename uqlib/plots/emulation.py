@@ -73,7 +73,7 @@ def sobol(indices: Any, *, ax: Any = None) -> Any:
     rows = np.arange(len(table))
     for shift, name, marker, colour in ((0.15, "first", "o", COLOURS[0]), (-0.15, "total", "s", COLOURS[1])):
         ax.hlines(rows + shift, table[f"{name}_low"], table[f"{name}_high"], color=colour)
-        ax.plot(table[name], rows + shift, marker, color=colour, label="alone" if name == "first" else "in total")
+        ax.plot(table[name], rows + shift, marker, color=colour, label="first-order" if name == "first" else "total")
     ax.set_yticks(rows, [literal(str(name)) for name in table.index])
     ax.set(xlabel="share of the output's variance")
     ax.legend(loc="lower right")

@@ -24,7 +24,8 @@ def implausibility(
     names = [choice(name, "Each of inputs", list(X)) for name in inputs or X]
     score, k = np.minimum(match.score(X), 1e9), len(names)
     kept = 1.0 * (score <= match.threshold)
-    figure, axes = plt.subplots(k, k, figsize=(1.5 * k + 1.6, 1.5 * k), squeeze=False, layout="constrained")
+    side = max(1.5 * k, 4.2)
+    figure, axes = plt.subplots(k, k, figsize=(side + 1.6, side), squeeze=False, layout="constrained")
     meshes = {}
     for (i, j), ax in np.ndenumerate(axes):
         x, y = X[names[j]], X[names[i]]
@@ -37,7 +38,13 @@ def implausibility(
             meshes[i > j] = ax.pcolormesh(found.x_edge, found.y_edge, found.statistic.T, vmin=0, **style)
         ax.set(xlabel=literal(names[j]), ylabel=literal(names[i]), xlim=(x.min(), x.max()), ylim=(y.min(), y.max()))
         ax.label_outer()
+        if i == 0 and j == k - 1 > 0:  # the first row's input is named on its right
+            ax.yaxis.set_label_position("right")
+            ax.set(ylabel=literal(names[0]))
+            ax.tick_params(right=True, labelright=True)
+    axes[0, 0].set_yticks(axes[0, 0].get_ylim(), ["0", "1"])  # the one diagonal panel whose axis is labelled
+    axes[0, 0].set(ylabel="share kept")
     for below, mesh in meshes.items():
         rows = axes[k // 2 :] if below else axes[: k // 2]
-        figure.colorbar(mesh, ax=rows, label="share not ruled out" if below else "least implausibility")
+        figure.colorbar(mesh, ax=rows, label="share kept" if below else "least implausibility")
     return figure

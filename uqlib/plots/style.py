@@ -17,6 +17,7 @@ STYLE: dict[Any, Any] = {
     "figure.constrained_layout.use": True,
     "figure.dpi": 110,
     "figure.figsize": (7.0, 3.3),
+    "figure.labelsize": "medium",
     "font.size": 9.5,
     "image.cmap": "viridis",
     "legend.fontsize": "small",
