@@ -11,6 +11,7 @@ from pathlib import Path
 
 from . import UqlibWarning, __version__
 from .book import PROFILES
+from .core.storage import located
 from .resources import ROOT
 from .tables.runs import emulate
 
@@ -53,7 +54,7 @@ def _init(arguments: argparse.Namespace) -> int:
     _require("book", "jupytext")
     from .book import course
 
-    written = course.write_copy(arguments.folder.expanduser(), arguments.student)
+    written = course.write_copy(located(arguments.folder), arguments.student)
     print(f"Wrote {written} files to {arguments.folder}. Go there, and try `uqlib lab`, `uqlib run 1` or `uqlib book`.")
     return 0
 
@@ -105,7 +106,7 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("notebook", help="a label such as 3 or 1b")
     run.add_argument("-p", "--parameter", nargs=2, action="append", default=[], metavar=("NAME", "VALUE"))
     run.add_argument("--profile", choices=PROFILES, help="the size of the analyses")
-    run.add_argument("-o", "--output", type=Path, metavar="FOLDER", help="by default a new folder under runs/")
+    run.add_argument("-o", "--output", type=located, metavar="FOLDER", help="by default a new folder under runs/")
     run.set_defaults(run=_run)
 
     init = commands.add_parser("init", help="write a working copy of the chapters and the book")

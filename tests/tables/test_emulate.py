@@ -14,6 +14,7 @@ RUNS = pd.DataFrame({"Run": range(1, 21), "a": X[:, 0], "=b": X[:, 1], "SAT": y,
 @pytest.fixture(autouse=True)
 def files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("HOME", str(tmp_path))
     RUNS.to_csv("runs.csv", index=False)
     pd.DataFrame(NEW[:, ::-1], columns=["=B", " A"]).to_csv("new.csv", index=False)
 
@@ -45,6 +46,9 @@ def test_the_report_goes_to_standard_output(capsys):
         ("runs.csv --output SAT --inputs a,SAT", "includes the output"),
         ("runs.csv --output SAT --inputs a,Run --at new.csv", "new.csv has no column 'Run'"),
         ("runs.csv --output SAT --save runs.csv", "would overwrite"),
+        ("runs.csv --output SAT --save new.csv", "would overwrite"),
+        ("runs.csv --output SAT --save ~/runs.csv", "would overwrite"),
+        ("~runs.csv --output SAT", "~runs.csv"),
         ("runs.csv --output SAT --save no/fit", "does not exist"),
         ("new.csv --output A --basis quadratic --header 3", "uqlib: "),
     ],
@@ -59,3 +63,47 @@ def test_conflicting_repeats_name_their_lines_and_the_flag(capsys):
     assert main(["emulate", "runs.csv", "--output", "SAT", "--inputs", "a,=b"]) == 1
     err = capsys.readouterr().err
     assert "line 2)" in err and "line 22)" in err and "--noisy" in err
+
+
+def emulate(table, capsys, *options):
+    table.to_csv("runs.csv", index=False)
+    status = main(["emulate", "runs.csv", "--output", "SAT", *options])
+    return status, *capsys.readouterr()
+
+
+@pytest.mark.parametrize("fill", [-999999, -9999.99, -99, 9999, 999.9, -32768, -1e10, 9.969209968386869e36])
+def test_a_fill_value_marks_a_failed_run(capsys, fill):
+    assert "1 of 20 (line 5)" in emulate(RUNS.replace({y[3]: fill}), capsys)[2]
+
+
+def test_nines_among_their_like_are_a_result(capsys):
+    assert "Emulator of 20 runs" in emulate(RUNS.assign(SAT=(y - y[3]) * 30 + 99), capsys)[1]
+
+
+def test_a_wild_output_is_named(capsys):
+    assert "1234.5 on line 5 is far from" in emulate(RUNS.replace({y[3]: 1234.5}), capsys)[2]
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [("run_id", [*range(10)] * 2), ("slurm_job_id", range(500, 700, 10)), ("realization", range(1, 41, 2))],
+)
+def test_run_numbers_are_known_by_name_too(capsys, name, values):
+    assert f"{name!r} looks like run numbers" in emulate(RUNS.assign(**{name: values}), capsys)[2]
+
+
+@pytest.mark.parametrize("rows", [3001, 200_000])
+def test_too_many_runs_are_refused(capsys, rows):
+    status, _, err = emulate(pd.DataFrame({"a": range(rows), "SAT": 1}), capsys)
+    assert status == 1 and "limit of 3000 rows" in err
+
+
+def test_only_a_saved_fit_is_replaced(capsys):
+    assert emulate(RUNS[:12], capsys, "--save", "fit")[0] == emulate(RUNS, capsys, "--save", "fit")[0] == 0
+    assert len(uq.load("fit").y) == 20
+
+
+def test_the_new_points_keep_their_own_decimal_mark(capsys):
+    RUNS.to_csv("european.csv", sep=";", decimal=",", index=False)
+    assert main(["emulate", "european.csv", "--output", "SAT", "--decimal", ",", "--at", "new.csv"]) == 0
+    assert_close(pd.read_csv(io.StringIO(capsys.readouterr().out)).iloc[:, :2], NEW)

@@ -37,7 +37,13 @@ def read(tmp_path, content, **options):
         CLEAN.replace("3e-05", "0.3D-04").replace("-2", "−2").replace("1200.25", '"1,200.25"'),
         CLEAN.replace("7,8", "a,é,SAT\n7,8"),
         '"a" "é" "SAT"\n"1" 1.5 -2 1200.25\n"2" 0.25 3e-05 14\n"3" 7 8 9.5\n',
+        '"a","é","SAT"\n"1",1.5,-2,1200.25\n"2",0.25,3e-05,14\n"3",7,8,9.5\n',
         EXPECTED.to_csv(),
+        EXPECTED.set_axis([0, 1, 0]).to_csv(),
+        *(mark + CLEAN.replace(",", " ") for mark in ("% ", "%", "Run on 12 March 2024\n")),
+        CLEAN.replace("a,é,SAT", "# a é SAT"),
+        CLEAN.replace(",", " ").replace("a é SAT", "# a,é,SAT"),
+        *(CLEAN.replace(",", mark).replace("14", "14 # rerun") for mark in ", "),
     ],
 )
 def test_a_file_as_people_save_it_gives_the_same_numbers(tmp_path, content):
@@ -80,6 +86,7 @@ def test_text_among_numbers_and_a_total_are_reported(tmp_path):
     [
         ("a;b\n1,234;5\n2,345;6\n", "'1,234' on line 2.*decimal option", {"decimal": ","}, 1.234),
         ("a;b\n1.234;5,5\n2.345;6\n", "'1.234' on line 2", {"decimal": ","}, 1234),
+        ("# a b\n# m K\n1 2\n3 4\n", "Lines 1 and 2 could both be the header", {"header": 1}, 1),
         ("a,b\nm,K\n1,2\n3,4\n5,6\n", "Lines 1 and 2 could both be the header", {"header": 2}, 1),
     ],
 )
@@ -97,6 +104,8 @@ def test_an_ambiguity_is_named_and_an_option_settles_it(tmp_path, content, messa
         ("1,2\n3,4\n", "No line above line 1 names"),
         (CLEAN + "1,2\n4,5,6\n", "Line 5 has 2 values"),
         ("a,a\n1,2\n", "More than one column is called 'a'"),
+        ('a,b,note\n1,2,ok\n3,4,"odd\n5,6,ok\n7,8,ok\n', "quotation mark on line 3"),
+        ("a,,b\n1,2.5,3\n", "holds '2.5' has no name"),
         ("a;b\n1.5;2,5\n", "mixes decimal points"),
         (b"\xd0\xcf\x11\xe0\x01\x02\x03 binary", "not a text table"),
         (b"PK\x03\x04 broken", "damaged"),
@@ -118,3 +127,42 @@ def test_a_header_that_is_one_name_short_shifts_nothing(tmp_path):
     for content in ("a,b\n0.1,2,3\n0.2,3,4\n", "a b\n0.1 2 3\n0.2 3 4\n"):
         with pytest.raises(ValueError, match="names 2 columns, but the rows have 3"):
             read(tmp_path, content)
+
+
+def test_an_unusual_first_column_is_kept_or_reported(tmp_path):
+    assert list(read(tmp_path, "#,a,b\n1,0.5,2\n2,0.6,3\n")) == ["#", "a", "b"]
+    with pytest.warns(uq.UqlibWarning, match="taken as row names"):
+        assert list(read(tmp_path, "a b\n10 0.5 3.2\n50 0.3 3.3\n").index) == ["10", "50"]
+
+
+@pytest.mark.parametrize("content", ["# a b\n0.4 nan\n0.5 1.5\n0.6 1.6\n", "a,b\n#####,2\n0.5,1.5\n0.6,1.6\n"])
+def test_a_first_run_that_failed_is_still_a_row(tmp_path, content):
+    assert read(tmp_path, content).isna().sum(axis=1).tolist() == [1, 0, 0]
+
+
+def test_a_column_is_numeric_even_if_most_runs_failed(tmp_path):
+    with pytest.warns(uq.UqlibWarning, match="'FAILED' on line 3"):
+        assert read(tmp_path, "a,b\n1,2\n2,FAILED\n3,FAILED\n4,FAILED\n5,6\n").b.sum() == 8
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        pd.concat([EXPECTED, EXPECTED.describe()]).to_csv(),
+        EXPECTED.set_axis(list("pqr")).to_csv() + "Mean,3,2,408\nStd Dev,3.6,5.3,686\n",
+        EXPECTED.set_axis(list("pqr")).to_csv() + "max,7,8,1200.25\n",
+        EXPECTED.to_csv() + "Gemiddelde,3,2,408\n",
+        CLEAN + "Source: model v2, run in 2024\n",
+    ],
+)
+def test_summaries_and_notes_at_the_foot_are_not_runs(tmp_path, content):
+    with pytest.warns(uq.UqlibWarning, match="taken as a note"):
+        pd.testing.assert_frame_equal(read(tmp_path, content).reset_index(drop=True), EXPECTED)
+
+
+def test_cases_called_min_and_max_are_not_summaries(tmp_path):
+    assert len(read(tmp_path, "case,a,b\nmid,.5,3\nmin,.1,1.5\nmax,.9,4.5\n")) == 3
+
+
+def test_a_note_may_run_over_two_lines(tmp_path):
+    assert read(tmp_path, 'a,b,note\n1,2,"slow\nrerun on day 3"\n3,4,ok\n').b.tolist() == [2, 4]

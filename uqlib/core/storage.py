@@ -16,10 +16,15 @@ FORMAT_VERSION = 1
 FilePath: TypeAlias = str | os.PathLike[str]
 
 
+def located(path: FilePath) -> Path:
+    """The path with ``~`` expanded. Unlike pathlib, this leaves a name such as ``~runs.csv`` as it is."""
+    return Path(os.path.expanduser(path))
+
+
 @contextmanager
 def replacing(path: FilePath) -> Iterator[Path]:
     """Give a scratch path that takes the place of `path` only once it has been written in full."""
-    target = Path(path).expanduser().resolve()
+    target = located(path).resolve()
     if target.is_dir():
         raise ValueError(f"path {os.fspath(path)!r} is a folder; give the name of a file.")
     if not target.parent.is_dir():
@@ -45,22 +50,13 @@ def write(path: FilePath, kind: str, header: Mapping[str, Any], arrays: Mapping[
 def read(path: FilePath) -> tuple[dict[str, Any], dict[str, Any]]:
     """The header and the arrays of a saved file."""
     unreadable = f"{os.fspath(path)!r} is not a file saved by uqlib, or it is damaged."
-    with Path(path).expanduser().open("rb") as file:
+    with located(path).open("rb") as file:
         try:
             with np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
                 arrays = dict(archive)
             header = json.loads(str(arrays.pop("header")))
             ours, newer = header["format"] == "uqlib", header["version"] > FORMAT_VERSION
-        except (
-            ValueError,
-            TypeError,
-            KeyError,
-            EOFError,
-            OSError,
-            RuntimeError,
-            zipfile.BadZipFile,
-            zlib.error,
-        ):
+        except (ValueError, TypeError, KeyError, EOFError, OSError, RuntimeError, zipfile.BadZipFile, zlib.error):
             raise ValueError(unreadable) from None
     if not ours:
         raise ValueError(unreadable)

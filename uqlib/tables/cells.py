@@ -6,6 +6,7 @@ import io
 import re
 import warnings
 import zipfile
+from itertools import islice
 from pathlib import Path
 from typing import TypeAlias
 
@@ -15,6 +16,7 @@ Rows: TypeAlias = list[tuple[int, list[str]]]
 MAX_BYTES = 50_000_000
 MARKS = {"utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)}
 WORD = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
+END_COMMENT = re.compile(r'(?<=\d)[ \t]+# [^,;|"\t\r\n]*(?=[\r\n]|$)')
 
 
 def read_bytes(path: Path) -> bytes:
@@ -55,7 +57,7 @@ def _filled(rows: Rows) -> Rows:
 
 def split(text: str, delimiter: str) -> Rows:
     """A space stands for any run of white space."""
-    lines = io.StringIO(text.replace("\ufeff", ""), newline=None)
+    lines = io.StringIO(END_COMMENT.sub("", text.replace("\ufeff", "")), newline=None)
     if delimiter == " ":
         return _filled(
             [(i, [a.replace('""', '"') or b for a, b in WORD.findall(line)]) for i, line in enumerate(lines, 1)]
@@ -67,8 +69,19 @@ def split(text: str, delimiter: str) -> Rows:
         raise ValueError(f"A quotation mark before line {reader.line_num} is never closed.") from None
 
 
-def workbook(content: bytes, sheet: str | None) -> Rows:
-    """The only sheet that holds anything, or the one named. Numbers are written so that no digit is lost or misread."""
+def require_closed_quotes(rows: Rows, delimiter: str) -> None:
+    """A quoted cell may run over several lines, but not over ones that look like rows of the table."""
+    for end, row in rows:
+        inner = [line for cell in row for line in cell.split("\n")[1:]]
+        if any(line.count(delimiter) >= max(len(row) - 1, 1) and re.search(r"\d", line) for line in inner):
+            raise ValueError(f"A quotation mark on line {end - len(inner)} is not closed there; remove or close it.")
+
+
+def workbook(content: bytes, sheet: str | None, most: int | None = None) -> Rows:
+    """The only sheet that holds anything, or the one named, up to `most` rows of it.
+
+    Numbers are written so that no digit is lost or misread.
+    """
     import openpyxl
 
     try:
@@ -78,7 +91,8 @@ def workbook(content: bytes, sheet: str | None) -> Rows:
             sheets = {}
             for page in openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets:
                 page.reset_dimensions()
-                sheets[page.title] = _filled([(i, [_text(v) for v in row]) for i, row in enumerate(page.values, 1)])
+                used = ((i, row) for i, row in enumerate(page.values, 1) if any(v is not None for v in row))
+                sheets[page.title] = _filled([(i, [_text(v) for v in row]) for i, row in islice(used, most)])
     except OverflowError:
         raise ValueError(f"It unpacks to over {MAX_BYTES // 10**5} MB. Keep only the sheet that you need.") from None
     except Exception:  # a damaged workbook can fail anywhere in zipfile, the XML parser or openpyxl

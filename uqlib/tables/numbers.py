@@ -4,7 +4,9 @@ import re
 from collections.abc import Iterable
 from functools import lru_cache
 
-MISSING = re.compile(r"|na|n/a|[+-]?nan|null|none|missing|[-–—.?]|\*+|#[a-z/0]+[!?]?|[+-]?inf(inity)?", re.IGNORECASE)
+MISSING = re.compile(
+    r"|na|n/a|[+-]?nan|null|none|missing|[-–—.?]|\*+|##+|#[a-z/0]+[!?]?|[+-]?inf(inity)?", re.IGNORECASE
+)
 
 
 def _pattern(decimal: str, group: str) -> re.Pattern[str]:

@@ -4,22 +4,22 @@ import argparse
 import csv
 import re
 import sys
+import warnings
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..core import storage
 from ..core.checks import warn
 from ..emulation.emulator import Emulator
-from .reading import read_table
+from ..emulation.fit import EmulatorFit
+from .reading import read_at_most, read_table
+from .screening import failed_cells, likely_inputs
 
 MAX_RUNS = 3000
-LABEL = re.compile(
-    r"#|(run|sim(ulation)?|member|file|case|row|job|exp(eriment)?|sample)?[ _.-]?(id|no\.?|nr|num(ber)?|index|#)?",
-    re.IGNORECASE,
-)
-FILL_VALUES = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -99.99, -(2**30), 1e20, -1e20)
+SURPRISE = 5
+"""A run is named if it is this many standard deviations from what the others predict."""
 
 
 def _column(table: Any, wanted: str, file: str) -> str:
@@ -37,39 +37,6 @@ def _column(table: Any, wanted: str, file: str) -> str:
     return found[0]
 
 
-def _inputs(table: Any, output: str) -> list[str]:
-    """Every other column, but for text and run numbers."""
-    chosen = []
-    for name in table.columns.drop(output):
-        values = table[name].dropna()
-        if values.dtype.kind != "f" or values.empty:
-            warn(f"Column {name!r} holds no numbers, and is left out.")
-        elif (
-            values.is_unique
-            and (values % 1 == 0).all()
-            and (
-                LABEL.fullmatch(name)
-                or np.ptp(values) == len(values) - 1
-                or np.ptp(values) < 1.25 * len(table)
-                and values.min() in (0, 1)
-                or (np.diff(values) == 1).all()
-            )
-        ):
-            warn(f"Column {name!r} looks like run numbers, and is left out. If it is an input, list it in --inputs.")
-        else:
-            chosen.append(name)
-    if not chosen:
-        raise ValueError("No column is left to be an input; list the inputs in --inputs.")
-    return chosen
-
-
-def _failed(table: Any) -> Any:
-    """Which cells are missing, or hold a value that programs write for missing."""
-    values = table.to_numpy()
-    wild = np.abs(values) > np.maximum(1e29, 1e6 * table.abs().quantile(0.25).to_numpy())
-    return np.isnan(values) | wild | np.isclose(values[..., None], FILL_VALUES, rtol=1e-7, atol=0).any(axis=2)
-
-
 def _as_text(name: str) -> str:
     """Keep a spreadsheet from taking a column's name for a formula."""
     return f"'{name}" if name.startswith(("=", "+", "-", "@")) else name
@@ -84,14 +51,18 @@ def _write(points: Any, prediction: Any) -> None:
     writer.writerows([f"{value:.12g}" for value in row] for row in np.hstack([points, prediction]))
 
 
-def _points(file: str, inputs: Sequence[str], options: dict[str, Any]) -> Any:
+def _points(file: str, inputs: Sequence[str], decimal: str | None, encoding: str | None) -> Any:
+    """The runs' decimal mark is used only if this file leaves its own in doubt."""
     try:
-        table = read_table(file, **options)
+        try:
+            table = read_table(file, encoding=encoding)
+        except ValueError:
+            table = read_table(file, decimal=decimal, encoding=encoding)
     except ValueError as error:
         raise ValueError(f"{error} (--header and --sheet apply only to the runs, so edit this file.)") from None
     points = table[[_column(table, name, file) for name in inputs]].set_axis(list(inputs), axis=1)
     points.index = [f"line {line}" for line in table.attrs["lines"]]
-    if (gaps := _failed(points)).any():
+    if (gaps := failed_cells(points)).any():
         row, column = np.argwhere(gaps)[0]
         raise ValueError(
             f"{file} has no value for {inputs[column]!r} on {points.index[row]}; fill it in, or drop the line."
@@ -99,45 +70,88 @@ def _points(file: str, inputs: Sequence[str], options: dict[str, Any]) -> Any:
     return points
 
 
-def emulate(arguments: argparse.Namespace) -> int:
-    file, shared = arguments.runs, {"decimal": arguments.decimal, "encoding": arguments.encoding}
-    if arguments.save and Path(arguments.save).resolve() in [
-        Path(name).resolve() for name in (file, arguments.at) if name
-    ]:
-        raise ValueError(f"--save would overwrite the table {arguments.save}; give another name.")
-    table = read_table(file, sheet=arguments.sheet, header=arguments.header, **shared)
-    if len(table) > MAX_RUNS:
-        raise ValueError(f"{file} has {len(table)} runs, and the limit is {MAX_RUNS}. Use a subset.")
+def _require_replaceable(path: str) -> None:
+    """Only an earlier fit is ever overwritten."""
+    if storage.located(path).is_file():
+        try:
+            storage.read(path)
+        except ValueError:
+            raise ValueError(f"--save would overwrite {path}, which is not a saved fit; give another name.") from None
+
+
+def _runs(arguments: argparse.Namespace) -> Any:
+    """The runs that did not fail, labelled by line: their inputs, and then the output."""
+    file = arguments.runs
+    options = {name: getattr(arguments, name) for name in ("sheet", "header", "decimal", "encoding")}
+    table = read_at_most(file, MAX_RUNS, **options)
     output = _column(table, arguments.output, file)
-    inputs = (
-        [_column(table, name, file) for name in arguments.inputs.split(",")]
-        if arguments.inputs
-        else _inputs(table, output)
-    )
+    if arguments.inputs:
+        inputs = [_column(table, name, file) for name in arguments.inputs.split(",")]
+    else:
+        inputs = likely_inputs(table.drop(columns=output))
     if len({output, *inputs}) <= len(inputs):
         raise ValueError("--inputs repeats a column, or includes the output; list each input once.")
     runs = table[[*inputs, output]].set_axis([f"line {line}" for line in table.attrs["lines"]])
-    if (failed := _failed(runs).any(axis=1)).any():
-        listed = ", ".join(runs.index[failed][:20]) + (", ..." if failed.sum() > 20 else "")
-        warn(
-            f"Failed runs left out, as a value is missing or is a fill value: {failed.sum()} of {len(runs)} ({listed})."
+    if empty := [name for name in runs if runs[name].isna().all()]:
+        raise ValueError(
+            f"Column {empty[0]!r} of {file} is empty. If it holds formulas, save the file from a spreadsheet program, "
+            "which calculates them."
         )
+    failed = failed_cells(runs).any(axis=1)
     if failed.all():
         raise ValueError(f"Every run in {file} lacks an input or the output.")
-    points = _points(arguments.at, inputs, shared) if arguments.at else None
+    if failed.any():
+        listed = ", ".join(runs.index[failed][:20]) + (", ..." if failed.sum() > 20 else "")
+        warn(f"Failed runs left out, as a value is missing or a fill value: {failed.sum()} of {len(runs)} ({listed}).")
+    return runs[~failed]
+
+
+def _fit(runs: Any, arguments: argparse.Namespace) -> EmulatorFit:
+    """Fit, with the library's messages put in the command's terms."""
+    terms = {
+        "nugget='estimate'": "--noisy",
+        "basis='constant'": "--basis constant",
+        "X": arguments.runs,
+        "y": runs.columns[-1],
+    }
+
+    def reworded(message: object) -> str:
+        return re.sub(
+            r"nugget='estimate'|basis='constant'|(?<![\w'])[Xy](?![\w'])", lambda m: terms[m[0]], str(message)
+        )
 
     emulator = Emulator(arguments.basis, nugget="estimate" if arguments.noisy else 0)
     try:
-        fit = emulator.fit(runs[~failed][inputs], runs[~failed][output])
+        with warnings.catch_warnings(record=True) as caught:
+            fit = emulator.fit(runs.iloc[:, :-1], runs.iloc[:, -1])
     except ValueError as error:
-        message = str(error).replace("nugget='estimate'", "--noisy").replace("basis='constant'", "--basis constant")
-        raise ValueError(re.sub(r"\bX\b", lambda _: file, message)) from None
-    report = sys.stderr if arguments.at else sys.stdout
-    print(f"Output: {output}\n{fit}\n", file=report)
+        raise ValueError(reworded(error)) from None
+    for warning in caught:
+        warn(reworded(warning.message), warning.category)
+    return fit
+
+
+def _validation(fit: EmulatorFit, runs: Any) -> str:
     try:
-        print(f"Each run predicted from the others. {fit.leave_one_out()}", file=report)
+        check = fit.leave_one_out()
     except ValueError:
-        warn("The fit is not validated, as an input differs from its usual value in only one run. Add runs.")
+        return "The fit is not validated, as an input differs from its usual value in only one run. Add runs."
+    worst = np.abs(check.standardised).argmax()
+    if abs(check.standardised[worst]) > SURPRISE and check.rmse > 1e-6 * np.ptp(fit.y):
+        line = runs.index[(runs == [*fit.X[worst], fit.y[worst]]).all(axis=1)][0]
+        warn(f"The output {fit.y[worst]:g} on {line} is far from what the other runs predict. Check that run.")
+    return f"Each run predicted from the others. {check}"
+
+
+def emulate(arguments: argparse.Namespace) -> int:
+    if arguments.save:
+        _require_replaceable(arguments.save)
+    runs, points = _runs(arguments), None
+    *inputs, output = runs.columns
+    if arguments.at:
+        points = _points(arguments.at, inputs, arguments.decimal, arguments.encoding)
+    fit, report = _fit(runs, arguments), sys.stderr if arguments.at else sys.stdout
+    print(f"Output: {output}\n{fit}\n\n{_validation(fit, runs)}", file=report)
     if arguments.save:
         fit.save(arguments.save)
         print(f"Saved to {arguments.save}", file=report)

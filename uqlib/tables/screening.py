@@ -1,0 +1,58 @@
+"""Telling inputs from run numbers, and results from the marks of failed runs."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from ..core.checks import Array, warn
+
+RUN_NUMBER = re.compile(
+    r"((\w+[ _.-])?(run|member|job|reali[sz]ation|id)|sim(ulation)?|file|case|row|exp(eriment)?|sample)?"
+    r"[ _.-]?(id|no\.?|nr|num(ber)?|index|#)?",
+    re.IGNORECASE,
+)
+FILL_VALUES = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -99.99, -(2**30), 1e20, -1e20, 9.96921e36)
+MAYBE_FILL = re.compile(r"-?(99+(\.9+)?|3276[78]|6553[56]|214748364[78]|1e\+\d+|10{6,})")
+
+
+def _counts_the_runs(values: Array, rows: int) -> bool:
+    """Whether whole numbers are all different and all but consecutive."""
+    span, distinct = np.ptp(values), len(np.unique(values)) == len(values)
+    return distinct and bool(span == len(values) - 1 or (span < 1.25 * rows and values.min() in (0, 1)))
+
+
+def likely_inputs(table: Any) -> list[str]:
+    """Every column but those of text and of run numbers, which are reported."""
+    chosen = []
+    for name in table:
+        values = table[name].dropna().to_numpy()
+        if not len(values):
+            warn(f"Column {name!r} is empty, and is left out.")
+        elif values.dtype.kind != "f":
+            warn(f"Column {name!r} holds text, such as {values[0][:30]!r}, and is left out.")
+        elif (values % 1 == 0).all() and (RUN_NUMBER.fullmatch(name) or _counts_the_runs(values, len(table))):
+            warn(f"Column {name!r} looks like run numbers, and is left out. If it is an input, list it in --inputs.")
+        else:
+            chosen.append(name)
+    if not chosen:
+        raise ValueError("No column is left to be an input; list the inputs in --inputs.")
+    return chosen
+
+
+def _failed(values: Array) -> Any:
+    """A value such as −99 or 9999 could be real, so it counts only if it lies far from all the others."""
+    failed = np.isnan(values) | np.isclose(values[:, None], FILL_VALUES, rtol=1e-6, atol=0).any(axis=1)
+    if failed.all():
+        return failed
+    failed |= np.abs(values) > max(1e29, 1e6 * np.quantile(np.abs(values[~failed]), 0.25))
+    doubtful = np.array([MAYBE_FILL.fullmatch(f"{value:.10g}") is not None for value in values])
+    rest = values[~failed & ~doubtful]
+    if len(np.unique(rest)) < 5:
+        return failed
+    return failed | doubtful & (np.abs(values - np.median(rest)) > 10 * np.ptp(rest))
+
+
+def failed_cells(table: Any) -> Any:
+    """Which cells are missing, or hold a value that programs write for missing."""
+    return np.column_stack([_failed(column) for column in table.to_numpy().T])
