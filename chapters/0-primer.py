@@ -39,8 +39,9 @@ rng = np.random.default_rng(seed)
 # p(\theta \mid z) \propto p(\theta)\, p(z \mid \theta).
 # $$
 #
-# Say that the sensitivity of some climate is $3 \pm 1$ K beforehand. Theory says that the warming so far should be
-# 0.4 times that, and we measure $0.9 \pm 0.2$ K. With one unknown, a grid does the job.
+# A climate's *sensitivity* is how much it would warm if CO₂ were doubled. Say that we believe it to be $3 \pm 1$ K; in
+# this book, ± is followed by a standard deviation. Theory says that the warming so far should be 0.4 times that, and we
+# measure $0.9 \pm 0.2$ K. With one unknown, a grid does the job.
 
 
 # %%
@@ -109,9 +110,10 @@ page.numbers(".2f", walk_mean=np.mean(chain[100:]))
 # ```
 #
 # The first steps are thrown away as *warm-up*. The rest are correlated, so they are worth fewer independent draws:
-# their *effective sample size*. To check that a walk has settled, run several from different starts. $\hat R$
-# compares the spread between them with the spread within each, and should be very near 1. `uqlib` tunes the steps,
-# runs four chains (here of 1,000 draws each), and warns if they are too short.
+# their *effective sample size*. To check that a walk has settled, run several from different starts. $\hat R$ compares
+# the spread between them with the spread within each, and should be very near 1. `uqlib` tunes the steps, runs four
+# chains (here of 1,000 draws each), and warns if they are too short. In its summary, `low` and `high` bound a 95%
+# interval.
 
 # %%
 draws = uq.metropolis(lambda x: log_posterior(x[0]), {"sensitivity": 5.5}, draws=1000, warmup=300, rng=rng, n_jobs=1)

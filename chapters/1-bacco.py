@@ -40,7 +40,7 @@ from scipy import stats
 import uqlib as uq
 from uqlib.book import page
 
-size = page.start(profile, toys=(6, 40, 100), problems=(2, 20, 40), climate_runs=(24, 30, 100))
+size = page.start(profile, toys=(6, 40, 100), problems=(2, 20, 40), chains=(2, 4, 4), climate_runs=(24, 30, 100))
 streams = iter(np.random.default_rng(seed).spawn(20))  # a generator for each experiment
 blue, red, green, orange, *_ = uq.plots.COLOURS
 
@@ -76,7 +76,7 @@ A, t = correlation(x, x), correlation(x, grid)
 mean = t.T @ np.linalg.solve(A, y)
 covariance = correlation(grid, grid) - t.T @ np.linalg.solve(A, t)
 
-# %% tags=["remove-output"]
+# %% tags=["hide-input", "remove-output"]
 rng = next(streams)
 fig, axes = plt.subplots(1, 2, sharey=True)
 for ax, m, V in zip(axes, (0 * grid, mean), (correlation(grid, grid), covariance), strict=True):
@@ -145,7 +145,7 @@ print("The same:", np.allclose(p.mean, m_star) and np.allclose(p.sd**2, variance
 #   so it is $\sqrt{(\nu - 2)/\nu}$ times one. Without the factor, intervals are too wide.
 # - The last bracket of its $c^*$ has lost $-t(x')^\top$, and both exponents of its prior lack a minus sign.
 # - Its equation 5 needs $\hat\sigma^2$ as the base, not $\hat\sigma$.
-# - Its footnote defines "scales" as lengths, but its software means $1/\ell^2$.
+# - Its footnote defines "scales" as lengths, but its software, the R package BACCO, means $1/\ell^2$.
 # - Its toy has variance 0.4, as in its code, and not 1, as in its text.
 # ```
 #
@@ -190,7 +190,7 @@ page.numbers(".2f", centre_mean=centre.mean[0], centre_sd=centre.sd[0], centre_t
 # predictions. The library's *robust* prior holds back the two useless extremes, where all runs are perfectly
 # correlated or none is, but still lets an idle input have a very long length scale.
 
-# %% tags=["remove-output"]
+# %%
 ways = {
     "true length scales": uq.Emulator(kernel="gaussian", lengthscales=1),
     "maximum likelihood": uq.Emulator(kernel="gaussian", estimate="likelihood"),
@@ -198,6 +198,9 @@ ways = {
     "posterior average": uq.Emulator(kernel="gaussian", estimate="posterior", draws=48),
 }
 fits = {name: emulator.fit(X, y_toy) for name, emulator in ways.items()}
+page.numbers(".2f", centre_estimated=fits["maximum likelihood"].predict(X_test[0]).mean[0])
+
+# %% tags=["hide-input", "remove-output"]
 fig, ax = plt.subplots(figsize=(7, 2.8))
 ax.plot(np.arange(6), fits["posterior average"].lengthscale_draws.T, "_", color=blue, alpha=0.4, ms=14)
 ax.plot([], "_", color=blue, ms=14, label="posterior draws")
@@ -206,19 +209,19 @@ ax.axhline(1, color="k", lw=0.8, label="truth")
 ax.set(yscale="log", ylabel="length scale", xlabel="input", xticks=range(6), xticklabels=list(X))
 fig.legend(loc="outside upper center", ncols=3)
 page.figure(fig, "lengths", "simulated")
-page.numbers(".2f", centre_estimated=fits["maximum likelihood"].predict(X_test[0]).mean[0])
 
 # %% [markdown]
 # ```{glue:figure} lengths
-# :alt: For each of six inputs, posterior draws of the length scale spread over two to four powers of ten, and the maximum likelihood values are all far too long.
+# :alt: For each of six inputs, posterior draws of the length scale spread over several powers of ten, mostly above the truth, and the maximum likelihood values are all far too long.
 #
-# So few runs say little about six length scales. Maximum likelihood values beyond 300 are drawn at 300; they
-# declare an input to have no effect beyond its trend.
+# So few runs say little about six length scales, and in this toy most of the draws are too long. Maximum likelihood
+# values beyond 300 are drawn at 300; they declare an input to have no effect beyond its trend.
 # ```
 #
-# The prediction at the centre moves only to {glue:text}`centre_estimated`, and from a comparison like this one the paper
-# concludes that errors in the length scales matter little. But one prediction cannot test an interval. Let us
-# repeat the whole experiment, and count how often the 95% intervals hold the truth.
+# The prediction at the centre moves only to {glue:text}`centre_estimated`, and from a comparison like this one the
+# paper concludes that errors in the length scales matter little. But one prediction cannot test an interval. Let us
+# repeat the whole experiment, and find the root mean squared error, or *RMSE*, and the *coverage*: how often the 95%
+# intervals hold the truth.
 
 
 # %%
@@ -253,6 +256,11 @@ fresh = uq.latin_hypercube(30, borehole.ranges, rng=rng)
 flow = uq.Emulator().fit(design, borehole(design))
 flow
 
+# %% [markdown]
+# Most length scales are far longer than their inputs' ranges, and the process's standard deviation is far larger
+# than any flow. The two go together: the emulator sees a small piece of a large, very smooth function. The *nugget*
+# is a term for noise, which this simulator does not have.
+
 # %% tags=["remove-output"]
 check = flow.validate(fresh, borehole(fresh))
 page.figure(uq.plots.validation(check, label="flow (m³/year)"), "validation", "simulated")
@@ -263,15 +271,16 @@ page.numbers(".0f", inside=check.inside().sum(), distance=check.mahalanobis, dis
 # ```{glue:figure} validation
 # :alt: Four panels. Emulated flows lie on the line of equality with the runs. Standardised and pivoted errors all lie between minus two and two. A quantile plot is shallower than the line of equality.
 #
-# The borehole emulator against 30 fresh runs. {glue:text}`inside` of them lie in their 95% intervals.
+# The borehole emulator against 30 fresh runs. {glue:text}`inside` of them lie in their 95% intervals. The last panel
+# sorts the errors against the values expected of them; a flat slope means that they are smaller than claimed.
 # ```
 #
-# A *standardised* error is an error divided by its predicted standard deviation, and should usually lie within
-# ±2. But errors at nearby points are correlated, so one mistake can show up many times. *Pivoted* errors undo
-# that: take the least certain point first, then the least certain given that one, and so on, standardising each
-# given those before it. Their sum of squares is the *Mahalanobis distance*. Here it is {glue:text}`distance`, and a correct
-# emulator would give between {glue:text}`distance_low` and {glue:text}`distance_high`. A larger value would mean overconfidence, and
-# a smaller one, as here, needless caution: the borehole is smoother than a Matérn process expects. With no runs
+# A *standardised* error is an error divided by its predicted standard deviation, and should usually lie within ±2. But
+# errors at nearby points are correlated, so one mistake can show up many times. *Pivoted* errors undo that: take the
+# least certain point first, then the least certain given that one, and so on, standardising each given those before it.
+# Their sum of squares is the *Mahalanobis distance*. Here it is {glue:text}`distance`, and a correct emulator would
+# give between {glue:text}`distance_low` and {glue:text}`distance_high`. A larger value would mean overconfidence, and a
+# smaller one, as here, needless caution: probably the borehole is smoother than a Matérn process expects. With no runs
 # to spare, `flow.leave_one_out()` predicts each run from the rest.
 #
 # ## Uncertainty analysis
@@ -281,11 +290,16 @@ page.numbers(".0f", inside=check.inside().sum(), distance=check.mahalanobis, dis
 # Following {cite:t}`oakley2002`, we draw whole simulators from the emulator and find the distribution under
 # each. The borehole is cheap, so we can check the answer by brute force.
 
-# %% tags=["remove-output"]
-rng, levels = next(streams), np.linspace(0, 230, 100)
+# %%
+rng = next(streams)
 truth = np.sort(borehole(uq.latin_hypercube(100_000, borehole.ranges, rng=rng)))
 emulators = {14: uq.Emulator().fit(design[:14], borehole(design[:14])), 40: flow}
 spreads = {n: uq.uncertainty(fit, borehole.ranges, points=512, rng=rng) for n, fit in emulators.items()}
+page.numbers(".1f", true_flow=truth.mean(), few_flow=spreads[14].mean.mean(), few_sd=spreads[14].mean.std())
+page.numbers(".1f", many_flow=spreads[40].mean.mean(), many_sd=spreads[40].mean.std())
+
+# %% tags=["hide-input", "remove-output"]
+levels = np.linspace(0, 230, 100)
 fig, axes = plt.subplots(1, 2, sharey=True)
 for ax, (runs, spread) in zip(axes, spreads.items(), strict=True):
     ax.plot(levels, spread.cdf(levels)[:40].T, color=blue, lw=0.5, alpha=0.4)
@@ -294,14 +308,14 @@ for ax, (runs, spread) in zip(axes, spreads.items(), strict=True):
 axes[0].set(ylabel="probability of a smaller flow")
 axes[1].legend()
 page.figure(fig, "uncertainty", "simulated")
-page.numbers(".1f", true_flow=truth.mean(), few_flow=spreads[14].mean.mean(), few_sd=spreads[14].mean.std())
-page.numbers(".1f", many_flow=spreads[40].mean.mean(), many_sd=spreads[40].mean.std())
 
 # %% [markdown]
 # ```{glue:figure} uncertainty
 # :alt: Two bundles of S-shaped cumulative distribution curves around a dashed true curve. The bundle for 14 runs is loose, and that for 40 runs is tight.
 #
-# Each blue curve is the distribution of the flow under one simulator drawn from the emulator.
+# Each blue curve is the distribution of the flow under one simulator drawn from the emulator. All share 512 input
+# points, which leaves small ripples. With 14 runs some allow a negative flow, as nothing has told the emulator
+# otherwise.
 # ```
 #
 # There are two kinds of doubt here. The slope of each curve comes from the inputs, and no amount of computing
@@ -339,10 +353,10 @@ page.numbers(".0%", radius_share=indices["first"]["rw"])
 # Here $\rho$ is a scale factor and $\lambda$ is the variance of the noise. The discrepancy is unknown, so it
 # gets a Gaussian process of its own.
 #
-# Take the smallest case. Our simulator says that warming is proportional to forcing, $\eta = \theta x$. In the
-# simulated "reality", $\theta$ is 0.8, but the response flattens as the forcing grows. With $\rho = 1$ and a
-# simulator this cheap, $z$ is normal with mean $\theta x$ and covariance $V_\delta + \lambda I$, and Bayes' rule
-# on a grid of $\theta$ is three lines.
+# Take the smallest case. Our simulator says that warming is proportional to the *forcing* $x$, the extra heat that
+# reaches each square metre: $\eta = \theta x$. In the simulated "reality", $\theta$ is 0.8, but the response flattens
+# as the forcing grows. With $\rho = 1$ and a simulator this cheap, $z$ is normal with mean $\theta x$ and covariance
+# $V_\delta + \lambda I$, and Bayes' rule on a grid of $\theta$ is three lines.
 
 
 # %%
@@ -378,11 +392,11 @@ def calibrate_slope(z=seen, **discrepancy):
 without = calibrate_slope(discrepancy=False)
 with_delta = calibrate_slope(discrepancy_basis=None, discrepancy_variance=0.5**2, discrepancy_lengthscales=4)
 rng = next(streams)
-draws_without, draws_with = without.sample(rng=rng), with_delta.sample(rng=rng)
+draws_without, draws_with = (fit.sample(chains=size.chains, rng=rng) for fit in (without, with_delta))
 page.numbers(".2f", hand_mean=np.trapezoid(slopes * imperfect, slopes), uqlib_mean=float(draws_with.slope.mean()))
 page.numbers(".3f", naive=float(draws_without.slope.mean()), naive_sd=float(draws_without.slope.std()))
 
-# %% tags=["remove-output"]
+# %% tags=["hide-input", "remove-output"]
 fig, axes = plt.subplots(1, 3, figsize=(8.5, 3))
 axes[0].hist(draws_with.slope.values.ravel(), 30, density=True, color=blue, alpha=0.3)
 axes[0].plot(slopes, imperfect, color=blue, label="with δ")
@@ -400,7 +414,7 @@ delta_at_4 = [with_delta.predict(4.0, quantity="discrepancy", theta=slope).mean[
 axes[2].plot(some, delta_at_4, "o", ms=2)
 axes[2].set(xlabel="θ (K per W/m²)", ylabel="expected δ at 4 W/m² (K)")
 page.figure(fig, "discrepancy", "simulated")
-page.numbers(".2f", confounding=np.corrcoef(some, delta_at_4)[0, 1])
+page.numbers(".2f", confounding=-0.1 * np.polyfit(some, delta_at_4, 1)[0])
 
 # %% [markdown]
 # ```{glue:figure} discrepancy
@@ -410,15 +424,15 @@ page.numbers(".2f", confounding=np.corrcoef(some, delta_at_4)[0, 1])
 # two predictions of reality, with 95% bands. Right: what each draw of θ implies for the discrepancy.
 # ```
 #
-# **Without a discrepancy, the answer is precise and wrong.** The posterior is {glue:text}`naive` ± {glue:text}`naive_sd`, far from 0.8.
-# The parameter has been bent to make up for missing physics, and the forecast drifts away with no warning. With
-# the discrepancy, the posterior is centred no better, but it is wide enough to reach the truth, and the forecast
-# bends the right way.
+# **Without a discrepancy, the answer is precise and wrong.** The posterior is {glue:text}`naive` ±
+# {glue:text}`naive_sd`, far from 0.8. The parameter has been bent to make up for missing physics, and the forecast
+# drifts away with no warning. With the discrepancy, the posterior is centred no better, but it is much wider and just
+# reaches the truth, and the forecast bends the right way.
 #
-# **But θ and δ confound each other.** Any slope fits, if the discrepancy makes up the difference: the
-# correlation in the right panel is {glue:text}`confounding`. The data fix their sum, which is why the prediction is sharp
-# where there are observations. What we learn of θ alone depends on what we assume about δ, however many
-# observations we have.
+# **But θ and δ confound each other.** Any slope fits, if the discrepancy makes up the difference: raising θ by 0.1 adds
+# 0.4 K at 4 W/m², and the right panel shows δ falling by {glue:text}`confounding` K to match. The data fix their sum,
+# which is why the prediction is sharp where there are observations. What we learn of θ alone depends on what we assume
+# about δ, however many observations we have.
 #
 # ## The three stages
 #
@@ -477,7 +491,7 @@ variants = {
 }
 rng = next(streams)
 modes = pd.DataFrame({name: fit.stage3 for name, fit in variants.items()}).T
-sds = pd.DataFrame({name: uq.summarise(fit.sample(rng=rng)).sd for name, fit in variants.items()}).T
+sds = pd.DataFrame({name: uq.summarise(fit.sample(chains=size.chains, rng=rng)).sd for name, fit in variants.items()}).T
 modes.loc["truth"] = truth
 miss = np.sqrt(((modes - modes.loc["truth"]) ** 2).mean(axis=1))
 page.table(modes.join(sds.add_prefix("sd of ")).assign(error=miss))
@@ -486,17 +500,17 @@ page.table(modes.join(sds.add_prefix("sd of ")).assign(error=miss))
 # The standard deviations are as large as the differences between the rows, so one table cannot rank the methods.
 # For that we need many problems, each with θ drawn from its prior.
 #
-# They can settle another matter too. The R package leaves out the last term of {eq}`stage2`. Without it, stage 2
-# must blame ρ and the discrepancy for the misfit that is really due to not knowing θ. `uqlib` offers both forms.
+# They can settle another matter too. The paper's R package leaves out the last term of {eq}`stage2`. Without it, stage
+# 2 must find another cause for the misfit that is really due to not knowing θ. `uqlib` offers both forms.
 
 
 # %%
 def one_problem(_, rng):
-    toy, rows = uq.simulators.calibration_toy(rng=rng), {}
-    theta = pd.Series(toy.theta)
-    options = {"true": toy.hyperparameters, "estimated": {}, "estimated as in R": {"stage2_variance": "koh"}}
+    drawn, rows = uq.simulators.calibration_toy(rng=rng), {}
+    theta = pd.Series(drawn.theta)
+    options = {"true": drawn.hyperparameters, "estimated": {}, "estimated as in R": {"stage2_variance": "koh"}}
     for name, settings in options.items():
-        fit = uq.Calibration(**toy.model, **settings).fit(*toy.data)
+        fit = uq.Calibration(**drawn.model, **settings).fit(*drawn.data)
         with warnings.catch_warnings(action="ignore", category=uq.SamplingWarning):  # short chains, averaged below
             found = uq.summarise(fit.sample(600, warmup=300, chains=2, rng=rng), 0.9)
         inside = theta.between(found.low, found.high).mean()
@@ -511,11 +525,12 @@ page.numbers("d", problems=size.problems)
 page.numbers(".3f", exact_error=study.rmse.iloc[1], koh_error=study.rmse.iloc[2])
 
 # %% [markdown]
-# These are means over {glue:text}`problems` problems, and `coverage` is that of 90% intervals for θ. The true discrepancy
-# variance is 0.3, and the true ρ is 1. The error in θ is {glue:text}`exact_error` with the whole formula and {glue:text}`koh_error` with
-# the R package's form, which also inflates ρ. So the whole formula is our default. With either, plugging in
-# estimated hyperparameters makes the intervals too narrow. So few problems give only a rough coverage; the
-# [benchmarks](../benchmarks.md) use 200.
+# These are means over {glue:text}`problems` problems, and `coverage` is that of 90% intervals for θ. The true
+# discrepancy variance is 0.3, and the true ρ is 1. The error in θ is {glue:text}`exact_error` with the whole formula
+# and {glue:text}`koh_error` with the R package's form, though that form comes nearer to the discrepancy's variance.
+# With either, plugging in estimated hyperparameters makes the intervals too narrow. So few problems cannot rank the
+# two. The [benchmarks](../benchmarks.md) use 200, and there the whole formula has the smaller error and the better
+# coverage, so it is our default.
 #
 # ## Calibrating a climate model
 #
@@ -535,9 +550,10 @@ ensemble = settings.merge(pd.DataFrame({"latitude": [*observed.latitude.values, 
 temperature = uq.simulators.zonal_climate(ensemble)
 
 # %% [markdown]
-# **Step 4: estimate the hyperparameters.** Legendre polynomials in the sine of latitude are the natural basis on
-# a sphere. We give the discrepancy a mean of zero, and believe it to be a few degrees and to vary over some 30°
-# of latitude. With seven observations these beliefs matter, so we state them as hyperpriors.
+# **Step 4: estimate the hyperparameters.** Legendre polynomials in the sine of latitude are the natural basis on a
+# sphere. We give the discrepancy a mean of zero, and believe it to be a few degrees and to vary over some 30° of
+# latitude. With seven observations these beliefs matter, so we state them as *hyperpriors*: priors on the
+# hyperparameters.
 
 
 # %%
@@ -578,11 +594,13 @@ check_60 = float(uq.datasets.load("zonal_temperature").temperature.interp(latitu
 page.numbers(".0f", ess=round(weighted.attrs["ess"], -1))
 page.numbers(".1f", shift=shift, check_60=check_60)
 
-# %% tags=["remove-output"]
+# %% tags=["hide-input", "remove-output"]
 fig, axes = plt.subplots(1, 2, figsize=(8, 3.3))
 axes[0].plot(ensemble.latitude, temperature, ".", color="0.7", ms=2, label="runs")
 latitudes = np.linspace(-51, 60, 38)
-uq.plots.band(latitudes, climate.predict(latitudes, theta=weighted, rng=rng), ax=axes[0], colour=green, label="reality")
+uq.plots.band(
+    latitudes, climate.predict(latitudes, theta=weighted, rng=rng), ax=axes[0], colour=green, label="predicted reality"
+)
 axes[0].plot(observed.latitude, observed, "ko", label="observations")
 axes[0].set(xlabel="latitude (°N)", ylabel="air temperature (°C)")
 axes[0].legend()
@@ -602,16 +620,18 @@ page.figure(fig, "north", "simulated", "substitute", answers="hankin-2-stand-in"
 # ```
 #
 # Calibration narrows the simulator's temperature at 60°N. The median, which fell by a degree in the paper, moves by
-# {glue:text}`shift` °C. That belongs to our stand-in and our prior, and says nothing about C-GOLDSTEIN.
+# {glue:text}`shift` °C. That belongs to our stand-in and our prior, and says nothing about C-GOLDSTEIN. Reality is
+# predicted more sharply than the simulator, as the errors in θ and in δ partly cancel.
 #
-# We held back the observed value there, which is {glue:text}`check_60` °C. It lies above our 95% interval for reality. Much of
-# the sea at 60°N is the North Atlantic, warmed by currents that the stand-in lacks and that none of our seven
-# latitudes reveals. A discrepancy that is assumed smooth cannot foresee a local surprise. Calibration is at its
-# weakest beyond the last observation.
+# We held back the observed value there, which is {glue:text}`check_60` °C. It lies above our 95% interval for reality.
+# The stand-in's ice may be at fault, or its lack of the currents that warm the North Atlantic; none of our seven
+# latitudes would reveal either. A discrepancy that is assumed smooth cannot foresee a local surprise. Calibration is at
+# its weakest beyond the last observation.
 #
 # ## The paper's claims
 #
-# The claims about C-GOLDSTEIN itself are in the [case study](1b-goldstein.ipynb).
+# A claim is *reproduced in kind* if it holds on other data than the paper's. The claims about C-GOLDSTEIN itself are in
+# the [case study](1b-goldstein.ipynb).
 
 # %% tags=["hide-input"]
 beta_inside = (np.abs(known.coefficients["mean"] - np.arange(7)) < 2 * known.coefficients.sd).sum()
@@ -722,7 +742,8 @@ print(f"median size {np.median(np.abs(errors)):.1f}; a good emulator gives about
 # ```{solution-start} ex-more
 # :class: dropdown
 # ```
-# No. Without the discrepancy, the posterior shrinks fivefold around the wrong value. With it, little changes.
+# No. Without the discrepancy, the posterior shrinks fivefold around the wrong value. With it, the posterior hardly
+# narrows, and its centre stays about two standard deviations below the truth.
 
 # %%
 dense = np.linspace(0.2, 4, 500)
@@ -757,7 +778,7 @@ class Area(stats.rv_continuous):
 
 rng = next(streams)
 for name, fit in {"zero mean": climate, "constant": calibrate_climate(discrepancy_basis="constant")}.items():
-    draws = fit.sample(rng=rng)
+    draws = fit.sample(chains=size.chains, rng=rng)
     belt = fit.mean_over({"latitude": Area(a=-50, b=50)()}, theta=draws, draws=50, rng=rng)
     print(f"{name}: sd of emission {draws.emission.std():.0f}, mean {belt.mean[0]:.1f} ± {belt.sd[0]:.1f} °C")
 
@@ -768,5 +789,5 @@ for name, fit in {"zero mean": climate, "constant": calibrate_climate(discrepanc
 # ## Further reading
 #
 # {cite:t}`sacks1989` is the classic account of Gaussian processes for simulators. {cite:t}`oakley2002` develop the
-# uncertainty analysis, and {cite:t}`kennedy2001` the calibration. {cite:t}`andrianakis2012` study the *nugget*, a
-# noise term that the next chapter cannot do without.
+# uncertainty analysis, and {cite:t}`kennedy2001` the calibration. {cite:t}`andrianakis2012` study the nugget, which the
+# next chapter cannot do without.

@@ -33,6 +33,7 @@ import warnings
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import uqlib as uq
 from uqlib.book import page
@@ -92,13 +93,16 @@ page.figure(fig, "figure_1", "original", answers="hankin-1")
 page.numbers(".4f", paper_rmse=paper.rmse)
 page.numbers(".3f", our_rmse=ours.rmse)
 page.numbers(".0f", paper_inside=paper.inside().sum(), our_inside=ours.inside().sum(), due=0.95 * len(test))
+as_drawn = np.sum(np.abs(paper.standardised) < stats.t.ppf(0.975, paper.prediction.dof + 1))  # the paper's own bars
+page.numbers("d", as_drawn=as_drawn)
 
 # %% [markdown]
 # ```{glue:figure} figure_1
 # :alt: Two plots of emulated against actual temperature, both close to the line of equality. The left has shorter error bars and many more points marked as misses.
 #
-# The paper's Figure 1 (left), for the held-out runs, with 95% intervals. The paper's bars are about 9% longer
-# than these, as its software omits the Student-t factor noted in the chapter and takes one more degree of freedom.
+# The paper's Figure 1 (left), for the held-out runs, with 95% intervals. The paper's own bars are about 10% longer than
+# these, as its software omits the Student-t factor noted in the chapter and takes one more degree of freedom. They hold
+# {glue:text}`as_drawn` runs.
 # ```
 #
 # The paper's accuracy is reproduced: the root mean squared error is {glue:text}`paper_rmse` °C. But 95% intervals from its
@@ -121,9 +125,8 @@ page.numbers(".0f", our_distance=ours.mahalanobis, our_limit=ours.mahalanobis_in
 # The Mahalanobis distance is {glue:text}`paper_distance`, and should be under {glue:text}`paper_limit`. For our default it is
 # {glue:text}`our_distance`, against a limit of {glue:text}`our_limit`.
 #
-# The cause is a shortage of runs. A linear basis spends 17 of the 27 on coefficients. Ten degrees of freedom
-# remain for a variance and 16 length scales, and treating any one set of scales as known overstates what has
-# been learnt.
+# Runs are scarce here. A linear basis spends 17 of the 27 on coefficients. Ten degrees of freedom remain for a variance
+# and 16 length scales, and treating any one set of scales as known overstates what has been learnt.
 #
 # ## Is it luck?
 #
@@ -145,11 +148,11 @@ page.numbers("d", splits=size.splits)
 page.numbers(".0%", few=scores.coverage[27, "our default"], many=scores.coverage[60, "our default"])
 
 # %% [markdown]
-# These are means over {glue:text}`splits` splits, with errors in °C. Maximum likelihood is badly overconfident. Averaging over
-# the length scales holds {glue:text}`few` and {glue:text}`many` of the runs, and has a smaller error than least squares. The paper's
-# scales hold about 90%, so its own split was an unlucky one. They predict well, but we do not know which runs they
-# were tuned on, so that row may not be a fair test. Notice also how well least squares does: this output is nearly
-# linear in its inputs.
+# These are means over {glue:text}`splits` splits, with errors in °C. Maximum likelihood is badly overconfident.
+# Averaging over the length scales holds {glue:text}`few` and {glue:text}`many` of the runs, and has a smaller error
+# than least squares. The paper's scales hold about 90% at either size, so more runs do not cure them, and its own split
+# may have been unlucky. But we do not know which runs they were tuned on, so those rows may not be a fair test. Notice
+# also how well least squares does: this output is nearly linear in its inputs.
 #
 # ## What drives the temperature?
 #
@@ -168,8 +171,8 @@ page.numbers(".0%", leader_share=indices.total.max())
 # ```{glue:figure} drivers
 # :alt: Sobol indices of sixteen inputs. Two are large and most are near zero. First-order and total indices nearly coincide.
 #
-# The largest share, {glue:text}`leader_share`, belongs to {glue:text}`leader`. Total indices barely exceed first-order ones, so the
-# inputs hardly interact.
+# The largest share, {glue:text}`leader_share`, belongs to {glue:text}`leader`, the strength of the sun, and most of the
+# rest to a threshold of humidity. Total indices barely exceed first-order ones, so the inputs hardly interact.
 # ```
 
 # %% [markdown]
@@ -196,7 +199,7 @@ page.numbers(".2f", prior_median=prior_median, median=median, median_low=median_
 page.numbers(".0f", effective=effective)
 page.numbers(".0%", heaviest=weight.max(), top_ten=np.sort(weight)[-10:].sum())
 
-# %% tags=["remove-output"]
+# %% tags=["hide-input", "remove-output"]
 fig, ax = plt.subplots(figsize=(6.5, 3.3))
 ax.fill_between(north, *np.quantile(curves, [0.025, 0.975], axis=0), alpha=0.2, lw=0, label="95% of resamples")
 ax.step(north, np.cumsum(weight), where="post", label="posterior")
@@ -227,8 +230,8 @@ page.claims(
         ("27 runs predict the rest to about 0.1 °C", f"RMSE {paper.rmse:.4f} °C", page.verdict(paper.rmse < 0.125)),
         (
             "The bars of Figure 1 are 95% intervals",
-            f"Correctly computed from its scales, they hold {paper.inside().sum()} of {len(test)} runs",
-            page.verdict(paper.coverage() > 0.9),
+            f"They hold {as_drawn} of {len(test)} runs; correctly computed from its scales, {paper.inside().sum()}",
+            page.verdict(as_drawn > 0.9 * len(test)),
         ),
         (
             "In Figure 2 the median falls by about 1 °C",

@@ -33,6 +33,7 @@ rapid_fall = 2.5  # Sv, from one decade's mean to the next
 
 # %%
 import warnings
+from dataclasses import replace
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -62,16 +63,18 @@ ranges = uq.simulators.overturning.ranges
 # We tuned its standard settings to vary like HadCM3. Here is how close that comes.
 
 
-# %% tags=["remove-output"]
+# %%
 def autocorrelation(series, lags=15):
     """Pooled over the rows of `series`, which must already have mean 0."""
-    return np.array(
-        [np.mean(series[..., k:] * series[..., : series.shape[-1] - k]) for k in range(lags + 1)]
-    ) / np.mean(series**2)
+    years = series.shape[-1]
+    products = [np.mean(series[..., k:] * series[..., : years - k]) for k in range(lags + 1)]
+    return np.array(products) / products[0]
 
 
 hadcm3, standard = uq.datasets.load("hadcm3_statistics"), data.standard_amoc.values
 ours = autocorrelation(standard - standard.mean())
+
+# %% tags=["hide-input", "remove-output"]
 fig, axes = plt.subplots(1, 2, width_ratios=(2, 1), figsize=(7.5, 2.7))
 axes[0].plot(standard[:300], lw=0.8)
 axes[0].set(xlabel="year", ylabel="stand-in's AMOC (Sv)")
@@ -81,7 +84,7 @@ axes[1].set(xlabel="lag (years)", ylabel="autocorrelation")
 axes[1].legend()
 page.figure(fig, "control", "simulated", "substitute")
 
-# %%
+# %% tags=["hide-input"]
 real = pd.DataFrame({"mean": hadcm3.average, "sd": hadcm3.sd, "lag 1": hadcm3.autocorrelation.sel(lag=1)})
 real["lag 10"], real.index = hadcm3.autocorrelation.sel(lag=10), "HadCM3 " + hadcm3.run.to_index()
 real.index.name = None
@@ -97,19 +100,18 @@ page.table(real)
 #
 # ## A dynamic linear model by hand
 #
-# Write $f_t(x)$ for the AMOC in year $t$ at the input $x$. The smallest model that evolves says that this year is
-# a multiple of last year, plus a constant, plus noise of variance $v_t$. Collect the two coefficients in $\psi_t$,
-# and let them drift. For $n$ runs stacked in $F_t$, with their regressors in the rows of $H_t^\top$,
+# Write $f_t(x)$ for the AMOC in year $t$ at the input $x$. The smallest model that evolves says that this year is a
+# multiple of last year, plus a constant, plus noise of variance $v_t$. Collect the two coefficients in $\psi_t$, and
+# let them drift. For the runs stacked in $F_t$, with their regressors in the rows of $H_t^\top$,
 #
 # $$
 # F_t = H_t^\top \psi_t + \text{noise}, \qquad \psi_t = \psi_{t-1} + \text{drift}.
 # $$
 #
 # This is a *dynamic linear model*. We learn $\psi_t$ by *filtering*: each year, last year's posterior becomes the
-# prior, and that year's data update it as in any Bayesian regression. Drift is handled by *discounting*. The
-# covariance $C$ of the coefficients is divided by $\delta_w < 1$ at each step, so old data fade. The variance $v_t$
-# is estimated by $S = d/n$, from a sum of squares $d$ and a count, also written $n$ but not the number of runs,
-# that both fade by $\delta_v$.
+# prior, and that year's data update it as in any Bayesian regression. Drift is handled by *discounting*. The covariance
+# $C$ of the coefficients is divided by $\delta_w < 1$ at each step, so old data fade. The variance $v_t$ is estimated
+# by $S = d/n$, from a sum of squares $d$ and a count of values $n$, which both fade by $\delta_v$.
 
 # %%
 F, delta_w, delta_v = amoc[:30, 40:], 0.9, 0.8
@@ -147,19 +149,20 @@ page.numbers(".2f", persistence=m[0])
 # $$
 # f_t(x) = \underbrace{\sum_{j=1}^{p} \theta_{t,j} f_{t-j}(x)}_{\text{memory}}
 #   + \underbrace{\beta_t^\top g(x_t)}_{\text{inputs and forcing}}
-#   + \underbrace{\epsilon_t(x)}_{\text{Gaussian process}} + \underbrace{\Delta_t}_{\text{nugget}}.
+#   + \underbrace{\epsilon_t(x)}_{\text{Gaussian process}} + \underbrace{\xi_t}_{\text{nugget}}.
 # $$ (dynamic)
 #
-# The last two terms are new each year, and share the variance $v_t$. The *nugget* takes a share $\Delta$, and is
-# pure noise: it stands for chaos. The process takes the rest, with correlation
-# $\exp(-\sum_i \kappa_i |x_i - x_i'|^{1.9})$; a large *roughness* $\kappa_i$ is a short length scale. The filter
-# is the one above, with the identity in $Q$ replaced by the residuals' correlation matrix $K$.
+# The last two terms are new each year, and share the variance $v_t$. The *nugget* takes a share $\Delta$, and is pure
+# noise: it stands for chaos. The process takes the rest, with correlation $\exp(-\sum_i \kappa_i |x_i - x_i'|^{1.9})$,
+# where each gap is a share of that input's range; a large *roughness* $\kappa_i$ is a short length scale. The filter is
+# the one above, with the identity in $Q$ replaced by the residuals' correlation matrix $K$.
 #
 # To draw a path, first draw $v$ and $\psi$ backwards from the last year, so that each year uses all the data. Then
 # step {eq}`dynamic` forwards, feeding each year's draw into the next.
 #
-# Our loop inverts an $n \times n$ matrix every year. But $K$ never changes, so `uqlib` factors it once and adds up
-# precisions instead: with $C^* = C/S$, the update is $C_t^{*-1} = \delta_w C_{t-1}^{*-1} + H_t K^{-1} H_t^\top$.
+# Every year our loop inverts $Q$, which has a row for each run. But $K$ never changes, so `uqlib` factors it once and
+# adds up precisions instead: with $C^* = C/S$, the update is
+# $C_t^{*-1} = \delta_w C_{t-1}^{*-1} + H_t K^{-1} H_t^\top$.
 #
 # ```{admonition} If you read the paper alongside
 # :class: dropdown
@@ -199,21 +202,21 @@ page.numbers(".0%", ruled_out=ruled_out)
 page.numbers("d", kept_runs=kept.sum())
 
 
-# %% tags=["remove-output"]
-def ensemble_figure(shown):
+# %% tags=["hide-input", "remove-output"]
+def ensemble_figure(coloured):
     fig, axes = plt.subplots(1, 2, sharey=True, width_ratios=(5, 1), figsize=(7.5, 3.2))
     colours = plt.cm.ScalarMappable(plt.Normalize(0, 4))
-    axes[0].plot(years, amoc[~shown].T, color="0.85", lw=0.3)
-    for run in np.flatnonzero(shown)[:300]:
+    axes[0].plot(years, amoc[~coloured].T, color="0.85", lw=0.3)
+    for run in np.flatnonzero(coloured)[:300]:
         axes[0].plot(years, amoc[run], color=colours.to_rgba(100 * X.co2_rate[run]), lw=0.3)
-    axes[1].hist(amoc[shown, -20:].mean(axis=1), np.arange(-2, 28, 2), density=True, orientation="horizontal")
+    axes[1].hist(amoc[coloured, -20:].mean(axis=1), np.arange(-2, 28, 2), density=True, orientation="horizontal")
     axes[0].set(xlabel="year", ylabel="AMOC (Sv)", ylim=(-3, 28))
     axes[1].set(xlabel="density of the\nlast 20 years")
     fig.colorbar(colours, ax=axes[1], label="growth of CO₂ (% a year)")
     return fig
 
 
-page.figure(ensemble_figure(kept | True), "everything", "simulated", answers="williamson-1")
+page.figure(ensemble_figure(np.full(len(X), True)), "everything", "simulated", answers="williamson-1")
 page.figure(ensemble_figure(kept), "not_ruled_out", "simulated", answers="williamson-2")
 pairs = uq.plots.implausibility(match, ["cloud", "feedback", "freshwater", "gyre"], bins=10, rng=next(streams))
 page.figure(pairs, "pairs", "simulated")
@@ -235,7 +238,8 @@ page.numbers(".1f", spread_before=amoc[:, 40:50].mean(axis=1).std(), spread_afte
 # ```{glue:figure} pairs
 # :alt: A four by four grid of maps over pairs of inputs. Extreme cloud values are ruled out, and so is much fresh water with a weak gyre.
 #
-# What is left, by pairs of inputs. Grey bars show the share kept along one input, from 0 to 1.
+# What is left, by pairs of inputs. Lower left is the share kept, and upper right the least implausibility. Grey bars
+# show the share kept along one input, from 0 to 1.
 # ```
 #
 # History matching rules out {glue:text}`ruled_out` of the space and keeps {glue:text}`kept_runs` runs. The spread of their AMOC before
@@ -243,8 +247,9 @@ page.numbers(".1f", spread_before=amoc[:, 40:50].mean(axis=1).std(), spread_afte
 #
 # ## Building the emulator
 #
-# We keep the last 80 years, and let the years just before them start the lags. Some of the kept runs are set aside
-# for testing. The regression sees each input scaled to [−1, 1], and the CO₂ of each year, as doublings over 4.
+# We keep the last 80 years, and let the years just before them start the lags. Some of the kept runs are set aside for
+# testing. The regression sees each input scaled to [−1, 1], and the CO₂ of each year, as its number of doublings
+# divided by 4.
 
 # %%
 low, high = np.array(list(ranges.values())).T
@@ -263,10 +268,10 @@ U, series, forcing = scaled(X), amoc[:, shown], co2(X.co2_rate)
 train, test = np.flatnonzero(kept)[: size.runs], np.flatnonzero(kept)[-60:]
 
 # %% [markdown]
-# The paper chooses its regressors $g$ by two stepwise regressions. One explains the *level* of the AMOC before CO₂
-# rises. The other explains the *response*: the last year of each run, less a smoothed twin that had no rise. These
-# regressions also give the prior. As the second is the less trusted, its coefficients get a mean of zero, doubled
-# standard deviations and halved correlations.
+# The paper chooses its regressors $g$ by two regressions; we select the terms of both stepwise. One explains the
+# *level* of the AMOC before CO₂ rises. The other explains the *response*: the last year of each run, less a smoothed
+# twin that had no rise. These regressions also give the prior. As the second is the less trusted, its coefficients get
+# a mean of zero, doubled standard deviations and halved correlations.
 
 # %%
 unseen_by_tests = np.setdiff1d(X.index, test)
@@ -276,22 +281,20 @@ final = U[physics].iloc[train].assign(co2=forcing[train, -1])
 response = uq.stepwise(final, amoc[train, -1] - smooth_twin, involving="co2")
 print("level:", *level.terms, "\nresponse:", *response.terms)
 
-n0 = len(train) / (1 - 0.8)
+n0 = len(train) / (1 - delta_v)  # the count at which the filter settles
 prior = uq.DynamicPrior.from_regressions(level, response, order=order, n=n0, d=n0 / 4)
-b = {
-    name: 1.9 if any(f"{name}^" in t or f"{name}*" in t or f"*{name}" in t for t in level.terms) else 4.5
-    for name in physics
-}
-recipe = {"basis": level.terms + response.terms, "prior": prior, "half_length_b": b | {"co2_rate": 1.9}}
+curved = {name for term in level.terms for name in physics if name in term and term != name}
+b = {name: 1.9 if name in curved else 4.5 for name in physics} | {"co2_rate": 1.9}
+recipe = {"basis": level.terms + response.terms, "prior": prior, "half_length_b": b}
 training = U.iloc[train], series[train], {"co2": forcing[train]}
 paper = uq.DynamicEmulator(order, nugget=nugget, **recipe).fit(*training)
 
 # %% [markdown]
 # ### The roughnesses
 #
-# A roughness is hard to have an opinion on, so the prior is put on the correlation between two points half an
-# input's range apart, $s = \exp(-\kappa/2^{1.9})$. It is Beta(1, $b$). Inputs that enter the level only linearly,
-# or not at all, get $b = 4.5$, and the others 1.9.
+# A roughness is hard to have an opinion on, so the prior is put on the correlation between two points half an input's
+# range apart, $s = \exp(-\kappa/2^{1.9})$. It is Beta(1, $b$). Parameters that enter the level only linearly, or not at
+# all, get $b = 4.5$. The others, and the growth of CO₂, get 1.9.
 #
 # The paper samples $\kappa$ by *Metropolis within Gibbs*: draw $\psi$ and $v$ given $\kappa$, and then take a random
 # step in $\kappa$ given them. It ran 840,000 iterations. But the filter already gives the likelihood of $\kappa$
@@ -302,15 +305,13 @@ paper = uq.DynamicEmulator(order, nugget=nugget, **recipe).fit(*training)
 rng = next(streams)
 with warnings.catch_warnings(action="ignore", category=uq.SamplingWarning):  # we print the diagnostics instead
     chains = {method: paper.sample_roughness(size.draws, method=method, rng=rng) for method in ("marginal", "gibbs")}
-found = {method: uq.summarise(np.log(draws)) for method, draws in chains.items()}
-page.table(
-    pd.concat(found, axis=1).loc[:, (slice(None), ["mean", "sd", "ess"])].sort_index(axis=1).rename_axis("log κ"), ".1f"
-)
+found = {method: uq.summarise(np.log10(draws)) for method, draws in chains.items()}
+page.table(pd.concat(found, axis=1).loc[:, (slice(None), ["mean", "sd"])].rename_axis("log₁₀ κ"), ".1f")
 gap = ((found["marginal"]["mean"] - found["gibbs"]["mean"]) / found["marginal"].sd).abs().max()
 page.numbers(".0f", ess_marginal=found["marginal"].ess.min(), ess_gibbs=found["gibbs"].ess.min())
 page.numbers(".1f", gap=gap)
 
-# %% tags=["remove-output"]
+# %% tags=["hide-input", "remove-output"]
 fig, ax = plt.subplots(figsize=(5, 2.4))
 s = np.linspace(0, 1, 100)
 ax.plot(s, stats.beta(1, 1.9).pdf(s), label="b = 1.9")
@@ -320,7 +321,8 @@ ax.legend()
 page.figure(fig, "priors", answers="williamson-3")
 
 kappa = chains["marginal"].to_dataframe()
-tail = kappa.iloc[(((np.log(kappa) - found["marginal"]["mean"]) / found["marginal"].sd) ** 2).sum(axis=1).argmax()]
+strangeness = ((np.log10(kappa) - found["marginal"]["mean"]) / found["marginal"].sd) ** 2
+tail = kappa.iloc[strangeness.sum(axis=1).argmax()]
 fig, axes = plt.subplots(3, 3, figsize=(7.5, 4.8))
 for ax, name in zip(axes.flat, kappa, strict=True):
     ax.hist(np.log10(kappa[name]), 25, density=True, color="0.75", label="marginal")
@@ -328,8 +330,11 @@ for ax, name in zip(axes.flat, kappa, strict=True):
     ax.axvline(np.log10(paper.roughness[name]), color=blue, label="mode")
     ax.axvline(np.log10(tail[name]), color=red, ls="--", label="a draw in the tail")
     ax.set(xlabel=f"log₁₀ κ of {name}", yticks=[])
+    ax.locator_params("x", nbins=4)
 fig.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=4)
 page.figure(fig, "roughness", "simulated", answers="williamson-4")
+
+# %%
 free = uq.DynamicEmulator(order, nugget="estimate", **recipe).fit(*training)
 page.numbers(".2f", largest_kappa=max(paper.roughness.values()), free_nugget=free.nugget)
 
@@ -361,24 +366,26 @@ page.numbers(".2f", largest_kappa=max(paper.roughness.values()), free_nugget=fre
 # as in the paper. Then we repeat with the roughnesses from the tail.
 
 
-# %% tags=["remove-output"]
+# %%
+at_mode = paper.leave_one_out(range(20), draws=100, start="regression", rng=seed)
+in_tail = paper.with_roughness(tail).leave_one_out(range(20), draws=100, start="regression", rng=seed)
+page.numbers(".0%", mode_coverage=at_mode.coverage(), tail_coverage=in_tail.coverage())
+page.numbers(".2f", mode_rmse=at_mode.rmse, tail_rmse=in_tail.rmse)
+
+
+# %% tags=["hide-input", "remove-output"]
 def left_out_figure(check):
     fig, axes = plt.subplots(4, 5, sharex=True, sharey=True, figsize=(8.5, 5.5))
     for ax, run, draws, forecast in zip(axes.flat, check.observed, check.draws, check.forecast, strict=True):
         ax.plot(years[shown], draws.T, color=sky, lw=0.3, alpha=0.4)
         ax.plot(years[shown], run, "k", years[shown], forecast, red, lw=0.8)
-    fig.supxlabel("year", fontsize="medium")
-    fig.supylabel("AMOC (Sv)", fontsize="medium")
+    fig.supxlabel("year")
+    fig.supylabel("AMOC (Sv)")
     return fig
 
 
-at_mode, in_tail = (
-    fit.leave_one_out(range(20), draws=100, start="regression", rng=seed) for fit in (paper, paper.with_roughness(tail))
-)
 page.figure(left_out_figure(at_mode), "at_mode", "simulated", answers="williamson-5")
 page.figure(left_out_figure(in_tail), "in_tail", "simulated", answers="williamson-6")
-page.numbers(".0%", mode_coverage=at_mode.coverage(), tail_coverage=in_tail.coverage())
-page.numbers(".2f", mode_rmse=at_mode.rmse, tail_rmse=in_tail.rmse)
 
 # %% [markdown]
 # ```{glue:figure} at_mode
@@ -391,8 +398,8 @@ page.numbers(".2f", mode_rmse=at_mode.rmse, tail_rmse=in_tail.rmse)
 # ```{glue:figure} in_tail
 # :alt: The same twenty panels, which look the same.
 #
-# Its Figure 6, with roughnesses from the tail: {glue:text}`tail_rmse` Sv and {glue:text}`tail_coverage`. As in the paper, the choice
-# hardly matters.
+# Its Figure 6, with roughnesses from the tail: {glue:text}`tail_rmse` Sv and {glue:text}`tail_coverage`. As in the
+# paper, the choice hardly matters. But both sets are near zero, so this is a weak test.
 # ```
 #
 # ### Indistinguishable?
@@ -440,27 +447,28 @@ def wiggles(paths):
 
 
 def character(paths):
-    left, falls = wiggles(paths), paths[..., order:-3] - paths[..., order + 3 :]
+    left = wiggles(paths)
+    falls = left[..., :-3] - left[..., 3:]
     return {
         "sd": left.std(),
         "lag1": autocorrelation(left)[1],
         "drops": np.mean(falls > 2.5),
+        "rises": np.mean(falls < -2.5),
         "unevenness": left.std(axis=-1).std(),
     }
 
 
-scores = pd.DataFrame(
-    {name: {"rmse": c.rmse, "coverage": c.coverage(), **character(c.draws)} for name, c in checks.items()}
-).T
+rows = {name: {"rmse": c.rmse, "coverage": c.coverage(), **character(c.draws)} for name, c in checks.items()}
+scores = pd.DataFrame(rows).T
 scores.loc["the runs themselves"] = pd.Series(character(series[test]))
-page.table(scores, coverage=".0%", drops=".1%")
+page.table(scores, coverage=".0%", drops=".1%", rises=".1%")
 
-# %% tags=["remove-output"]
+# %% tags=["hide-input", "remove-output"]
 fig, axes = plt.subplots(2, 2, sharex=True, sharey=True, figsize=(7.5, 3.8))
 for ax, run, draws in zip(axes.flat, series[test], checks["the paper's recipe"].draws, strict=False):
     ax.plot(years[shown], run, "k", years[shown], draws[0], blue, lw=0.9)
-fig.supxlabel("year", fontsize="medium")
-fig.supylabel("AMOC (Sv)", fontsize="medium")
+fig.supxlabel("year")
+fig.supylabel("AMOC (Sv)")
 page.figure(fig, "beside", "simulated", answers="williamson-7")
 
 fig, axes = plt.subplots(1, 2, figsize=(7.5, 3.2))
@@ -486,19 +494,19 @@ page.figure(fig, "spectra", "simulated")
 # ```{glue:figure} spectra
 # :alt: Spectra and autocorrelations. The dynamic emulators follow the runs' rise in power towards long periods, while principal components give a flat spectrum.
 #
-# The wiggles of runs and of draws, once each path's trend is removed.
+# The wiggles of runs and of draws, once each path's trend is removed. The *power* at a period is the variance that
+# swings of that length contribute.
 # ```
 #
-# In the table, `sd` and `lag1` describe the wiggles, and `drops` is the share of three-year spans in which the AMOC
-# falls by over 2.5 Sv. The dynamic emulators get the size and the one-year memory about right, though they have too
+# In the table, `sd` and `lag1` describe the wiggles. `drops` and `rises` are the shares of three-year spans in which
+# they move by over 2.5 Sv. The dynamic emulators get the size and the one-year memory about right, though they have too
 # much power at the longest periods. All the emulators make too many drops: their rises and falls are mirror images,
-# while the stand-in rises faster than it falls. Principal components predict as well, but their wiggles have no
-# memory. Liu and West's emulator has the largest error, since it must carry each run's level and response in its
-# lags.
+# while the stand-in rises faster than it falls. Principal components predict as well, but their wiggles have no memory.
+# Liu and West's emulator has the largest error.
 #
-# **Where it fails.** The last column is how much the size of the wiggles varies from one path to another. The runs
-# vary more than any emulator's draws. Some inputs give a stormier ocean than others, but {eq}`dynamic` has one
-# $\theta_t$ and one $v_t$ for them all. So its draws pass for runs on average, and not input by input.
+# **Where it fails.** The last column is how much the size of the wiggles varies from one path to another. The runs vary
+# more than any emulator's draws. Some inputs give a stormier ocean than others, but {eq}`dynamic` has one $\theta_t$
+# and one $v_t$ for them all. So its draws match the runs' size and memory on average, and not input by input.
 #
 # ## The chance of a rapid decline
 #
@@ -507,7 +515,7 @@ page.figure(fig, "spectra", "simulated")
 # growth of CO₂, and evolve paths. Since the stand-in is cheap, we can check the answer against its own runs.
 
 
-# %% tags=["remove-output"]
+# %%
 def has_rapid_decline(paths):
     means = np.lib.stride_tricks.sliding_window_view(paths[..., order:], 10, axis=-1).mean(axis=-1)
     return (means[..., :-10] - means[..., 10:]).max(axis=-1) > rapid_fall
@@ -520,24 +528,19 @@ def chance(rate, rng):
 
 plausible, rates = match.sample(size.inputs, rng=next(streams)), np.linspace(0, 0.04, 5)
 chances = uq.replicate(chance, rates, rng=next(streams))
-counted = (
-    pd.Series(has_rapid_decline(series[kept])).groupby(np.floor(X.co2_rate[kept].values / 0.008)).agg(["mean", "sem"])
-)
+declined = pd.Series(has_rapid_decline(series[kept]))
+page.numbers(".1f", fall=rapid_fall)
+page.numbers(".0%", risk_0=chances[0], risk_1=chances[1], risk_4=chances[4])
+page.numbers(".0%", risk_all=np.trapezoid(chances) / 4, risk_runs=declined.mean(), risk_error=declined.sem())
+
+# %% tags=["hide-input", "remove-output"]
+counted = declined.groupby(np.floor(X.co2_rate[kept].values / 0.008)).agg(["mean", "sem"])
 fig, ax = plt.subplots(figsize=(5.5, 3))
 ax.plot(100 * rates, chances, "o-", label="emulator")
 ax.errorbar(0.8 * counted.index + 0.4, counted["mean"], 2 * counted["sem"], fmt="ks", label="runs, ± 2 standard errors")
 ax.set(xlabel="growth of CO₂ (% a year)", ylabel="chance of a rapid decline", ylim=(0, None))
 ax.legend()
 page.figure(fig, "risk", "simulated")
-page.numbers(".1f", fall=rapid_fall)
-page.numbers(
-    ".0%",
-    risk_0=chances[0],
-    risk_1=chances[1],
-    risk_4=chances[4],
-    risk_all=np.trapezoid(chances) / 4,
-    risk_runs=has_rapid_decline(series[kept]).mean(),
-)
 
 # %% [markdown]
 # ```{glue:figure} risk
@@ -546,9 +549,10 @@ page.numbers(
 # The chance of a rapid decline within 80 years, in the stand-in. It says nothing about the real ocean.
 # ```
 #
-# The chance is {glue:text}`risk_0` with no rise in CO₂, {glue:text}`risk_1` at 1% a year, and {glue:text}`risk_4` at 4%. Over all rates the emulator
-# gives {glue:text}`risk_all`, and the runs {glue:text}`risk_runs`. So it gets the shape right and runs somewhat high, as its surplus of
-# power at long periods had warned. A tail probability is the most demanding thing that one can ask of an emulator.
+# The chance is {glue:text}`risk_0` with no rise in CO₂, {glue:text}`risk_1` at 1% a year, and {glue:text}`risk_4` at
+# 4%. Over all rates the emulator gives {glue:text}`risk_all`, and the runs {glue:text}`risk_runs` ±
+# {glue:text}`risk_error`. So it gets the shape right, and may run somewhat high, as its surplus of power at long
+# periods would suggest. A tail probability is the most demanding thing that one can ask of an emulator.
 #
 # ## The paper's claims
 
@@ -584,8 +588,8 @@ page.claims(
             page.verdict(recipe_row.unevenness > 0.8 * runs_row.unevenness, in_kind=True),
         ),
         (
-            "The regression improves on Liu and West",
-            f"RMSE {recipe_row.rmse:.2f} Sv, against {scores.rmse['Liu and West']:.2f}",
+            "Liu and West's emulator needs a regression and a nugget",
+            f"RMSE {recipe_row.rmse:.2f} Sv with both, and {scores.rmse['Liu and West']:.2f} with neither",
             page.verdict(recipe_row.rmse < scores.rmse["Liu and West"], in_kind=True),
         ),
     ]
@@ -623,13 +627,9 @@ print(f"{0.6**4.5:.1%} and {0.3**1.9:.1%}")
 # The rule guards against one bad emulator. With only four outputs, it also forgives a planet that is far too hot.
 
 # %%
-from dataclasses import replace
-
 lenient = replace(match, rank=2)
-print(
-    f"{lenient.fraction_ruled_out(rng=seed):.0%} is ruled out;",
-    f"the hottest run kept is at {data.temperature[lenient.keeps(X)].max():.0f} °C",
-)
+hottest, usual = data.temperature[lenient.keeps(X)].max(), decades["temperature"][0]
+print(f"{lenient.fraction_ruled_out(rng=seed):.0%} is ruled out. A run at {hottest:.0f} °C passes for {usual:.0f} °C.")
 
 # %% [markdown]
 # ```{solution-end}
@@ -649,7 +649,7 @@ print(
 for lags in (0, 1, 7):
     fit = uq.DynamicEmulator(lags, roughness=1, nugget=0.95).fit(*training)
     paths = fit.sample(U.iloc[test[0]], 500, forcing={"co2": forcing[test[0]]}, rng=seed)
-    print(f"{lags} lags: {character(paths)['lag1']:z.1f}")
+    print(f"order {lags}: {character(paths)['lag1']:z.1f}")
 
 # %% [markdown]
 # ```{solution-end}
@@ -664,6 +664,7 @@ for lags in (0, 1, 7):
 # ```{solution-start} ex-wave
 # :class: dropdown
 # ```
+# Passing `previous` keeps out whatever the first wave ruled out, where the new emulators have seen no runs.
 
 # %%
 outputs = {name: data[name].values for name in decades} | {"amoc": amoc[:, 40:50].mean(axis=1)}

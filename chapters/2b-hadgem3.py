@@ -14,9 +14,9 @@
 # %% [markdown]
 # # Case study: HadGEM3
 #
-# The chapter had hundreds of runs of a toy. Real ensembles are smaller. The Met Office's perturbed-parameter
-# ensemble of HadGEM3 has 22 runs of the AMOC at 26°N, from 1900 under historical forcing and then the high RCP8.5
-# scenario. They differ in 52 parameters. What can an emulator learn from that?
+# The chapter had hundreds of runs of a toy. Real ensembles are smaller. The Met Office's perturbed-parameter ensemble
+# of HadGEM3 has 22 runs of the AMOC at 26°N, from 1900 under historical forcing and then RCP8.5, a scenario of high
+# emissions. They differ in 52 parameters. What can an emulator learn from that?
 #
 # **Data.** Everything here is *substitute*: real, but not the paper's. The runs are the Met Office's, and the
 # observations are from the RAPID array; see the [credits](../data.md).
@@ -37,12 +37,12 @@ import uqlib as uq
 from uqlib.book import page
 
 size = page.start(profile, draws=(100, 400, 4000))
-blue, red, *_ = uq.plots.COLOURS
+blue, red, green, orange, pink, sky, grey = uq.plots.COLOURS
 data = uq.datasets.load("hadgem3_amoc").sel(year=slice(None, 2097))  # two runs stop there
 rapid = uq.datasets.load("rapid").amoc
 X, series, years = data.inputs.to_pandas(), data.amoc.values, data.year.values
 
-# %% tags=["remove-output"]
+# %% tags=["hide-input", "remove-output"]
 fig, ax = plt.subplots()
 ax.plot(years, series.T, color=blue, lw=0.4, alpha=0.7)
 ax.plot([], color=blue, label="HadGEM3")
@@ -56,7 +56,7 @@ page.numbers("d", near=int((abs(recent - rapid.mean()) < 2).sum()))
 
 # %% [markdown]
 # ```{glue:figure} ensemble
-# :alt: Twenty-two series spread over a wide range of strengths, most of which decline after 2000, with a short black observed series among them.
+# :alt: Twenty-two series spread over a wide range of strengths, all of which decline by 2100, with a short black observed series among them.
 #
 # The ensemble and the observations.
 # ```
@@ -82,15 +82,19 @@ rng, ranked = np.random.default_rng(seed), strength(X, series)
 luck = np.quantile([strength(X, rng.permutation(series)).iloc[0] for _ in range(200)], 0.95)
 page.table(ranked[:4].to_frame("correlation"))
 page.numbers(".2f", luck=luck)
-page.numbers("d", free=X.shape[1], beyond_luck=(ranked > luck).sum())
+page.numbers("d", free=X.shape[1])
 
 # %% [markdown]
-# Dropping tied parameters leaves {glue:text}`free`. One shuffle in twenty gives a best correlation above {glue:text}`luck`. The number of
-# parameters that beat this is {glue:text}`beyond_luck`. The strongest sets the entrainment of air into mid-level convection.
+# Dropping tied parameters leaves {glue:text}`free`. One shuffle in twenty gives a best correlation above
+# {glue:text}`luck`. Only the strongest parameter reaches that, and barely. It sets the entrainment of air into
+# mid-level convection.
 #
 # Choosing inputs is part of fitting. If we chose them from all 22 runs and then left each run out, the left-out run
-# would already have voted. So we choose again inside every fold: the strongest input, the three strongest, none, or
-# whatever the default's stepwise search picks.
+# would already have voted. So we choose again in every *fold*, from the other 21 runs: the strongest input, the three
+# strongest, none, or whatever the default's stepwise search picks.
+#
+# A path also needs its first seven years. We try the run's own; a regression on the inputs; and that regression with
+# its error drawn too.
 
 
 # %%
@@ -106,9 +110,8 @@ def fold(run, rng):
         settings = {"nugget": 1, "roughness": 1} if name == "no input" else {}
         fit = uq.DynamicEmulator(order, basis=basis, **settings).fit(X[rest][columns], series[rest])
         starts = {"own years": series[run, :order], "regression with error": None, "regression": "regression"}
-        with warnings.catch_warnings(
-            action="ignore", category=uq.ExtrapolationWarning
-        ):  # 21 runs span little of 52 inputs
+        # 21 runs span little of so many inputs, so the one left out is often far from them.
+        with warnings.catch_warnings(action="ignore", category=uq.ExtrapolationWarning):
             paths |= {(how, name): fit.sample(X.iloc[run], size.draws, start, rng=rng) for how, start in starts.items()}
     return paths
 
@@ -140,17 +143,20 @@ page.table(scores.sort_index(level="start", sort_remaining=False, kind="stable")
 own, drawn, fixed = (scores.loc[how, "one input"] for how in ("own years", "regression with error", "regression"))
 page.numbers(".2f", own_rmse=own.rmse, offset_rule=offset_rule, drawn_rmse=drawn.rmse, mean_rule=mean_rule)
 page.numbers(".0%", own_coverage=own.coverage, drawn_coverage=drawn.coverage, fixed_coverage=fixed.coverage)
+bare = scores.coverage.xs("no input", level="emulator")
+page.numbers(".0%", bare_fixed=bare["regression"], bare_drawn=bare["regression with error"])
 
-# %% tags=["remove-output"]
+# %% tags=["hide-input", "remove-output"]
 fig, axes = plt.subplots(2, 3, sharex=True, sharey=True, figsize=(8, 4.2))
 for ax, run in zip(axes.flat, np.argsort(series.mean(axis=1))[[0, 4, 8, 13, 17, 21]], strict=True):
-    for how, colour in (("regression with error", "0.85"), ("own years", uq.plots.COLOURS[5])):
+    for how, colour in (("regression with error", "0.65"), ("own years", sky)):
         low, high = checks[how, "one input"].interval()
-        ax.fill_between(years, low[run], high[run], color=colour, alpha=0.8, lw=0, label=f"from {how}")
+        ax.fill_between(years, low[run], high[run], color=colour, alpha=0.45, lw=0, label=f"from {how}")
+        ax.plot(years, low[run], years, high[run], color=colour, lw=0.6, zorder=1.5)
     ax.plot(years, series[run], "k", lw=0.6, label="the run")
 fig.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=3)
-fig.supxlabel("year", fontsize="medium")
-fig.supylabel("AMOC at 26°N (Sv)", fontsize="medium")
+fig.supxlabel("year")
+fig.supylabel("AMOC at 26°N (Sv)")
 page.figure(fig, "left_out", "substitute")
 
 # %% [markdown]
@@ -163,14 +169,15 @@ page.figure(fig, "left_out", "substitute")
 # ## What 22 runs allow
 #
 # **The start does most of the work.** Given a run's first seven years, the emulator with one input errs by
-# {glue:text}`own_rmse` Sv, and its bands hold {glue:text}`own_coverage` of the years, which is too cautious. The fading offset errs by
-# {glue:text}`offset_rule`. So the emulator adds no accuracy: it only matches that rule, and then only with no input at all.
-# What it adds is an interval, and paths.
+# {glue:text}`own_rmse` Sv, and its bands hold {glue:text}`own_coverage` of the years, which is too cautious. The fading
+# offset errs by {glue:text}`offset_rule`. So the emulator does no better than that rule. What it adds is an interval,
+# and paths.
 #
 # **The parameters tell us a little.** Without those years the error is {glue:text}`drawn_rmse` Sv, against {glue:text}`mean_rule` for the
 # ensemble mean. Three inputs do no better than one.
 #
-# **The start's own error matters.** Starting from a regression as if it were exact, as the paper does, gives bands
-# that hold {glue:text}`fixed_coverage`. Carrying its error raises that to {glue:text}`drawn_coverage`. With no input the gain is far
-# larger. All of these figures rest on 22 series, so differences of a few tenths of a sverdrup, or a few per cent,
-# mean little. And with one scenario, nothing here shows how the AMOC depends on the growth of CO₂.
+# **The start's own error matters.** Starting from a regression as if it were exact, as the paper does, gives bands that
+# hold only {glue:text}`bare_fixed` with no input, and carrying its error raises that to {glue:text}`bare_drawn`. With
+# one input the figures are {glue:text}`fixed_coverage` and {glue:text}`drawn_coverage`. All of these figures rest on 22
+# series, so differences of a few tenths of a sverdrup, or a few per cent, mean little. And with one scenario, nothing
+# here shows how the AMOC depends on the growth of CO₂.

@@ -16,9 +16,9 @@
 # that wanders at random, and estimate it together with the model's constants. Their hope is that its shape will show
 # what the model lacks. What they find is a warning.
 #
-# In this chapter you will estimate a whole path by hand, meet two samplers for doing it in any model, choose how
-# flexible the path should be by cross-validation, and watch that flexibility drag the climate sensitivity to a value
-# that nobody believes. **Nothing here is an estimate of the Earth's sensitivity.**
+# In this chapter you will estimate a whole path by hand, meet two samplers for doing it in any model, score its
+# flexibility by cross-validation, and watch the flexibility that the paper chose drag the climate sensitivity to a
+# value that nobody believes. **Nothing here is an estimate of the Earth's sensitivity.**
 #
 # **Data.** The first example is *simulated*. The rest uses *substitute* data: real observations and forcings, in
 # newer versions than the paper's. The model is the paper's own.
@@ -28,11 +28,9 @@ seed = 1
 profile = "book"  # "quick", "book" or "paper"
 sigma = 1.0  # W/m²: the standard deviation of dQ in the main analysis
 tau = 18  # years: its timescale
-last_year = 2003  # the last year of data used; at most 2020
+last_year = 2003  # the last year of data used, from 1970 to 2020
 
 # %%
-import warnings
-
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -41,8 +39,14 @@ from scipy import linalg, optimize, stats
 import uqlib as uq
 from uqlib.book import page
 
+if not (sigma > 0 and tau > 0 and 1970 <= last_year <= 2020):
+    raise ValueError("sigma and tau must be positive, and last_year from 1970 to 2020.")
 size = page.start(
-    profile, draws=(150, 1000, 15_000), constants=(100, 2500, 5000), warmup=(50, 250, 500), grid=(False, True, True)
+    profile,
+    draws=(150, 1000, 15_000),
+    constants=(100, 2500, 5000),
+    warmup=(50, 250, 500),
+    timescales=([18], [10, 18, 25], [10, 18, 25]),
 )
 streams = iter(np.random.default_rng(seed).spawn(20))
 blue, red, green, orange, pink, sky, grey = uq.plots.COLOURS
@@ -82,31 +86,34 @@ path_mean, path_sd = gain @ (y - G @ ramp), np.sqrt(np.diag(V - gain @ G @ V))
 # sweeps, a random walk moves the constants. `uqlib` does this for any function of constants and a path.
 
 
-# %% tags=["remove-output"]
+# %%
 def box(constants, path):
     return G @ (ramp + path) + constants["offset"]
 
 
 small = uq.Smoothing(box, {"offset": stats.norm(0, 0.001)}, uq.OrnsteinUhlenbeck(0.5, 15), t, y, 0.1**2)
-sampled = small.sample(1500, intervals=12, chains=2, rng=rng).path.stack(sample=("chain", "draw"))
+small_draws = small.sample(1500, intervals=12, chains=2, rng=rng)
+sampled_mean = small_draws.path.mean(["chain", "draw"]).values
+page.numbers(".2f", largest_gap=np.abs(sampled_mean - path_mean).max())
+
+# %% tags=["hide-input", "remove-output"]
 fig, axes = plt.subplots(1, 2, figsize=(8, 2.9))
 axes[0].plot(t, y, "k.", t, G @ ramp, red)
 axes[0].set(xlabel="year", ylabel="warming (K)", title="Observations, and the box without dQ")
 axes[1].fill_between(t, path_mean - 2 * path_sd, path_mean + 2 * path_sd, alpha=0.2, lw=0)
 axes[1].plot(t, path_mean, label="by hand")
-axes[1].plot(t, sampled.mean("sample"), "--", color=orange, label="by bridges")
+axes[1].plot(t, sampled_mean, "--", color=orange, label="by bridges")
 axes[1].plot(t, true_path, "k", lw=0.7, label="truth")
 axes[1].set(xlabel="year", ylabel="dQ (W/m²)", title="The missing forcing")
-axes[1].legend()
+fig.legend(loc="outside upper right", ncols=3)
 page.figure(fig, "one_box", "simulated")
-page.numbers(".2f", largest_gap=np.abs(sampled.mean("sample").values - path_mean).max())
 
 # %% [markdown]
 # ```{glue:figure} one_box
 # :alt: Left, points that stray from a smooth line for decades. Right, a smooth estimate with a band that follows a jagged true path; the sampler's mean lies on top of it.
 #
-# The posterior recovers the slow part of the missing forcing. The sampler's mean is within {glue:text}`largest_gap` W/m² of the
-# exact one.
+# The posterior, with a band of two standard deviations, recovers the slow part of the missing forcing. The sampler's
+# mean is within {glue:text}`largest_gap` W/m² of the exact one.
 # ```
 #
 # ### A faster sampler
@@ -129,14 +136,14 @@ page.numbers(".2f", largest_gap=np.abs(sampled.mean("sample").values - path_mean
 #
 # ## The model and the data
 #
-# The paper's model has land and ocean in two hemispheres. Under each ocean's mixed layer, of depth $h$, lie 39 more
-# layers, through which heat spreads with diffusivity $K$ while cold water wells up. It predicts the surface
-# temperature and the heat content of the upper ocean, each up to an offset.
+# The paper's model has land and ocean in two hemispheres. Each ocean has a *mixed layer* of depth $h$, which the wind
+# keeps well stirred. Under it lie 39 more layers, through which heat spreads with diffusivity $K$ while cold water
+# wells up. It predicts the surface temperature and the heat content of the upper ocean, each up to an offset.
 #
 # The errors are not only those of measurement. The real climate has weather that this model lacks, so we add the
-# covariance of an autoregression fitted to an unforced run of a complex model. Like the paper, we inflate the heat
-# content's standard errors by 1.8 and its variability by 1.25. Our run has no ocean output, so its summed energy
-# imbalance stands in for heat content.
+# covariance of an autoregression fitted to an unforced run of a complex model; Akaike's criterion, AIC, chose its
+# order. Like the paper, we inflate the heat content's standard errors by 1.8, and the variance of its weather by 1.25.
+# That unforced run has no ocean output, so its summed energy imbalance stands in for heat content.
 
 # %%
 load = uq.datasets.load
@@ -151,19 +158,21 @@ for name, seen in record.items():
     weather = uq.Autoregression(stored[f"{name}_coefficients"], float(stored[f"{name}_noise_variance"]))
     blocks.append(weather.error_covariance(seen.year, seen.sd, **factors[name]))
     tables.append(pd.DataFrame({"kind": name, "year": seen.year, "value": seen[name]}))
-    print(
-        f"{name}: order {len(weather.coefficients)} by AIC, standard deviation {weather.autocovariance(0)[0] ** 0.5:.2f}"
-    )
+    sd = weather.autocovariance(0)[0] ** 0.5
+    print(f"{name}: order {len(weather.coefficients)}, standard deviation {sd:.2f}")
+
+# %%
 everything, R_all = pd.concat(tables, ignore_index=True), linalg.block_diag(*blocks)
 used = (everything.year <= last_year).to_numpy()
 observed, R, years = everything[used].reset_index(drop=True), R_all[np.ix_(used, used)], np.arange(1765, last_year + 1)
 
 # %% [markdown]
-# There are 14 constants. Five belong to the model, and have the paper's priors but for the offset in heat content:
-# our data have a later baseline, so we moved and widened it. The other nine scale the components of the forcing.
-# The paper takes their priors from a source that we lack, by a rule that it states: normal for an uncertainty given
-# in per cent, and log-normal for one given as a factor. We could confirm only the 10% for greenhouse gases. **The
-# other eight widths are this book's own choice.**
+# There are 14 constants. Five belong to the model, and have the paper's priors but for the offset in heat content: our
+# data have a later baseline, so we moved and widened it. The other nine scale the components of the forcing. Among them
+# are the *direct* cooling by aerosols, which reflect sunlight, and their *indirect* cooling through clouds. The paper
+# takes their priors from a source that we lack, by a rule that it states: normal for an uncertainty given in per cent,
+# and log-normal for one given as a factor. We could confirm only the 10% for greenhouse gases. **The other eight widths
+# are this book's own choice.**
 
 
 # %%
@@ -175,35 +184,40 @@ physical = {
     "sensitivity": stats.uniform(1, 9),
     "diffusivity": stats.uniform(100, 9900),
     "mixed_layer_depth": stats.norm(90, 10),
+    "temperature_offset": stats.norm(-0.35, 0.25),
+    "heat_offset": stats.norm(-15, 10),
 }
-physical |= {"temperature_offset": stats.norm(-0.35, 0.25), "heat_offset": stats.norm(-15, 10)}
 scales = {
     "greenhouse_gases": stats.norm(1, 0.1),
     "stratospheric_ozone": stats.norm(1, 0.67),
     "tropospheric_ozone": stats.norm(1, 0.43),
+    "sulphate_direct": factor_of(2),
+    "aerosol_indirect": factor_of(2),
+    "carbonaceous": factor_of(2.5),
+    "stratospheric_water": factor_of(2),
+    "volcanic": stats.norm(1, 0.35),
+    "solar": stats.norm(1, 0.67),
 }
-scales |= {"sulphate_direct": factor_of(2), "aerosol_indirect": factor_of(2), "carbonaceous": factor_of(2.5)}
-scales |= {"stratospheric_water": factor_of(2), "volcanic": stats.norm(1, 0.35), "solar": stats.norm(1, 0.67)}
+priors = physical | scales
+
+# %% [markdown]
+# We shall sample many versions of this problem. Each is run until $S$ and $K$ pass their diagnostics.
 
 
+# %%
 def climate(until=last_year, **options):
     seen = everything[everything.year <= until].groupby("kind").year
-    return uq.simulators.ClimateRecord(
-        components.loc[:until], seen.get_group("temperature"), seen.get_group("heat_content"), **options
-    )
+    observed_years = seen.get_group("temperature"), seen.get_group("heat_content")
+    return uq.simulators.ClimateRecord(components.loc[:until], *observed_years, **options)
 
 
-def settled(fit, draws, **options):
-    """Sample, and start again with twice the draws until S and K pass their diagnostics. `quick` does not wait."""
-    with warnings.catch_warnings(action="ignore", category=uq.SamplingWarning):
-        found = fit.sample(draws, chains=2, **{"warmup": size.warmup} | options)
-    checks = uq.summarise(found).filter(["sensitivity", "diffusivity"], axis=0)
-    good = (checks.r_hat < 1.02).all() and (checks.ess > 400).all()
-    return found if good or profile == "quick" or draws > 8000 else settled(fit, 2 * draws, **options)
+def problem(prior, process=None, data=observed.value, **options):
+    return uq.Smoothing(climate(**options), prior, process, years, data, R)
 
 
-def problem(prior, process=None, **options):
-    return uq.Smoothing(climate(**options), prior, process, years, observed.value, R)
+def sample(fit, draws, warmup=size.warmup, **options):
+    targets = {"watch": ["sensitivity", "diffusivity"], "r_hat": 1.02, "ess": 400}
+    return page.settled(fit.sample, draws, profile, **targets, warmup=warmup, chains=2, **options)
 
 
 # %% [markdown]
@@ -213,43 +227,41 @@ def problem(prior, process=None, **options):
 # therefore a long curved ridge, and we tell the sampler to follow it.
 
 
-# %% tags=["remove-output"]
+# %%
+along_ridge = {"ridge": "sensitivity", "warmup": 2 * size.warmup}
+rigid = sample(problem(priors), size.constants, thin=5, **along_ridge, rng=next(streams))
+medians = rigid[list(priors)].median().to_pandas()
+page.numbers(".1f", rigid_S=medians.sensitivity, volcanic=medians.volcanic)
+page.numbers(".1f", solar=medians.solar, indirect=medians.aerosol_indirect)
+
+
+# %% tags=["hide-input", "remove-output"]
 def density(ax, draws, low, high, **style):
     counts, edges = np.histogram(np.ravel(draws), 40, (low, high))
     ax.plot(edges[:-1] + np.diff(edges) / 2, counts / np.size(draws) / np.diff(edges), **style)
 
 
-rigid = settled(
-    problem(physical | scales), size.constants, thin=5, ridge="sensitivity", warmup=2 * size.warmup, rng=next(streams)
-)
-fig, axes = plt.subplots(3, 5, figsize=(9, 5))
-for ax, (name, prior) in zip(axes.flat, (physical | scales).items(), strict=False):
+units = dict(zip(physical, ("K", "m²/year", "m", "K", "10²² J"), strict=True))
+fig, axes = plt.subplots(3, 5, figsize=(9, 5), gridspec_kw={"wspace": 0.08})
+for ax, (name, prior) in zip(axes.flat, priors.items(), strict=False):
     values = np.linspace(*prior.ppf([0.002, 0.99]), 100)
     density(ax, rigid[name], values[0], values[-1])
     ax.plot(values, prior.pdf(values), "k--", lw=0.8)
-    unit = {
-        "sensitivity": "K",
-        "diffusivity": "m²/year",
-        "mixed_layer_depth": "m",
-        "temperature_offset": "K",
-        "heat_offset": "10²² J",
-    }
-    ax.set(xlabel=f"{name.replace('_', ' ')}\n({unit.get(name, 'scale')})", yticks=[], ylim=(0, None))
+    ax.set(xlabel=f"{name.replace('_', ' ')}\n({units.get(name, 'scale')})", yticks=[], ylim=(0, None))
 axes.flat[-1].axis("off")
 page.figure(fig, "constants", "substitute", answers="tomassini-2")
-page.numbers(".1f", rigid_S=float(rigid.sensitivity.median()), volcanic=float(rigid.volcanic.median()))
-page.numbers(".1f", solar=float(rigid.solar.median()), indirect=float(rigid.aerosol_indirect.median()))
 
 # %% [markdown]
 # ```{glue:figure} constants
-# :alt: Fourteen panels of posterior and dashed prior densities. Most forcing scales follow their priors, but the volcanic one is narrower and below one.
+# :alt: Fourteen panels of posterior and dashed prior densities. Most forcing scales follow their priors, but the volcanic one is narrower and below one, and the indirect aerosol one has moved up.
 #
 # The paper's Figure 2: priors (dashed) and posteriors of the 14 constants. Its Figure 1 is a sketch of the model.
 # ```
 #
-# The median sensitivity is {glue:text}`rigid_S` K. The data say little about most of the scales. As in the paper, the volcanic
-# and solar ones fall, to {glue:text}`volcanic` and {glue:text}`solar`: the model overreacts to brief changes in forcing. The indirect
-# aerosol scale rises to {glue:text}`indirect`, where the paper's fell, but our history of that forcing is not theirs.
+# The median sensitivity is {glue:text}`rigid_S` K. The data say little about most of the scales. As in the paper, the
+# volcanic and solar ones fall, to {glue:text}`volcanic` and {glue:text}`solar`: either the model overreacts to these
+# forcings, or their histories overstate them. The indirect aerosol scale rises to {glue:text}`indirect`, where the
+# paper's fell, but our history of that forcing is not theirs.
 #
 # ## How much freedom?
 #
@@ -267,77 +279,73 @@ page.numbers(".1f", solar=float(rigid.solar.median()), indirect=float(rigid.aero
 
 
 # %%
-def log_posterior(values, model=climate(), errors=stats.multivariate_normal(cov=R)):  # noqa: B008
-    constants = dict(zip(physical | scales, values, strict=True))
-    return errors.logpdf(observed.value - model(constants, 0 * years)) + sum(
-        p.logpdf(constants[k]) for k, p in (physical | scales).items()
-    )
-
-
+model, errors = climate(), stats.multivariate_normal(cov=R)
 centre, spread = uq.summarise(rigid)[["mean", "sd"]].to_numpy().T
-limits = [
-    (np.array(prior.ppf([1e-6, 1 - 1e-6])) - m) / s
-    for prior, m, s in zip((physical | scales).values(), centre, spread, strict=True)
-]
-peak = optimize.minimize(
-    lambda w: -log_posterior(centre + spread * w), 0 * centre, bounds=limits, options={"eps": 1e-6}
-)
-best = {
-    name: round(value, 1)
-    for name, value in zip(physical | scales, centre + spread * peak.x, strict=True)
-    if name in scales
-}
+
+
+def cost(w):  # minus the log posterior, at w standard deviations from its mean
+    constants = dict(zip(priors, centre + spread * w, strict=True))
+    log_prior = sum(prior.logpdf(constants[name]) for name, prior in priors.items())
+    return -errors.logpdf(observed.value - model(constants, 0 * years)) - log_prior
+
+
+ends = np.array([prior.ppf([1e-6, 1 - 1e-6]) for prior in priors.values()])
+peak = optimize.minimize(cost, 0 * centre, bounds=(ends - centre[:, None]) / spread[:, None], options={"eps": 1e-6})
+best = pd.Series(centre + spread * peak.x, list(priors))[list(scales)].round(1).to_dict()
 print(*(f"{name} {value:.1f}" for name, value in best.items()), sep=", ")
 
 
 # %%
-def analyse(cell, rng):
-    sd, timescale, S = cell
-    prior = {name: p for name, p in physical.items() if not (S and name == "sensitivity")}
-    fit = problem(
-        prior, uq.OrnsteinUhlenbeck(sd, timescale) if sd else None, fixed=best | ({"sensitivity": S} if S else {})
-    )
-    draws = settled(fit, size.draws, method="linear", thin=1 if sd else 3, rng=rng, n_jobs=1)
+def analyse(job, rng):
+    sd, timescale, S = job  # S is None, or a value at which to hold the sensitivity
+    fixed = best | ({"sensitivity": S} if S else {})
+    prior = {name: p for name, p in physical.items() if name not in fixed}
+    fit = problem(prior, uq.OrnsteinUhlenbeck(sd, timescale) if sd else None, fixed=fixed)
+    draws = sample(fit, size.draws, method="linear", thin=1 if sd else 3, rng=rng, n_jobs=1)
     return draws, fit.pseudo_likelihood(draws)
 
 
-grid = [(sd, timescale) for sd in (0.2, 0.5, 1.0, 1.5) for timescale in ((10, 18, 25) if size.grid else (18,))]
+grid = [(sd, timescale) for sd in (0.2, 0.5, 1.0, 1.5) for timescale in size.timescales]
 cells = list(dict.fromkeys([(0, tau), *grid, (0.2, tau), (0.5, tau), (sigma, tau)]))
-jobs = [(*cell, None) for cell in cells] + [(0.2, tau, 3), (sigma, tau, 3)]
+jobs = list(dict.fromkeys([*((*cell, None) for cell in cells), (0.2, tau, 3), (sigma, tau, 3)]))
 results = dict(zip(jobs, uq.replicate(analyse, jobs, rng=next(streams)), strict=True))
 posterior = {cell: results[*cell, None][0] for cell in cells}
 
 
-# %%
+# %% tags=["hide-input"]
 def summary(draws, score):
     zero = results[0, tau, None][1].smoothed
-    scored = {"harmonic": score.harmonic - zero, "error": score.harmonic_error, "smoothed": score.smoothed - zero}
-    return scored | {
-        "k": score.pointwise.k.max(),
-        "S": float(draws.sensitivity.median()),
-        "K": float(draws.diffusivity.median()),
+    return {
+        "harmonic": score.harmonic - zero,
+        "error": score.harmonic_error,
+        "smoothed": score.smoothed - zero,
+        "k_hat": score.pointwise.k.max(),
+        "sensitivity": float(draws.sensitivity.median()),
+        "diffusivity": float(draws.diffusivity.median()),
     }
 
 
 table_3 = pd.DataFrame({cell: summary(*results[*cell, None]) for cell in cells}).T.rename_axis(["σ", "τ"])
 paper_scores = [5.18, 5.32, 5.48, 6.35, 6.80, 6.12, 5.98, 6.83, 6.74, 3.44, 5.01, 6.15]
 table_3["paper"] = pd.Series(paper_scores, pd.MultiIndex.from_product([(0.2, 0.5, 1.0, 1.5), (10, 18, 25)]))
-page.table(table_3, ".1f", K=".0f", paper=".2f")
+page.table(table_3, ".1f", diffusivity=".0f", paper=".2f")
 best_cell = table_3.smoothed.idxmax()
-page.numbers(".1f", best_sigma=best_cell[0], best_gain=table_3.smoothed.max())
+page.numbers("g", best_sigma=best_cell[0])
 
 # %% [markdown]
-# This answers the paper's Table 3. Our scores are gains over $\sigma = 0$, with the harmonic mean's Monte Carlo
-# error and the largest $\hat k$; the paper's are on another scale, so compare only their pattern. The medians of
-# $S$ and $K$ are beside them. Here we differ from the paper, which found a best $\sigma$ of 0.5 to 1. On today's
-# data the best is {glue:text}`best_sigma`, and the score falls as $\sigma$ grows. Our errors already allow for much slow
-# variability, and the scales were fitted to these same data, so little is left for $dQ$ to predict. The differences
-# are small, as they were in the paper. We follow the paper to its choice of $\sigma$, to see what that choice does.
+# This answers the paper's Table 3. Our scores are gains over $\sigma = 0$, with the harmonic mean's Monte Carlo error
+# and the largest $\hat k$; the paper's have another zero, so compare only their pattern. The medians of $S$ (in K) and
+# of the diffusivity (in m² a year) are beside them.
+#
+# Here we differ from the paper, which found a best $\sigma$ of 0.5 to 1. On today's data the best is
+# {glue:text}`best_sigma`, and the score falls as $\sigma$ grows. We do not know why; our data and forcings are newer,
+# and the paper did not score $\sigma = 0$. The differences are small, as they were in the paper. We follow the paper to
+# its choice of $\sigma$, to see what that choice does.
 #
 # ### The forcing that the data ask for
 
 
-# %% tags=["remove-output"]
+# %% tags=["hide-input", "remove-output"]
 def fan(ax, x, draws, colour=blue, label=None):
     low, middle, high = np.quantile(np.reshape(np.asarray(draws), (-1, len(x))), [0.05, 0.5, 0.95], axis=0)
     ax.fill_between(x, low, high, color=colour, alpha=0.25, lw=0)
@@ -346,18 +354,20 @@ def fan(ax, x, draws, colour=blue, label=None):
 
 
 past, main = components.loc[:last_year], posterior[sigma, tau]
-fig, axes = plt.subplots(2, 2, sharex=True, figsize=(8, 4.8))
-axes[0, 0].plot(years, past @ pd.Series(best), lw=1)
-fan(axes[0, 1], years, uq.latin_hypercube(500, scales, rng=seed) @ past.T)
-fan(axes[1, 0], years, main.path)
+shown = years >= 1850
+fig, axes = plt.subplots(2, 2, sharex=True, sharey="row", figsize=(8, 4.8))
+axes[0, 0].plot(years[shown], past[shown] @ pd.Series(best), lw=1)
+fan(axes[0, 1], years[shown], uq.latin_hypercube(500, scales, rng=seed) @ past[shown].T)
+fan(axes[1, 0], years[shown], main.path[..., shown])
 for sd, style in ((0.2, ":"), (0.5, "--"), (sigma, "-")):
-    axes[1, 1].plot(years, posterior[sd, tau].path.median(["chain", "draw"]), style, lw=1, label=f"σ = {sd}")
+    median = posterior[sd, tau].path.median(["chain", "draw"])
+    axes[1, 1].plot(years[shown], median[shown], style, lw=1, label=f"σ = {sd}")
 axes[1, 1].legend()
-for ax, title in zip(
-    axes.flat, ("Forcing, as scaled", "Its prior 90% band", f"dQ for σ = {sigma}, 90% band", "Median dQ"), strict=True
-):
-    ax.set(title=title, ylabel="W/m²", xlim=(1850, last_year))
-fig.supxlabel("year", fontsize="medium")
+titles = "Forcing, at the most probable scales", "Prior forcing, 90% band", f"dQ for σ = {sigma}, 90% band", "Median dQ"
+for ax, title in zip(axes.flat, titles, strict=True):
+    ax.set(title=title)
+fig.supylabel("forcing (W/m²)")
+fig.supxlabel("year")
 page.figure(fig, "forcing", "substitute", answers="tomassini-3")
 late_rise = float(main.path[..., -10:].mean() - main.path[..., -50:-40].mean())
 page.numbers(".1f", late_rise=late_rise)
@@ -366,11 +376,12 @@ page.numbers(".1f", late_rise=late_rise)
 # ```{glue:figure} forcing
 # :alt: Four panels. The forcing rises with sharp volcanic dips. The estimated extra forcing wanders and climbs in the last decades, the more so for larger sigma.
 #
-# The paper's Figure 3. In the main analysis, dQ climbs by {glue:text}`late_rise` W/m² over the last 40 years.
+# The paper's Figure 3. In the main analysis, dQ averages {glue:text}`late_rise` W/m² more in the last decade than it
+# did 40 years before.
 # ```
 
 
-# %% tags=["remove-output"]
+# %% tags=["hide-input", "remove-output"]
 def fits_figure(kind, unit):
     rows = (observed.kind == kind).to_numpy()
     x, values, lag_1 = observed.year[rows], observed.value[rows], []
@@ -378,7 +389,7 @@ def fits_figure(kind, unit):
     for (top, bottom), sd, draws in zip(axes.T, (0, 0.2, sigma), (rigid, posterior[0.2, tau], main), strict=True):
         residual = values - fan(top, x, draws.fitted[..., rows])
         top.plot(x, values, "k.", ms=2)
-        top.set(title=f"σ = {sd}")
+        top.set(title=f"σ = {sd}, scales held" if sd else "No dQ, scales free")
         bottom.axhline(0, color=grey, lw=0.6)
         bottom.plot(x, residual, "k", lw=0.7)
         bottom.set(xlabel="year")
@@ -391,9 +402,8 @@ def fits_figure(kind, unit):
 (warming, warming_lag), (heat, heat_lag) = fits_figure("temperature", "K"), fits_figure("heat_content", "10²² J")
 page.figure(warming, "temperature_fits", "substitute", answers="tomassini-4")
 page.figure(heat, "heat_fits", "substitute", answers="tomassini-5")
-page.numbers(
-    ".2f", lag_rigid=warming_lag[0], lag_free=warming_lag[2], heat_lag_rigid=heat_lag[0], heat_lag_free=heat_lag[2]
-)
+page.numbers(".2f", lag_rigid=warming_lag[0], lag_free=warming_lag[2])
+page.numbers(".2f", heat_lag_rigid=heat_lag[0], heat_lag_free=heat_lag[2])
 
 # %% [markdown]
 # ```{glue:figure} temperature_fits
@@ -411,40 +421,37 @@ page.numbers(
 #
 # ## The price: the sensitivity collapses
 #
-# The fit is better, and we have admitted more doubt about the forcing. Surely we are now less sure of $S$?
+# The fit is closer, and we have admitted more doubt about the forcing. Surely we are now less sure of $S$?
 
 
-# %% tags=["remove-output"]
+# %% tags=["hide-input", "remove-output"]
 def against_the_process(name, low, high, label):
-    fig, axes = plt.subplots(1, 2, sharey=True, figsize=(8, 2.8))
-    for ax, chosen in zip(axes, ([c for c in cells if c[1] == tau], [c for c in cells if c[0] == 1.0]), strict=True):
-        for cell, style in zip(chosen, ("-", "--", "-.", ":", "-", "--"), strict=False):
-            density(ax, posterior[cell][name], low, high, ls=style, label="σ = {}, τ = {}".format(*cell))
-        ax.set(xlabel=label, ylim=(0, None), yticks=[])
+    fig, axes = plt.subplots(1, 2, sharey=True, figsize=(8, 3))
+    density(axes[0], rigid[name], low, high, color="0.6", lw=3, label="no dQ, scales free")
+    styles = "-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3))
+    for (sd, _), style in zip(sorted(c for c in cells if c[1] == tau), styles, strict=False):
+        density(axes[0], posterior[sd, tau][name], low, high, ls=style, label=f"σ = {sd}")
+    for timescale, style in zip(size.timescales, styles, strict=False):
+        density(axes[1], posterior[1.0, timescale][name], low, high, color="k", ls=style, label=f"τ = {timescale}")
+    for ax, title in zip(axes, (f"τ = {tau} years", "σ = 1 W/m²"), strict=True):
+        ax.set(title=title, xlabel=label, ylim=(0, None), yticks=[])
         ax.legend()
     axes[0].set(ylabel="posterior density")
     return fig
 
 
-page.figure(
-    against_the_process("sensitivity", 1, 5, "climate sensitivity S (K)"),
-    "sensitivity",
-    "substitute",
-    answers="tomassini-6",
-)
-page.figure(
-    against_the_process("diffusivity", 100, 10_000, "diffusivity K (m²/year)"),
-    "diffusivity",
-    "substitute",
-    answers="tomassini-7",
-)
-page.numbers(".1f", S_fixed=table_3.S[0, tau], S_free=table_3.S[sigma, tau])
+of_S = against_the_process("sensitivity", 1, 6, "climate sensitivity S (K)")
+of_K = against_the_process("diffusivity", 100, 10_000, "diffusivity K (m²/year)")
+page.figure(of_S, "sensitivity", "substitute", answers="tomassini-6")
+page.figure(of_K, "diffusivity", "substitute", answers="tomassini-7")
+page.numbers(".1f", S_fixed=table_3.sensitivity[0, tau], S_free=table_3.sensitivity[sigma, tau])
 
 # %% [markdown]
 # ```{glue:figure} sensitivity
 # :alt: Posterior densities of the sensitivity, which move towards the lower limit of one kelvin as sigma grows, and change little with tau.
 #
-# The paper's Figure 6: the posterior of S as σ changes (left) and as τ does (right). The scales are held throughout.
+# The paper's Figure 6: the posterior of S as σ changes (left) and as τ does (right). The scales are held, except in the
+# grey curve, which is the paper's baseline.
 # ```
 #
 # ```{glue:figure} diffusivity
@@ -453,64 +460,65 @@ page.numbers(".1f", S_fixed=table_3.S[0, tau], S_free=table_3.S[sigma, tau])
 # Its Figure 7: the same for K.
 # ```
 #
-# Only at first. A small $\sigma$ widens the posterior, but a large one narrows it again. The median of $S$ goes
-# from {glue:text}`S_fixed` K to {glue:text}`S_free` K, and the posterior piles up against the prior's lower limit.
+# No. With the scales held, a small $\sigma$ does widen the posterior, though less than freeing the scales did. But a
+# large one narrows it again. The median of $S$ goes from {glue:text}`S_fixed` K to {glue:text}`S_free` K, and the
+# posterior piles up against the prior's lower limit.
 #
-# The paper explains it so. Two features of the record pull on $S$. The long warming asks for a high value. The
-# small dips after volcanic eruptions ask for a low one, as a sensitive model cools too much. Without $dQ$ the trend
-# prevails. With it, the trend can be explained by a rising $dQ$, which leaves the fast wiggles to decide $S$ alone.
-# To see which observations are hard to predict, we plot each one's leave-one-out surprise, with $S$ free and with
-# it fixed at 3 K.
+# The paper explains it so. Two features of the record pull on $S$. The long warming asks for a high value. The small
+# dips after volcanic eruptions ask for a low one, as a sensitive model cools too much. Without $dQ$ the trend prevails.
+# With it, the trend can be explained by a rising $dQ$, which leaves the fast wiggles to decide $S$ alone. To see which
+# observations are hard to predict, we plot minus each one's leave-one-out log density, with $S$ free and with it fixed
+# at 3 K.
 
-# %% tags=["remove-output"]
+# %%
 warm = (observed.kind == "temperature").to_numpy()
 eruption = past.volcanic.reindex(observed.year[warm]).to_numpy() < -0.5
-fig, axes = plt.subplots(2, 2, sharex=True, sharey=True, figsize=(8, 4.2))
-surprise = {}
-for ax, job in zip(axes.flat, [(sd, tau, S) for S in (None, 3) for sd in (sigma, 0.2)], strict=True):
-    surprise[job] = -results[job][1].pointwise.smoothed[warm].to_numpy()
-    for rows, colour, label in ((~eruption, grey, "other years"), (eruption, red, "volcanic years")):
-        ax.plot(
-            observed.year[warm][rows],
-            surprise[job][rows],
-            "o" if colour == grey else "^",
-            color=colour,
-            ms=3,
-            label=label,
-        )
-    ax.set(title=f"σ = {job[0]}, S {'= 3 K' if job[2] else 'free'}")
-fig.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=2)
-fig.supylabel("−log p(temperature | the rest)", fontsize="medium")
-fig.supxlabel("year", fontsize="medium")
-page.figure(fig, "volcanoes", "substitute", answers="tomassini-8")
-cost = surprise[sigma, tau, 3] - surprise[sigma, tau, None]
-page.numbers(".1f", cost_volcanic=cost[eruption].sum(), cost_other=cost[~eruption].sum())
+left_out = {job: score.pointwise.smoothed[warm].to_numpy() for job, (_, score) in results.items()}
+change = left_out[sigma, tau, 3] - left_out[sigma, tau, None]
+page.numbers("+.1f", change_volcanic=change[eruption].sum(), change_other=change[~eruption].sum())
 page.numbers("d", volcanic_years=eruption.sum(), other_years=(~eruption).sum())
+
+# %% tags=["hide-input", "remove-output"]
+fig, axes = plt.subplots(2, 2, sharex=True, sharey=True, figsize=(8, 4.2))
+for ax, (sd, S) in zip(axes.flat, [(sigma, None), (0.2, None), (sigma, 3), (0.2, 3)], strict=True):
+    x, misfit = observed.year[warm], -left_out[sd, tau, S]
+    ax.plot(x[~eruption], misfit[~eruption], "o", color=grey, ms=3, label="other years")
+    ax.plot(x[eruption], misfit[eruption], "^", color=red, ms=3, label="volcanic years")
+    ax.set(title=f"σ = {sd}, S {'= 3 K' if S else 'free'}")
+fig.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=2)
+fig.supylabel("−log p(temperature | the rest)")
+fig.supxlabel("year")
+page.figure(fig, "volcanoes", "substitute", answers="tomassini-8")
 
 # %% [markdown]
 # ```{glue:figure} volcanoes
-# :alt: Four scatter plots of surprise against year, with volcanic years marked. A few years stand out in every panel.
+# :alt: Four scatter plots of minus the log density against year, with volcanic years marked. A few years stand out in every panel.
 #
 # The paper's Figure 8, as one value a year where it plots every draw.
 # ```
 #
-# Fixing $S$ at 3 K changes the summed surprise of the {glue:text}`volcanic_years` volcanic years by {glue:text}`cost_volcanic`, and that
-# of the other {glue:text}`other_years` by {glue:text}`cost_other`. So in our data the eruptions are no harder to predict at 3 K. The
-# volcanic scale has already shrunk them to fit, and something else must be pulling $S$ down.
+# Fixing $S$ at 3 K changes the summed log density of the {glue:text}`volcanic_years` volcanic years by
+# {glue:text}`change_volcanic`, and that of the other {glue:text}`other_years` by {glue:text}`change_other`. So in our
+# data the eruptions are no harder to predict at 3 K. Perhaps the volcanic scale has already shrunk them to fit.
+# Something else must be pulling $S$ down.
 #
 # There is a sharper test. Simulate a record from the model itself, with $S = 3$ K and no $dQ$, so that its response
 # to volcanoes is perfect. Then analyse that as before.
 
 
 # %%
-def simulated_record(sd, rng):
-    truth = climate(fixed=best)({"sensitivity": 3, "temperature_offset": -0.4, "heat_offset": -15}, 0 * years)
-    data = np.random.default_rng(seed).multivariate_normal(truth, R, method="cholesky")
-    fit = uq.Smoothing(climate(fixed=best), physical, uq.OrnsteinUhlenbeck(sd, tau), years, data, R)
-    return settled(fit, min(size.draws, 2000), method="linear", rng=rng, n_jobs=1)
+def simulate_and_analyse(true_path, sd, noise_rng, rng):
+    truth = climate(fixed=best)({"sensitivity": 3, "temperature_offset": -0.4, "heat_offset": -15}, true_path)
+    data = noise_rng.multivariate_normal(truth, R, method="cholesky")
+    fit = problem(physical, uq.OrnsteinUhlenbeck(sd, tau), data, fixed=best)
+    return sample(fit, min(size.draws, 2000), method="linear", rng=rng, n_jobs=1)
 
 
-gentle, wild = uq.replicate(simulated_record, (0.2, sigma), rng=next(streams))
+def calm_record(sd, rng):  # the same noise for each σ
+    return simulate_and_analyse(0 * years, sd, np.random.default_rng(seed), rng)
+
+
+gentle, wild = uq.replicate(calm_record, (0.2, sigma), rng=next(streams))
 page.numbers(".1f", S_gentle=float(gentle.sensitivity.median()), S_wild=float(wild.sensitivity.median()))
 
 # %% [markdown]
@@ -529,103 +537,95 @@ page.numbers(".1f", S_gentle=float(gentle.sensitivity.median()), S_wild=float(wi
 
 # %%
 rng = next(streams)
-both = settled(
-    problem(physical | scales, uq.OrnsteinUhlenbeck(sigma, tau)), size.constants, method="linear", thin=2, rng=rng
-)
-others = {name: prior for name, prior in (physical | scales).items() if name != "diffusivity"}
+wandering = problem(priors, uq.OrnsteinUhlenbeck(sigma, tau))
+both = sample(wandering, size.constants, method="linear", thin=2, rng=rng)
+
+others = {name: prior for name, prior in priors.items() if name != "diffusivity"}
 stirring = problem(others, uq.OrnsteinUhlenbeck(500, 18, mean=1800), varying="diffusivity")
-stirred = settled(stirring, size.constants, intervals=2, thin=4, ridge="sensitivity", warmup=2 * size.warmup, rng=rng)
+stirred = sample(stirring, size.constants, intervals=2, thin=4, **along_ridge, rng=rng)
+
+
+# %% tags=["hide-input"]
+def outcome(draws):
+    residual = draws.fitted.mean(["chain", "draw"]).values - observed.value
+    volcanic = float(draws.volcanic.median()) if "volcanic" in draws else best["volcanic"]
+    return float(draws.sensitivity.median()), volcanic, np.sqrt(np.mean(residual[warm] ** 2))
+
+
 variations = {
     "scales free, no dQ": rigid,
     "scales held, dQ": main,
     "scales free, dQ": both,
     "scales free, K(t)": stirred,
 }
-compared = pd.DataFrame(
-    {
-        name: {
-            "median S": float(d.sensitivity.median()),
-            "volcanic scale": float(d.volcanic.median()) if "volcanic" in d else best["volcanic"],
-            "temperature RMSE": np.std((d.fitted.mean(["chain", "draw"]).values - observed.value)[warm]),
-        }
-        for name, d in variations.items()
-    }
-).T
-page.table(compared, ".1f", **{"temperature RMSE": ".3f"})
+compared = pd.DataFrame(map(outcome, variations.values()), list(variations), ["median S", "volcanic scale", "rmse"])
+page.table(compared, ".1f", rmse=".3f")
 reported = [*variations.values(), gentle, wild, *(draws for draws, _ in results.values())]
 diagnostics = pd.concat([uq.summarise(draws).filter(["sensitivity", "diffusivity"], axis=0) for draws in reported])
 page.numbers(".2f", worst_r_hat=diagnostics.r_hat.max())
 page.numbers(".0f", least_ess=np.floor(diagnostics.ess.min() / 10) * 10)
 
 # %% [markdown]
-# Neither changes the story. Freeing the scales does not rescue $S$, and a wandering diffusivity hardly improves the
-# fit.
+# Here `rmse` is the error in temperature, in K. Neither variation changes the story. Freeing the scales does not rescue
+# $S$, though the volcanic scale returns to about 1 once $S$ is low. A wandering diffusivity hardly improves the fit.
 #
 # Across every posterior in this chapter, $S$ and $K$ have $\hat R$ at most {glue:text}`worst_r_hat`, and an effective sample
 # of at least {glue:text}`least_ess`.
 #
 # ## What happened next
 #
-# The paper's data end in 2003, and ours do not. So we can make the test that its authors could not: run each
-# posterior forward, and compare it with the years that followed. Each draw's $dQ$ continues at random from where it
-# ended. The forcing after 2005 is the RCP4.5 scenario, and not a reconstruction.
+# The paper's data end in 2003, and ours do not. So we can make the test that its authors could not: run each posterior
+# forward, and compare it with the years that followed. Each draw's $dQ$ continues at random from where it ended. The
+# forecast without $dQ$ has its scales free, and the others hold them. The forcing after 2005 is a middling scenario,
+# RCP4.5, and not a reconstruction.
 
 
-# %% tags=["remove-output"]
+# %%
 def forecast(draws, process, rng):
     """The mean and covariance of the later observations, whose errors are correlated with the earlier ones."""
     model, ahead, runs = climate(2022, fixed=best), np.arange(last_year, 2023), []
-    names = [name for name in physical | scales if name in draws]
-    for values, path in zip(
-        draws[names].to_dataframe().to_numpy()[::5], draws.path.values.reshape(-1, len(years))[::5], strict=True
+    constants = draws[[name for name in priors if name in draws]].to_dataframe().to_dict("records")
+    for values, path in zip(constants[::5], draws.path.values.reshape(-1, len(years))[::5], strict=True):
+        onward = process.sample(ahead, start=path[-1], rng=rng)[0, 1:] if process else 0 * ahead[1:]
+        runs.append(model(values, np.r_[path, onward]))
+    runs, gain = np.array(runs), R_all[np.ix_(~used, used)] @ np.linalg.inv(R)
+    means = runs[:, ~used] + (observed.value.to_numpy() - runs[:, used]) @ gain.T
+    return means.mean(axis=0), np.cov(means.T) + R_all[np.ix_(~used, ~used)] - gain @ R_all[np.ix_(used, ~used)]
+
+
+rng = next(streams)
+forecasts = {"no dQ": forecast(rigid, None, rng)}
+for sd in (0.2, sigma):
+    forecasts[f"σ = {sd}"] = forecast(posterior[sd, tau], uq.OrnsteinUhlenbeck(sd, tau), rng)
+
+# %% tags=["hide-input", "remove-output"]
+later, skill = everything[~used].reset_index(drop=True), {}
+fig, axes = plt.subplots(1, 2, figsize=(8, 3.4))
+for ax, kind, unit in zip(axes, record, ("K", "10²² J"), strict=True):
+    rows, recent = later[later.kind == kind], everything[(everything.kind == kind) & (everything.year > 1980)]
+    for (name, (mean, joint)), colour, style in zip(
+        forecasts.items(), (red, green, blue), ("-", "-.", "--"), strict=False
     ):
-        later = process.sample(ahead, start=path[-1], rng=rng)[0, 1:] if process else 0 * ahead[1:]
-        runs.append(model(dict(zip(names, values, strict=True)), np.r_[path, later]))
-    carry = R_all[np.ix_(~used, used)] @ np.linalg.inv(R)
-    means = np.array(runs)[:, ~used] + (observed.value.to_numpy() - np.array(runs)[:, used]) @ carry.T
-    return means.mean(axis=0), np.cov(means.T) + R_all[np.ix_(~used, ~used)] - carry @ R_all[np.ix_(used, ~used)]
-
-
-rng, later, skill = next(streams), everything[~used].reset_index(drop=True), {}
-rivals = {
-    "no dQ": (rigid, None),
-    **{f"σ = {sd}": (posterior[sd, tau], uq.OrnsteinUhlenbeck(sd, tau)) for sd in (0.2, sigma)},
-}
-fig, axes = plt.subplots(1, 2, figsize=(8, 3.2))
-for (name, rival), colour, style in zip(rivals.items(), (red, green, blue), ("-", "-.", "--"), strict=False):
-    mean, covariance = forecast(*rival, rng)
-    for ax, (kind, rows) in zip(axes, later.groupby("kind", sort=False), strict=True):
-        m, C = mean[rows.index], covariance[np.ix_(rows.index, rows.index)]
-        half = 1.645 * np.sqrt(np.diag(C))
-        ax.fill_between(rows.year, m - half, m + half, color=colour, alpha=0.15, lw=0)
-        ax.plot(rows.year, m, style, color=colour, label=name)
-        score = stats.multivariate_normal(m, C).logpdf(rows.value)
-        skill[kind, name] = (
-            np.mean(m - rows.value),
-            np.sqrt(np.mean((m - rows.value) ** 2)),
-            np.mean(abs(m - rows.value) < half),
-            score,
-        )
-for ax, (kind, rows), unit in zip(
-    axes, everything[everything.year > 1980].groupby("kind", sort=False), ("K", "10²² J"), strict=True
-):
-    ax.plot(rows.year, rows.value, "k.", label="observed")
+        m, C = mean[rows.index], joint[np.ix_(rows.index, rows.index)]
+        half, error = 1.645 * np.sqrt(np.diag(C)), m - rows.value
+        ax.plot(rows.year, m, ls=style, color=colour, lw=2, label=name)
+        ax.plot(rows.year, np.c_[m - half, m + half], ls=style, color=colour, lw=0.6)
+        log_score = stats.multivariate_normal(m, C).logpdf(rows.value)
+        skill[kind, name] = error.mean(), np.sqrt(np.mean(error**2)), np.mean(abs(error) < half), log_score
+    ax.plot(recent.year, recent.value, "k.", label="observed")
     ax.set(xlabel="year", ylabel=f"{kind.replace('_', ' ')} ({unit})")
 axes[0].legend()
 page.figure(fig, "future", "substitute")
 
-# %%
-skill = pd.DataFrame(skill, index=["bias", "rmse", "inside", "log_score"]).T.sort_index(
-    level=0, ascending=False, sort_remaining=False
-)
-page.table(skill, inside=".0%", log_score=".0f")
+# %% tags=["hide-input"]
+page.table(pd.DataFrame(skill, index=["bias", "rmse", "inside", "log_score"]).T, inside=".0%", log_score=".0f")
 
 # %% [markdown]
 # ```{glue:figure} future
-# :alt: Forecasts of temperature and heat content after 2003 with the observations. The forecast with a large sigma levels off and has a wide band, while the observations keep rising.
+# :alt: Forecasts of temperature and heat content after 2003 with the observations. With a large sigma the temperature forecast levels off and both bands are wide, while the observations keep rising.
 #
-# Forecasts with 90% bands, and what was then observed. In the table, `inside` is the share of years in the band,
-# and a higher `log_score` is better.
+# Forecasts (thick) with the edges of their 90% bands (thin), and what was then observed. In the table, `inside` is the
+# share of years in the band, and a higher `log_score` is better.
 # ```
 #
 # The model without $dQ$ runs a little warm. With a large $\sigma$ the temperature forecast runs cold: the past
@@ -637,18 +637,18 @@ page.table(skill, inside=".0%", log_score=".0f")
 # ## The paper's claims
 
 # %% tags=["hide-input"]
-medians = rigid[["aerosol_indirect", "volcanic", "solar"]].median().to_pandas()
+falling = medians[["aerosol_indirect", "volcanic", "solar"]]
 widths = [float(d.diffusivity.std()) for d in (rigid, main)]
 page.claims(
     [
         (
             "The indirect aerosol, volcanic and solar scales fall below 1",
-            "Medians {:.1f}, {:.1f} and {:.1f}".format(*medians),
-            page.verdict((medians < 1).all(), in_kind=True),
+            "Medians {:.1f}, {:.1f} and {:.1f}".format(*falling),
+            page.verdict((falling < 1).all(), in_kind=True),
         ),
         (
             "Cross-validation prefers σ of 0.5 to 1 W/m²",
-            f"The best cell has σ = {best_cell[0]}",
+            f"The best cell has σ = {best_cell[0]:g}",
             page.verdict(0.5 <= best_cell[0] <= 1, in_kind=True),
         ),
         (
@@ -658,8 +658,10 @@ page.claims(
         ),
         (
             "A large σ pulls S towards 1 K, through a late rise in dQ",
-            f"The median goes from {table_3.S[0, tau]:.1f} to {table_3.S[sigma, tau]:.1f} K; dQ rises by {late_rise:.1f} W/m²",
-            page.verdict(table_3.S[sigma, tau] < min(1.6, table_3.S[0, tau]) and late_rise > 0, in_kind=True),
+            f"The median goes from {table_3.sensitivity[0, tau]:.1f} to {table_3.sensitivity[sigma, tau]:.1f} K; dQ rises by {late_rise:.1f} W/m²",
+            page.verdict(
+                table_3.sensitivity[sigma, tau] < min(1.6, table_3.sensitivity[0, tau]) and late_rise > 0, in_kind=True
+            ),
         ),
         (
             "dQ widens the posterior of K",
@@ -668,8 +670,8 @@ page.claims(
         ),
         (
             "A sensitivity of 3 K fits the volcanic years worse",
-            f"Their summed log density changes by {-cost[eruption].sum():.1f}",
-            page.verdict(cost[eruption].sum() > 0.5, in_kind=True),
+            f"Their summed log density changes by {change[eruption].sum():+.1f}, where a rise is a better fit",
+            page.verdict(change[eruption].sum() < -0.5, in_kind=True),
         ),
         (
             "Freeing the scales as well changes little",
@@ -678,10 +680,8 @@ page.claims(
         ),
         (
             "A varying diffusivity does not mend the fit",
-            "Temperature RMSE {3:.3f} K, against {0:.3f}".format(*compared["temperature RMSE"]),
-            page.verdict(
-                compared["temperature RMSE"].iloc[3] > 0.95 * compared["temperature RMSE"].iloc[0], in_kind=True
-            ),
+            "Temperature RMSE {3:.3f} K, against {0:.3f}".format(*compared.rmse),
+            page.verdict(compared.rmse.iloc[3] > 0.95 * compared.rmse.iloc[0], in_kind=True),
         ),
     ]
 )
@@ -698,8 +698,8 @@ page.claims(
 # ```{solution-start} ex-settle
 # :class: dropdown
 # ```
-# The last tenth takes many centuries, and longer still if $S$ is higher. That is why a century and a half of data
-# says so little about a high $S$.
+# The last tenth takes many centuries, and longer still if $S$ is higher. That is one reason why a high $S$ is hard to
+# rule out; uncertain forcing is another.
 
 # %%
 doubled = uq.simulators.energy_balance(np.full(1000, 3.71), sensitivity=3)
@@ -763,7 +763,7 @@ for intervals in (3, 12, 30):
 # %%
 P = np.linalg.inv(G @ V @ G.T + 0.1**2 * np.eye(len(t)))
 exact = stats.norm.logpdf(P @ (y - G @ ramp) / np.diag(P), scale=np.diag(P) ** -0.5).sum()
-score = small.pseudo_likelihood(small.sample(1500, intervals=12, chains=2, rng=seed))
+score = small.pseudo_likelihood(small_draws)
 print(f"exact {exact:.1f}, harmonic {score.harmonic:.1f} ± {score.harmonic_error:.1f}, smoothed {score.smoothed:.1f}")
 
 # %% [markdown]
@@ -785,10 +785,7 @@ print(f"exact {exact:.1f}, harmonic {score.harmonic:.1f} ± {score.harmonic_erro
 # %%
 def stormy_record(_, rng):
     path = uq.OrnsteinUhlenbeck(sigma, tau).sample(years, rng=rng)[0]
-    truth = climate(fixed=best)({"sensitivity": 3, "temperature_offset": -0.4, "heat_offset": -15}, path)
-    data = rng.multivariate_normal(truth, R, method="cholesky")
-    fit = uq.Smoothing(climate(fixed=best), physical, uq.OrnsteinUhlenbeck(sigma, tau), years, data, R)
-    return float(settled(fit, min(size.draws, 2000), method="linear", rng=rng, n_jobs=1).sensitivity.median())
+    return float(simulate_and_analyse(path, sigma, rng, rng).sensitivity.median())
 
 
 print("median S:", *(f"{S:.1f}" for S in uq.replicate(stormy_record, 2, rng=next(streams))))

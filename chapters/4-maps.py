@@ -20,19 +20,18 @@
 # chapter you will build that likelihood by hand, see why it needs correcting, repeat their experiments in a few
 # minutes, and check the result against the exact posterior that they could not afford.
 #
-# **Data.** The paper's maps from the UVic model cannot be had. Ours are *simulated*, by a stand-in that runs on the
-# real ocean's shape and stratification. The [case study](4b-heat-content.ipynb) uses a real map of observations.
+# **Data.** The paper's maps, from the University of Victoria's climate model, UVic, cannot be had. Ours are
+# *simulated*, by a stand-in that runs on the real ocean's shape and stratification. The [case
+# study](4b-heat-content.ipynb) uses a real map of observations.
 
 # %% tags=["parameters"]
 seed = 1
 profile = "book"  # "quick", "book" or "paper"
-truth = 2.153  # K: the run that plays reality; one of those listed below
+truth = 2.153  # K: the run that plays reality; one of the inner eight listed below
 sill = 160_000  # (°C m)²: the discrepancy's variance
 full_blocks = 50  # on the full map
 
 # %%
-import warnings
-
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -58,9 +57,10 @@ blue, red, green, orange, pink, sky, grey = uq.plots.COLOURS
 # %% [markdown]
 # ## A composite likelihood by hand
 #
-# Take 60 cells along the equator, with errors that are correlated over 690 km, and cut them into 12 blocks of five.
-# The idea is to keep the dependence *within* each block, and the dependence *between the blocks' means*, and to
-# drop the rest. So the density of the map becomes that of the means, times that of each block given its own mean:
+# Take 60 cells along the equator, with errors whose correlation at a distance $r$ is $e^{-r/690\,\mathrm{km}}$; 690 km
+# is its *range*. Cut them into 12 blocks of five. The idea is to keep the dependence *within* each block, and the
+# dependence *between the blocks' means*, and to drop the rest. So the density of the map becomes that of the means,
+# times that of each block given its own mean:
 #
 # $$
 # c\ell = \log p(\text{all the means}) + \sum_i \big[\log p(\text{block } i) - \log p(\text{mean } i) + \log n_i\big].
@@ -95,12 +95,14 @@ print("The same:", np.isclose(composite(lines[0]), line.log_density(lines[0], si
 # which it is truly 0. The log likelihood is a parabola in $\theta$, so three values give its peak and its
 # curvature.
 
-# %% tags=["remove-output"]
+# %%
 wave = np.sin(2 * np.pi * np.arange(60) / 24)
 down, middle, up = (composite(lines - theta * wave) for theta in (-1, 0, 1))
 Q, score = np.mean(2 * middle - up - down), (up - down) / 2
 estimates, P = score / Q, score.var()
+page.numbers(".2f", claimed=Q**-0.5, actual=estimates.std(), best_possible=(wave @ np.linalg.solve(K, wave)) ** -0.5)
 
+# %% tags=["hide-input", "remove-output"]
 fig, ax = plt.subplots(figsize=(6, 2.8))
 thetas = np.linspace(-1.2, 1.2, 200)
 ax.hist(estimates, 50, density=True, color="0.8", label="actual estimates")
@@ -109,7 +111,6 @@ ax.plot(thetas, stats.norm.pdf(thetas, scale=P**0.5 / Q), color=blue, label="adj
 ax.set(xlabel="estimate of θ", ylabel="density")
 ax.legend()
 page.figure(fig, "by_hand", "simulated")
-page.numbers(".2f", claimed=Q**-0.5, actual=estimates.std(), best_possible=(wave @ np.linalg.solve(K, wave)) ** -0.5)
 
 # %% [markdown]
 # ```{glue:figure} by_hand
@@ -146,55 +147,57 @@ page.numbers(".2f", claimed=Q**-0.5, actual=estimates.std(), best_possible=(wave
 #
 # ## The runs, the blocks and the discrepancy
 #
-# Our stand-in spreads the warming of chapter 3's model down into separate columns of water. Heat sinks fastest
-# where the observed ocean is least stratified. Warming adds to that stratification, and melts the ice over the
-# coldest water, so the pattern changes with the sensitivity, and not only its strength. Like the paper we have ten
-# runs, each a map of the warming from 1955–64 to 2000–09, integrated over the top 2,000 m.
+# Our stand-in spreads the warming of chapter 3's model down into separate columns of water. Heat sinks fastest where
+# the observed ocean is least *stratified*: where its density grows least with depth. Warming adds to that
+# stratification, and melts the ice over the coldest water, so the pattern changes with the sensitivity, and not only
+# its strength. Like the paper we have ten runs, each a map of the warming from 1955–64 to 2000–09, integrated over the
+# top 2,000 m. Its unit is the °C m: 100 m of water warmed by 1 °C counts as 100.
 #
 # The blocks come from a *random tessellation*: pick some cells as centres, and give every cell to the nearest
 # centre in its own ocean.
 
 # %%
 sensitivities = np.array([1.14, 1.64, 2.153, 2.62, 3.11, 3.98, 5.36, 6.51, 8.20, 11.23])
+if truth not in sensitivities[1:-1]:
+    raise ValueError(f"truth must be one of {sensitivities[1:-1].tolist()}, so that other runs lie on both sides.")
 everywhere = uq.simulators.ocean_warming(sensitivities)
 maps, others = everywhere[:, :: size.stride], sensitivities[sensitivities != truth]
 
 
 def blocked(cells, blocks, **options):
-    return spatial.BlockLikelihood(
-        cells.lat, cells.lon, spatial.tessellate(cells.lat, cells.lon, blocks, cells.basin, rng=seed), **options
-    )
+    labels = spatial.tessellate(cells.lat, cells.lon, blocks, cells.basin, rng=seed)
+    return spatial.BlockLikelihood(cells.lat, cells.lon, labels, **options)
+
+
+def correlation(cells):
+    return np.exp(-spatial.geodesic(cells.lat, cells.lon) / 690) + 0.01 * np.eye(cells.sizes["cell"])
 
 
 def unit_discrepancies(cells, draws, rng):
-    correlation = np.exp(-spatial.geodesic(cells.lat, cells.lon) / 690) + 0.01 * np.eye(cells.shape[1])
-    return rng.multivariate_normal(
-        np.zeros(cells.shape[1]), correlation, draws, method="cholesky", check_valid="ignore"
-    )
+    return rng.standard_normal((draws, cells.sizes["cell"])) @ np.linalg.cholesky(correlation(cells)).T
 
 
 error_map = sill**0.5 * unit_discrepancies(maps, 1, next(streams))[0]
 page.numbers("d", cells=maps.shape[1])
-page.numbers(".2f", pattern=np.corrcoef(maps[0], maps[-1])[0, 1])
+page.numbers(".2f", pattern=np.corrcoef(maps[2], maps[-1])[0, 1])
 page.numbers(".0f", signal=float(maps.sel(sensitivity=truth).mean()), noise=sill**0.5)
 
-# %% tags=["remove-output"]
+# %% tags=["hide-input", "remove-output"]
 fig, axes = plt.subplots(2, 2, figsize=(9, 4.6))
 tiles = spatial.tessellate(maps.lat, maps.lon, full_blocks, maps.basin, rng=seed)
 for ax, run in zip(axes[0], everywhere[[2, -1]], strict=True):
     uq.plots.cells(run.lat, run.lon, run, ax=ax, label="°C m", vmin=0).set(title=f"Run at {float(run.sensitivity)} K")
 uq.plots.cells(maps.lat, maps.lon, tiles, ax=axes[1, 0], cmap="turbo").set(title=f"{full_blocks} blocks")
-uq.plots.cells(maps.lat, maps.lon, error_map, ax=axes[1, 1], label="°C m", cmap="RdBu_r", vmin=-1200, vmax=1200).set(
-    title="A discrepancy"
-)
+diverging = {"label": "°C m", "cmap": "RdBu_r", "vmin": -3 * sill**0.5, "vmax": 3 * sill**0.5}
+uq.plots.cells(maps.lat, maps.lon, error_map, ax=axes[1, 1], **diverging).set(title="A discrepancy")
 page.figure(fig, "maps", "simulated")
 
 # %% [markdown]
 # ```{glue:figure} maps
 # :alt: Four world maps. Two show warming that is strongest in the Southern Ocean and North Atlantic, one a patchwork of blocks, and one blotchy noise.
 #
-# Two runs, the blocks, and one discrepancy, on {glue:text}`cells` cells. The patterns of the weakest and the strongest run
-# have a correlation of {glue:text}`pattern`.
+# Two runs, the blocks, and one discrepancy, on {glue:text}`cells` cells. The two runs' patterns have a correlation of
+# {glue:text}`pattern`.
 # ```
 #
 # The task is hard. The true run warms by {glue:text}`signal` °C m on average, and the discrepancy has a standard deviation of
@@ -206,11 +209,12 @@ page.figure(fig, "maps", "simulated")
 # covariance
 #
 # $$
-# \kappa_d \big(\zeta_d\, 1[d = 0] + e^{-\phi_d d}\big)
+# \kappa_d \big(\zeta_d\, 1[r = 0] + e^{-\phi_d r}\big)
 # $$
 #
-# at distance $d$. We sample the sensitivity $S$ together with the *sill* $\kappa_d$, which is the discrepancy's
-# variance, the nugget $\zeta_d$, the decay $\phi_d$, and the emulator's own sill, under the paper's priors.
+# at distance $r$. We sample the sensitivity $S$ together with the *sill* $\kappa_d$, which is the discrepancy's
+# variance, the nugget $\zeta_d$, the decay $\phi_d$, and the emulator's own sill, under the paper's priors. Its prior
+# for $\kappa_d$ is so tight that it holds the sill to about 1% of the true value.
 #
 # ## The perfect-model experiment
 #
@@ -231,26 +235,18 @@ likelihoods = {"exact": spatial.ExactLikelihood(few.lat, few.lon), "subsampled":
 likelihoods |= {blocks: blocked(few, blocks) for blocks in (10, 30, 50)}
 emulator = spatial.emulate_maps({"S": others}, few.sel(sensitivity=others), likelihoods[10])
 hidden, S = few.sel(sensitivity=truth).values, np.linspace(others[0], others[-1], 1000)
-page.numbers(
-    ".0f",
-    emulator_error=np.sqrt(np.mean((emulator.predict(truth).mean - hidden) ** 2)),
-    emulator_sd=emulator.predict(truth).sd[0],
-)
+guess = emulator.predict(truth)
+page.numbers(".0f", emulator_error=np.sqrt(np.mean((guess.mean - hidden) ** 2)), emulator_sd=guess.sd[0])
 
 
+# %%
 def calibration(kind, realisation, variance=sill):
-    return spatial.MapCalibration(
-        emulator, hidden + variance**0.5 * errors[realisation], likelihoods[kind], sill=variance
-    )
+    observed = hidden + variance**0.5 * errors[realisation]
+    return spatial.MapCalibration(emulator, observed, likelihoods[kind], sill=variance)
 
 
-def settled(cal, draws, rng, **options):
-    """Unadjusted draws, doubled until `uqlib` finds them enough. `quick` does not wait."""
-    with warnings.catch_warnings(action="ignore" if profile == "quick" else "error", category=uq.SamplingWarning):
-        try:
-            return cal.sample(draws, adjustment=None, warmup=size.warmup, rng=rng, **options)
-        except uq.SamplingWarning:
-            return settled(cal, 2 * draws, rng, **options)
+def unadjusted(cal, draws, **options):
+    return page.settled(cal.sample, draws, profile, adjustment=None, warmup=size.warmup, **options)
 
 
 def held_draws(cal, held):
@@ -259,37 +255,29 @@ def held_draws(cal, held):
     return np.quantile(S, (np.arange(1000) + 0.5) / 1000, weights=np.exp(log_p - log_p.max()), method="inverted_cdf")
 
 
+# %%
 def experiment(job, rng):
     cal = calibration(*job)
     if job == ("exact", 1):
         return (held_draws(cal, calibration(10, 1).mode),) * 2
-    plain = settled(cal, size.exact_draws if job[0] == "exact" else size.draws, rng, n_jobs=1)
+    plain = unadjusted(cal, size.exact_draws if job[0] == "exact" else size.draws, rng=rng, n_jobs=1)
     return plain.S.values.ravel(), cal.sandwich(plain).S.values.ravel()
 
 
-jobs = [(kind, k) for kind in ("exact", 10, "subsampled") for k in (0, 1)] + [
-    (30, 0),
-    (50, 0),
-    (10, 0, sill / 4),
-    (10, 0, sill * 9 / 16),
-]
+jobs = [(kind, k) for kind in ("exact", 10, "subsampled") for k in (0, 1)]
+jobs += [(30, 0), (50, 0), (10, 0, sill / 4), (10, 0, sill * 9 / 16)]
 found = dict(zip(jobs, uq.replicate(experiment, jobs, rng=rng), strict=True))
 
 
-# %% tags=["remove-output"]
+# %% tags=["hide-input", "remove-output"]
 def posteriors(ax, curves, **labels):
     """Densities of S, with their 95% intervals as bars above."""
-    S = np.linspace(1.14, 5, 200)
+    S = np.linspace(1.14, 2.3 * truth, 200)
     densities = [stats.gaussian_kde(draws)(S) for draws in curves.values()]
     for k, ((name, draws), style) in enumerate(zip(curves.items(), ("-", "--", "-.", ":"), strict=False)):
         ax.plot(S, densities[k], style, color=f"C{k}", label=name)
-        ax.plot(
-            np.quantile(draws, [0.025, 0.975]),
-            [np.max(densities) * (1.08 + 0.06 * k)] * 2,
-            style,
-            color=f"C{k}",
-            marker="|",
-        )
+        height = np.max(densities) * (1.08 + 0.06 * k)
+        ax.plot(np.quantile(draws, [0.025, 0.975]), [height, height], style, color=f"C{k}", marker="|")
     ax.axvline(truth, color="k", lw=0.7)
     ax.set(xlabel="climate sensitivity (K)", ylabel="posterior density", ylim=(0, None), **labels)
 
@@ -297,7 +285,7 @@ def posteriors(ax, curves, **labels):
 fig, axes = plt.subplots(2, 2, sharex=True, figsize=(8, 5))
 for (row, k), ax in np.ndenumerate(axes):
     plain, adjusted = found[(10, "subsampled")[row], k]
-    title = f"Discrepancy {k + 1}, {('exact', 'subsampled')[row]} means"
+    title = f"Discrepancy {k + 1}" + ("", ", subsampled covariance")[row]
     posteriors(ax, {"exact likelihood": found["exact", k][0], "composite": plain, "adjusted": adjusted}, title=title)
 fig.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=3)
 page.figure(fig, "exact_and_composite", "simulated", answers="chang-3")
@@ -305,23 +293,25 @@ page.figure(fig, "exact_and_composite", "simulated", answers="chang-3")
 fig, axes = plt.subplots(1, 2, figsize=(8, 3))
 posteriors(axes[0], {f"{blocks} blocks": found[blocks, 0][1] for blocks in (10, 30, 50)})
 sills = {sill / 4: found[10, 0, sill / 4][1], sill * 9 / 16: found[10, 0, sill * 9 / 16][1], sill: found[10, 0][1]}
-posteriors(axes[1], {f"sill {variance:,.0f}": draws for variance, draws in sills.items()})
+posteriors(axes[1], {f"sill ({variance**0.5:.0f} °C m)²": draws for variance, draws in sills.items()})
 for ax in axes:
     ax.legend(loc="center right")
 page.figure(fig, "blocks_and_sills", "simulated", answers="chang-1")
 
-# %%
+# %% tags=["hide-input"]
 rows = {
     (str(job[0]), job[1] + 1, int(job[2] if job[2:] else sill)): (np.median(adjusted), plain.std(), adjusted.std())
     for job, (plain, adjusted) in found.items()
 }
 widths = pd.DataFrame(rows, index=["median", "sd", "adjusted sd"]).T.rename_axis(["blocks", "discrepancy", "sill"])
 page.table(widths)
+
+# %%
 three = calibration(50, 0)
-adjusted_sd = {
-    name: float(three.sample(3 * size.draws // 2, adjustment=name, rng=rng).S.std())
-    for name in ("sandwich", "curvature", "normal")
-}
+adjusted_sd = {}
+for name in ("sandwich", "curvature", "normal"):
+    draws = page.settled(three.sample, 3 * size.draws // 2, profile, adjustment=name, warmup=size.warmup, rng=rng)
+    adjusted_sd[name] = float(draws.S.std())
 page.numbers(".2f", **adjusted_sd)
 
 # %% [markdown]
@@ -338,10 +328,12 @@ page.numbers(".2f", **adjusted_sd)
 # ```
 #
 # The composite posteriors overlap the exact ones, but they are different estimates, and can sit most of a standard
-# deviation away. So can those from different numbers of blocks, whose widths differ by up to a quarter. Subsampling
-# makes the posterior wider, and can move it further still: ten cells give a poor idea of a block of a hundred. A
-# larger discrepancy widens it too. The three adjustments agree: with 50 blocks the standard deviation is {glue:text}`sandwich`
-# K by the sandwich, {glue:text}`curvature` by curvature, and {glue:text}`normal` in the normal limit.
+# deviation away. Those from different numbers of blocks are up to about one apart, and their widths differ by about a
+# quarter. Our one subsample makes the posterior wider, so that the adjustment has nothing to add, and moves it further
+# still: ten cells give a poor idea of a block of a hundred. A larger discrepancy widens it too.
+#
+# The three adjustments agree: with 50 blocks the standard deviation is {glue:text}`sandwich` K by the sandwich,
+# {glue:text}`curvature` by curvature, and {glue:text}`normal` in the normal limit.
 #
 # The emulator hardly matters: it misses the hidden run by {glue:text}`emulator_error` °C m, and allows itself {glue:text}`emulator_sd`.
 #
@@ -358,42 +350,34 @@ page.numbers(".2f", **adjusted_sd)
 
 # %%
 short_cut = held_draws(calibration("exact", 0), calibration(10, 0).mode)
-page.numbers(
-    ".2f",
-    held_mean=short_cut.mean(),
-    held_sd=short_cut.std(),
-    chain_mean=found["exact", 0][0].mean(),
-    chain_sd=found["exact", 0][0].std(),
-)
+page.numbers(".2f", held_mean=short_cut.mean(), held_sd=short_cut.std())
+page.numbers(".2f", chain_mean=found["exact", 0][0].mean(), chain_sd=found["exact", 0][0].std())
 
+# %% [markdown]
+# The short cut gives {glue:text}`held_mean` ± {glue:text}`held_sd` K, and the chain {glue:text}`chain_mean` ± {glue:text}`chain_sd`.
+# So on to the full map.
+
+# %%
 whole, observed, rng = blocked(maps, full_blocks), maps.sel(sensitivity=truth).values + error_map, next(streams)
 full_emulator = spatial.emulate_maps({"S": others}, maps.sel(sensitivity=others), whole)
 full = spatial.MapCalibration(full_emulator, observed, whole, sill=sill)
-plain = settled(full, size.draws, rng)
+exact = spatial.MapCalibration(full_emulator, observed, spatial.ExactLikelihood(maps.lat, maps.lon), sill=sill)
+plain = unadjusted(full, size.draws, rng=rng)
 answers = {
-    "composite": plain.S,
-    "sandwich": full.sandwich(plain).S,
-    "normal limit": full.sample(adjustment="normal", rng=rng).S,
+    "exact likelihood": held_draws(exact, full.mode),
+    "composite": plain.S.values.ravel(),
+    "adjusted": full.sandwich(plain).S.values.ravel(),
+    "normal limit": full.sample(adjustment="normal", rng=rng).S.values.ravel(),
 }
-answers = {name: draws.values.ravel() for name, draws in answers.items()}
-answers["exact"] = held_draws(
-    spatial.MapCalibration(full_emulator, observed, spatial.ExactLikelihood(maps.lat, maps.lon), sill=sill), full.mode
-)
-
-# %% tags=["remove-output"]
-fig, ax = plt.subplots(figsize=(6, 3))
-posteriors(
-    ax, {"exact likelihood": answers["exact"], "composite": answers["composite"], "adjusted": answers["sandwich"]}
-)
-ax.legend(loc="center right")
-page.figure(fig, "full_map", "simulated", answers="chang-2-simulated")
-stretch = answers["sandwich"].std() / answers["composite"].std()
+page.table(pd.DataFrame({name: {"median": np.median(draws), "sd": draws.std()} for name, draws in answers.items()}).T)
+stretch = answers["adjusted"].std() / answers["composite"].std()
 page.numbers(".0%", stretch=stretch - 1)
 
-# %%
-page.table(
-    pd.DataFrame({name: [np.median(draws), draws.std()] for name, draws in answers.items()}, index=["median", "sd"]).T
-)
+# %% tags=["hide-input", "remove-output"]
+fig, ax = plt.subplots(figsize=(6, 3))
+posteriors(ax, {name: answers[name] for name in ("exact likelihood", "composite", "adjusted")})
+ax.legend(loc="center right")
+page.figure(fig, "full_map", "simulated", answers="chang-2-simulated")
 
 # %% [markdown]
 # ```{glue:figure} full_map
@@ -402,12 +386,11 @@ page.table(
 # The full map with 50 blocks, as in the paper's Figure 2, but with a known truth and the exact posterior.
 # ```
 #
-# On the small map the short cut gives {glue:text}`held_mean` ± {glue:text}`held_sd` K, and the chain {glue:text}`chain_mean` ± {glue:text}`chain_sd`.
-#
-# On the full map the adjustment matters: it widens the posterior by {glue:text}`stretch`. Cells are now close together, so
-# many strongly correlated neighbours are split by boundaries. The adjusted posterior is then about as wide as the
-# exact one. It is not centred in the same place. The adjustment gives an honest width around the composite
-# estimate; it cannot turn that estimate into the exact one.
+# On the full map the adjustment matters: it widens the posterior by {glue:text}`stretch`. Cells are now close together,
+# so many strongly correlated neighbours are split by boundaries. The adjusted posterior is then about as wide as the
+# exact one, but partly by chance. This discrepancy pushes the exact one to a higher $S$, further from the truth, where
+# the maps change less and every posterior is wider. The adjustment gives an honest width around the composite estimate;
+# it cannot turn that estimate into the exact one.
 #
 # ## Do the intervals cover?
 #
@@ -419,18 +402,14 @@ page.table(
 # %%
 def one_repeat(k, rng):
     cal = calibration(50, 2 + k)
-    plain = xr.Dataset(cal.mode | {"S": ("draw", held_draws(cal, cal.mode))}).broadcast_like(
-        xr.DataArray(S, dims="draw")
-    )
+    plain = xr.Dataset(cal.mode).expand_dims(draw=1000).assign(S=("draw", held_draws(cal, cal.mode)))
     each = plain.S, cal.sandwich(plain).S, held_draws(calibration("exact", 2 + k), cal.mode)
     return np.quantile(each, [0.025, 0.975], axis=1).T
 
 
 low, high = np.array(uq.replicate(one_repeat, size.repeats, rng=next(streams))).T
-covered = pd.DataFrame(
-    {"coverage": np.mean((low < truth) & (truth < high), axis=1), "width": np.mean(high - low, axis=1)},
-    ["unadjusted", "adjusted", "exact"],
-)
+scores = {"coverage": np.mean((low < truth) & (truth < high), axis=1), "width": np.mean(high - low, axis=1)}
+covered = pd.DataFrame(scores, ["unadjusted", "adjusted", "exact"])
 page.table(covered, coverage=".0%")
 page.numbers("d", repeats=size.repeats)
 
@@ -438,9 +417,9 @@ page.numbers("d", repeats=size.repeats)
 # So few repeats cannot show the gain from adjusting. The adjusted intervals are the widest, as blocking loses some
 # information. There are {glue:text}`repeats` here; the [benchmarks](../benchmarks.md) use 200, with a chain for each.
 #
-# **Where it fails.** The adjustment repairs the blocking, and nothing else. It takes the discrepancy's model on
-# trust. Suppose that reality has one more error, a uniform offset of a quarter of the discrepancy's size, which a
-# 690 km range says cannot happen.
+# **Where it fails.** The adjustment repairs the blocking, and nothing else. It takes the discrepancy's model on trust.
+# Suppose that reality has one more error, a uniform offset of a quarter of the discrepancy's size, which a 690 km range
+# makes unlikely.
 
 # %%
 shifted = spatial.MapCalibration(emulator, hidden + sill**0.5 * (errors[0] + 0.25), likelihoods[50], sill=sill)
@@ -452,6 +431,8 @@ page.numbers(".1f", misled_low=misled[0], misled_high=misled[1])
 # like a change in sensitivity, and the model has no other way to explain it. It is chapter 1's confounding again.
 #
 # ## The paper's claims
+#
+# The first three verdicts rest on one or two discrepancies, as the paper's claims do, and the third is borderline.
 
 # %% tags=["hide-input"]
 sd, mid = widths["adjusted sd"], widths["median"]
@@ -466,7 +447,7 @@ page.claims(
             page.verdict(gap < 0.5, in_kind=True),
         ),
         (
-            "Subsampling the means changes little",
+            "Subsampling the means' covariance changes little",
             f"Medians differ by at most {short:.1f} sd",
             page.verdict(short < 0.5, in_kind=True),
         ),
@@ -546,9 +527,8 @@ print(f"{M:.0f} blocks, {round(6000**3 / (6000**3 / M**2 + M**3), -3):.0f} times
 # %%
 dealt = spatial.BlockLikelihood(few.lat, few.lon, np.arange(size.cells) % 50)
 for name, like in {"compact": likelihoods[50], "dealt out": dealt}.items():
-    information = spatial.MapCalibration(emulator, hidden, like, sill=sill).information(
-        [truth, emulator.sill, 0.01, sill, 1 / 690]
-    )
+    cal = spatial.MapCalibration(emulator, hidden, like, sill=sill)
+    information = cal.information([truth, emulator.sill, 0.01, sill, 1 / 690])
     print(f"{name}: P/Q = {information.P[0, 0] / information.Q[0, 0]:.1f}")
 
 # %% [markdown]
@@ -570,7 +550,7 @@ for name, like in {"compact": likelihoods[50], "dealt out": dealt}.items():
 
 # %%
 g = (emulator.predict(truth + 0.01).mean - emulator.predict(truth - 0.01).mean) / 0.02
-Sigma = sill * (np.exp(-spatial.geodesic(few.lat, few.lon) / 690) + 0.01 * np.eye(size.cells))
+Sigma = sill * correlation(few)
 weights = np.linalg.solve(Sigma, np.ones(size.cells))
 print(
     f"map {(g @ np.linalg.solve(Sigma, g)) ** -0.5:.2f} K, plain mean {Sigma.mean() ** 0.5 / g.mean():.2f} K,",

@@ -40,7 +40,7 @@ import uqlib as uq
 from uqlib import spatial
 from uqlib.book import page
 
-size = page.start(profile, draws=(250, 1200, 7500), stride=(3, 1, 1))
+size = page.start(profile, draws=(250, 1200, 7500), warmup=(150, 300, 500), stride=(3, 1, 1))
 uvic = uq.datasets.load("uvic")
 sensitivities = np.unique(uvic.sensitivity)
 
@@ -52,16 +52,19 @@ sensitivities = np.unique(uvic.sensitivity)
 # forcing.
 
 
-# %% tags=["remove-output"]
+# %%
 def warming(series):
     return series.sel(year=slice(2000, 2009)).mean("year") - series.sel(year=slice(1955, 1964)).mean("year")
 
 
 forcing = uq.datasets.load("forcing").to_array().sum("variable")
-ours = np.array(
-    [warming(forcing.copy(data=uq.simulators.energy_balance(forcing, S).temperature)) for S in sensitivities]
-)
+runs = [forcing.copy(data=uq.simulators.energy_balance(forcing, S).temperature) for S in sensitivities]
+ours = np.array([warming(run) for run in runs])
 theirs, seen = warming(uvic.temperature), float(warming(uq.datasets.load("temperature").temperature))
+typical = theirs.groupby(uvic.sensitivity).median().values
+page.numbers(".2f", ours_low=ours[2], ours_high=ours[-1], theirs_low=typical[2], theirs_high=typical[-1], seen=seen)
+
+# %% tags=["hide-input", "remove-output"]
 fig, ax = plt.subplots(figsize=(6, 3.2))
 dots = ax.scatter(uvic.sensitivity, theirs, c=uvic.aerosol_scale, s=8, label="UVic runs")
 fig.colorbar(dots, label="UVic's aerosol scale")
@@ -70,8 +73,6 @@ ax.axhline(seen, color="k", ls="--", lw=0.8, label="observed")
 ax.set(xlabel="climate sensitivity (K)", ylabel="warming, 1955–64 to 2000–09 (K)")
 ax.legend()
 page.figure(fig, "uvic", "substitute", "simulated")
-typical = theirs.groupby(uvic.sensitivity).median().values
-page.numbers(".2f", ours_low=ours[2], ours_high=ours[-1], theirs_low=typical[2], theirs_high=typical[-1], seen=seen)
 
 # %% [markdown]
 # ```{glue:figure} uvic
@@ -80,27 +81,30 @@ page.numbers(".2f", ours_low=ours[2], ours_high=ours[-1], theirs_low=typical[2],
 # Global surface warming in the real UVic runs and in the stand-in. The observed value is {glue:text}`seen` K.
 # ```
 #
-# At 2.153 K the stand-in warms by {glue:text}`ours_low` K, and the median UVic run by {glue:text}`theirs_low`. At the highest sensitivity
-# they give {glue:text}`ours_high` and {glue:text}`theirs_high`. At each sensitivity the stand-in warms more than any UVic run, even those
-# with no aerosols, so it needs a lower sensitivity for the same warming. UVic's runs also spread widely at each
-# sensitivity. Our calibration, like the paper's, varies nothing else, so it ignores that spread.
+# At 2.153 K the stand-in warms by {glue:text}`ours_low` K, and the median UVic run by {glue:text}`theirs_low`. At the
+# highest sensitivity they give {glue:text}`ours_high` and {glue:text}`theirs_high`. UVic's aerosol scales run from 0 to
+# 3, against the stand-in's 1. But at each sensitivity the stand-in warms more than even the runs with no aerosols, so
+# it needs a lower sensitivity for the same warming. UVic's runs also spread widely at each sensitivity. Our
+# calibration, like the paper's, varies nothing else, so it ignores that spread.
 #
 # ## The observed map
 #
 # We run the stand-in for the map's own periods, and interpolate the observations to its grid. Cells with no
 # observation are left out.
 
-# %% tags=["remove-output"]
+# %%
 maps = uq.simulators.ocean_warming(sensitivities, before=(1955, 2006), after=(2017, 2021))[:, :: size.stride]
 observed = spatial.regrid(uq.datasets.load("heat_content_map").warming, maps.lat, maps.lon)
-fig, axes = plt.subplots(1, 2, figsize=(9, 2.5))
-for ax, values, title in zip(axes, (observed, maps[2]), ("Observed", "The stand-in at 2.153 K"), strict=True):
-    uq.plots.cells(maps.lat, maps.lon, values, ax=ax, label="°C m", cmap="RdBu_r", vmin=-700, vmax=700).set(title=title)
-page.figure(fig, "observed", "substitute", "simulated")
 present = ~np.isnan(observed)
 page.numbers("d", cells=present.sum())
 page.numbers(".2f", likeness=np.corrcoef(observed[present], maps[2, present])[0, 1])
 page.numbers(".0f", misfit=np.std(observed[present] - maps.values[2, present]))
+
+# %% tags=["hide-input", "remove-output"]
+fig, axes = plt.subplots(1, 2, figsize=(9, 2.5))
+for ax, values, title in zip(axes, (observed, maps[2]), ("Observed", "The stand-in at 2.153 K"), strict=True):
+    uq.plots.cells(maps.lat, maps.lon, values, ax=ax, label="°C m", cmap="RdBu_r", vmin=-700, vmax=700).set(title=title)
+page.figure(fig, "observed", "substitute", "simulated")
 
 # %% [markdown]
 # ```{glue:figure} observed
@@ -109,7 +113,7 @@ page.numbers(".0f", misfit=np.std(observed[present] - maps.values[2, present]))
 # The observed warming on {glue:text}`cells` cells, and the stand-in's. Their patterns have a correlation of only {glue:text}`likeness`.
 # ```
 #
-# The real pattern is made by currents, which the stand-in lacks. Nearly all of it will be discrepancy.
+# The real pattern follows the great currents, which the stand-in lacks. Nearly all of it will be discrepancy.
 #
 # ## Figure 2
 #
@@ -127,58 +131,62 @@ priors = {
 
 def calibrate(settings, rng):
     cal = spatial.MapCalibration(emulator, observed, like, **settings)
-    plain = cal.sample(size.draws, adjustment=None, warmup=min(size.draws, 300), rng=rng, n_jobs=1)
+    plain = page.settled(cal.sample, size.draws, profile, adjustment=None, warmup=size.warmup, rng=rng, n_jobs=1)
     return {"composite": plain, "adjusted": cal.sandwich(plain)}
 
 
 results = dict(zip(priors, uq.replicate(calibrate, priors.values(), rng=seed), strict=True))
-rows = {
-    (name, kind): [
-        *np.quantile(draws.S, [0.025, 0.5, 0.975]),
-        float(draws.sill.median()) ** 0.5,
-        round(1 / float(draws.decay.median()), -1),
-    ]
-    for name, both in results.items()
-    for kind, draws in both.items()
-}
-summary = pd.DataFrame(rows, index=["low", "median", "high", "discrepancy", "range"]).T
-page.table(summary, ".1f", discrepancy=".0f", range=".0f")
 
-# %% tags=["remove-output"]
+
+# %% tags=["hide-input"]
+def described(draws):
+    discrepancy, reach = float(draws.sill.median()) ** 0.5, round(1 / float(draws.decay.median()), -1)
+    return *np.quantile(draws.S, [0.025, 0.5, 0.975]), discrepancy, reach
+
+
+rows = {(name, kind): described(draws) for name, both in results.items() for kind, draws in both.items()}
+summary = pd.DataFrame(rows, index=["low", "median", "high", "discrepancy", "range"]).T
+page.table(summary, discrepancy=".0f", range=".0f")
+width = summary.high - summary.low
+stretch, vague_stretch = (width[name, "adjusted"] / width[name, "composite"] for name in priors)
+page.numbers(".0%", stretch=stretch - 1, vague_stretch=vague_stretch - 1)
+
+# %% tags=["hide-input", "remove-output"]
 fig, axes = plt.subplots(1, 2, sharex=True, figsize=(8, 3))
-S = np.linspace(sensitivities[0], 6, 200)
+S = np.linspace(sensitivities[0], 4, 200)
 for ax, (name, both) in zip(axes, results.items(), strict=True):
     for (kind, draws), style in zip(both.items(), ("-", "--"), strict=True):
         ax.plot(S, stats.gaussian_kde(draws.S.values.ravel())(S), style, label=kind)
     ax.set(title=name, xlabel="the stand-in's sensitivity (K)", ylabel="posterior density", ylim=(0, None))
 axes[0].legend()
 page.figure(fig, "figure_2", "substitute", "simulated", answers="chang-2")
-width = summary.high - summary.low
-stretch = width["The paper's priors", "adjusted"] / width["The paper's priors", "composite"]
-page.numbers(".0%", stretch=stretch - 1)
 
 # %% [markdown]
 # ```{glue:figure} figure_2
-# :alt: Two panels of posterior densities, in which the dashed adjusted curve is barely wider than the solid composite one. Vague priors move both to the left.
+# :alt: Two panels of posterior densities, each with a solid composite curve and a dashed adjusted one. With the paper's priors they nearly coincide. Vague priors move both to the left, and part them a little.
 #
 # The paper's Figure 2 for the stand-in (left), and with vague priors on the discrepancy (right). The table gives
 # 95% intervals in K, the discrepancy's standard deviation in °C m, and its range in km.
 # ```
 #
-# With the paper's priors, the adjustment widens the interval by {glue:text}`stretch`. The paper found much more. These priors
-# force a discrepancy about twice as large as the actual misfit, and the fit answers with a range of thousands of
-# kilometres, which the blocks' means can carry.
+# With the paper's priors, the adjustment widens the interval by {glue:text}`stretch`. The paper found much more. These
+# priors force a discrepancy about twice as large as the actual misfit of {glue:text}`misfit` °C m, and the fit answers
+# with a range of thousands of kilometres. So broad an error lies mostly in the blocks' means, whose dependence is kept,
+# and that may be why the adjustment is small. With vague priors the range is shorter, and the adjustment is
+# {glue:text}`vague_stretch`.
 #
 # Vague priors move the posterior by more than the adjustment widens it. And neither can be believed: the real
 # discrepancy is long thin streaks, while the model assumes that it is alike everywhere and in every direction. What
 # a map says about the sensitivity depends first on what we assume about its errors.
+#
+# ## The paper's claim
 
 # %% tags=["hide-input"]
 page.claims(
     [
         (
             "On real data the adjusted posterior is notably wider",
-            f"By {stretch - 1:.0%}, for the stand-in",
+            f"For the stand-in, by {stretch - 1:.0%} with the paper's priors, and {vague_stretch - 1:.0%} with vague ones",
             page.verdict(stretch > 1.1, in_kind=True),
         )
     ]

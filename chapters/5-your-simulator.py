@@ -66,7 +66,8 @@ page.numbers("d", inside=check.inside().sum())
 # ```{glue:figure} check
 # :alt: Four diagnostic panels. The predictions lie on the line of equality, and the errors are small.
 #
-# {glue:text}`inside` of the ten held-out runs lie in their intervals.
+# The intervals hold {glue:text}`inside` of the 10 held-out runs. The errors are far smaller than the emulator allows
+# for, which is the safe way to be wrong.
 # ```
 #
 # ## 3. Rule out
@@ -84,8 +85,9 @@ page.numbers(".0%", ruled_out=match.fraction_ruled_out(2048, rng=rng))
 # ```{glue:figure} left
 # :alt: A narrow diagonal band of sensitivity and lag is kept, and the rest is ruled out.
 #
-# {glue:text}`ruled_out` of the space is ruled out. A higher sensitivity can be traded for a longer lag. Lower left is the
-# share kept, and upper right the least implausibility. Grey bars show the share kept along one input, from 0 to 1.
+# {glue:text}`ruled_out` of the space is ruled out. A higher sensitivity (in K) can be traded for a longer lag (in
+# years). Lower left is the share kept, and upper right the least implausibility. Grey bars show the share kept along
+# one input, from 0 to 1.
 # ```
 #
 # If nothing is left, the simulator cannot match the observations within the errors that you stated. That is worth
@@ -113,8 +115,9 @@ ahead = cal.predict(85, theta=draws)
 page.numbers(".2f", predicted=ahead.mean[0], predicted_sd=ahead.sd[0], actual=simulator(3, 15, 85) + 0.05)
 
 # %% [markdown]
-# In year 85, which was neither run nor observed, the real warming is predicted to be {glue:text}`predicted` ± {glue:text}`predicted_sd`
-# K. It is {glue:text}`actual`. Most of that doubt is the emulator's, as the runs report nothing between years 70 and 100.
+# In year 85, which was neither run nor observed, the real warming is predicted to be {glue:text}`predicted` ±
+# {glue:text}`predicted_sd` K. It is {glue:text}`actual`. Most of that doubt is the emulator's, as the runs report
+# nothing between years 70 and 100. So have your runs report whatever you will want to predict.
 #
 # For an output that is a jagged time series, see [chapter 2](2-dynamic.ipynb); for a parameter that varies in time,
 # [chapter 3](3-forcing.ipynb); and for a large map, [chapter 4](4-maps.ipynb).

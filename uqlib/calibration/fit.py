@@ -234,9 +234,5 @@ class CalibrationFit(Summarised):
             "noise variance": f"{np.mean(second.noise_variance):.2g}" + " on average" * np.ndim(second.noise_variance),
             "integrals over θ": second.integration,
         }
-        runs = len(self._reality.code.theta_runs)
-        return (
-            f"Calibration of {', '.join(self._prior.names)}: {runs} runs, {len(self._reality.z)} observations",
-            facts,
-            None,
-        )
+        sizes = f"{len(self._reality.code.theta_runs)} runs, {len(self._reality.z)} observations"
+        return f"Calibration of {', '.join(self._prior.names)}: {sizes}", facts, None

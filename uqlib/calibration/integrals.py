@@ -51,10 +51,8 @@ def _affine_terms(code: Code, sites: Sites, prior: Prior) -> Array | None:
     slopes = np.array([code.terms(sites, centre + step) - base for step in np.diag(sd)]) / sd[:, None, None]
     for theta in prior.sobol(16, 0):
         actual = code.terms(sites, theta)
-        if (
-            np.abs(base + np.tensordot(theta - centre, slopes, 1) - actual)
-            > 1e-9 * (np.abs(actual) + np.abs(base)).max(axis=0)
-        ).any():
+        missed = np.abs(base + np.tensordot(theta - centre, slopes, 1) - actual)
+        if (missed > 1e-9 * (np.abs(actual) + np.abs(base)).max(axis=0)).any():
             return None
     return np.concatenate([base[None], slopes])
 

@@ -241,9 +241,8 @@ class DynamicFit(Summarised):
         """Write the fit to `path`, for `uqlib.load`."""
         spec, prior = self._spec, self._spec.prior
         header = {"names": spec.inputs.names, "labelled": spec.inputs.labelled, "forcing_names": spec.forcing_names}
-        numbers = {"order": int(spec.order), "nugget": self.nugget} | {
-            key: float(getattr(spec, key)) for key in _NUMBERS
-        }
+        numbers = {key: float(getattr(spec, key)) for key in _NUMBERS}
+        numbers |= {"order": int(spec.order), "nugget": self.nugget}
         arrays = {key: getattr(spec, key) for key in _ARRAYS} | vars(spec.regressors) | {"kappa": self._kappa}
         arrays |= {} if prior is None else {f"prior_{key}": value for key, value in vars(prior).items()}
         storage.write(path, "dynamic emulator", header | numbers, arrays)

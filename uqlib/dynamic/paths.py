@@ -66,9 +66,8 @@ class Path:
         for rows in blocks(len(start), 512):
             v = self.filter.draw_variances(rows.stop - rows.start, rng)
             off = self.filter.draw_deviations(v, roots, rng)
-            noise = (off[..., p:] @ loadings[..., None])[..., 0] + np.sqrt(self.share * v) * rng.standard_normal(
-                v.shape
-            )
+            noise = (off[..., p:] @ loadings[..., None])[..., 0]
+            noise += np.sqrt(self.share * v) * rng.standard_normal(v.shape)
             result[rows] = self._evolve(start[rows], theta + off[..., :p], drive + noise)
         return result
 

@@ -63,9 +63,8 @@ class Model:
     def log_conditional(self, u: Array, nugget: float, scaled: Array) -> tuple[float, Array]:
         """The same given ψ and v, through the residuals over √vₜ, (n, T); and the factor of K."""
         L = self.factor(np.exp(np.minimum(u, 25)), nugget)
-        return self.log_prior(u) - scaled.shape[1] * half_log_det(L) - squared_norms(
-            solve_lower(L, scaled)
-        ).sum() / 2, L
+        misfit = squared_norms(solve_lower(L, scaled)).sum()
+        return self.log_prior(u) - scaled.shape[1] * half_log_det(L) - misfit / 2, L
 
     def mode(self, kappa: Array | None, nugget: float | None) -> tuple[Array, float]:
         """The marginal posterior mode of whichever is None. The nugget's prior is uniform."""
@@ -77,9 +76,8 @@ class Model:
 
         def density(v: Array) -> float:
             roughness, share = unpack(v)
-            prior = (self.log_prior(np.log(roughness)) if r else 0) + (
-                np.log(share - share**2) if nugget is None else 0
-            )
+            prior = self.log_prior(np.log(roughness)) if r else 0
+            prior += np.log(share - share**2) if nugget is None else 0
             return prior + self.filter(self.factor(roughness, share)).log_likelihood
 
         start = np.zeros(r + (nugget is None))

@@ -59,11 +59,8 @@ class HistoryMatch:
         if self.previous is not None and set(self.previous._prior.names) != set(self._prior.names):
             raise ValueError("previous is a wave over other inputs; give both the same ones.")
         for name, fit in fits.items():
-            if not (
-                set(fit.names) <= set(self._prior.names)
-                or len(fit.names) == len(self._prior.names)
-                and not fit._inputs.labelled
-            ):
+            by_position = len(fit.names) == len(self._prior.names) and not fit._inputs.labelled
+            if not (by_position or set(fit.names) <= set(self._prior.names)):
                 raise ValueError(f"emulators[{name!r}] has the inputs {list(fit.names)}, which inputs does not list.")
         self._targets  # noqa: B018  (checks them now)
 

@@ -69,10 +69,8 @@ def calibration_toy(runs: int = 74, observations: int = 78, theta: Any = None, *
         "discrepancy_variance": 0.3,
         "discrepancy_lengthscales": delta_lengths,
     }
-    data, model = (
-        (design[:, :2], design[:, 2:], code[:runs], x, z),
-        {"prior": prior, "discrepancy_basis": _steps},
-    )
+    data = design[:, :2], design[:, 2:], code[:runs], x, z
+    model = {"prior": prior, "discrepancy_basis": _steps}
     return CalibrationToy(data, model, hyperparameters, dict(zip("ABC", truth.tolist(), strict=True)))
 
 

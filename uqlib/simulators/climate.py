@@ -63,10 +63,8 @@ def energy_balance(
         )
     if (K < 0).any():
         raise ValueError(f"diffusivity is negative{f' in year {K.argmin()}' if K.ndim else ''}; it must be 0 or more.")
-    S, h = (
-        number(sensitivity, "sensitivity", 0, 20, ends="()"),
-        number(mixed_layer_depth, "mixed_layer_depth", 0, ends="()"),
-    )
+    S = number(sensitivity, "sensitivity", 0, 20, ends="()")
+    h = number(mixed_layer_depth, "mixed_layer_depth", 0, ends="()")
     states, annual = _run(Q, K + np.zeros(len(Q)), S, h)
     if not np.isfinite(annual).all():
         raise ValueError("The run blew up; check that forcing is in W m⁻².")
@@ -109,8 +107,7 @@ class ClimateRecord:
             if (rows[-1] < 0).any():
                 raise ValueError(
                     f"{argument} holds {listed[rows[-1].argmin()]:g}, outside the period of forcing, "
-                    f"{forcing.index[0]} to "
-                    f"{forcing.index[-1]}. Drop that observation, or extend the forcing."
+                    f"{forcing.index[0]} to {forcing.index[-1]}. Drop that observation, or extend the forcing."
                 )
         self._output, self._year = np.repeat([0, 1], [len(r) for r in rows]), np.concatenate(rows)
         self.offsets = {"temperature_offset": 1.0 - self._output, "heat_offset": 1.0 * self._output}
@@ -132,11 +129,10 @@ class ClimateRecord:
         if len(path) != years:
             raise ValueError(f"The path has {len(path)} times, and the forcing {years} years; make them the same.")
         Q = self._components @ [c[name] for name in self._names]
-        Q, K = (
-            (Q + path, np.full(years, float(c["diffusivity"])))
-            if self._varying == "forcing"
-            else (Q, np.array(path, float))
-        )
+        if self._varying == "forcing":
+            Q, K = Q + path, np.full(years, float(c["diffusivity"]))
+        else:
+            K = np.array(path, float)
         if not (K.min() >= 0 and c["mixed_layer_depth"] > 0 and 0 < c["sensitivity"] < 20):
             return np.full(len(self._year), np.nan), None
         run = _run(Q, K, c["sensitivity"], c["mixed_layer_depth"], first, stored)

@@ -65,10 +65,8 @@ class OrnsteinUhlenbeck:
         self, times: Any, draws: int = 1, *, start: float | None = None, end: float | None = None, rng: Seed = None
     ) -> Array:
         """Exact paths at increasing `times`, (draws, T). Giving the first and the last value makes a bridge."""
-        grid, ends = (
-            read_times(times),
-            [None if v is None else number(v, k) for k, v in (("start", start), ("end", end))],
-        )
+        grid = read_times(times)
+        ends = [None if value is None else number(value, name) for name, value in (("start", start), ("end", end))]
         if len(grid) < 2 and None not in ends:
             raise ValueError("A bridge needs at least two times.")
         noise = np.random.default_rng(rng).standard_normal((len(grid), count(draws, "draws")))

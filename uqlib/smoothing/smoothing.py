@@ -136,11 +136,9 @@ class Smoothing:
         root, rng = path_root(posterior) if linear else np.empty(0), np.random.default_rng(rng)
 
         def density(u: Array) -> float:
-            return (
-                Linearisation(posterior, root, u).log_marginal
-                if linear
-                else posterior.log_conditional(u, posterior.level)[0]
-            )
+            if linear:
+                return Linearisation(posterior, root, u).log_marginal
+            return posterior.log_conditional(u, posterior.level)[0]
 
         scale = posterior.box.free(posterior.prior.sobol(64, 0)).std(axis=0)
         with one_thread():
@@ -155,11 +153,13 @@ class Smoothing:
                 for chain in chains_near_peak(density, first, scale, chains, sweeps, rng)
             ]
         finished, records = run_chains(started, posterior, warmup, draws, n_jobs, progress)
+        return self._labelled(records, finished, rng)
 
-        names = [
-            *posterior.prior.names,
-            *(f"process_{k}" for k in (posterior.hyperprior.names if posterior.hyperprior else ())),
-        ]
+    def _labelled(self, records: Array, finished: list[PathChain], rng: np.random.Generator) -> "xr.Dataset":
+        """Name the chains' records, and draw the offsets that were integrated out."""
+        posterior = self._posterior
+        hyperparameters = posterior.hyperprior.names if posterior.hyperprior else ()
+        names = [*posterior.prior.names, *(f"process_{name}" for name in hyperparameters)]
         scalars, path, fitted = np.split(records, [len(names), len(names) + len(posterior.times)], axis=2)
         variables: dict[str, Any] = dict(zip(names, np.moveaxis(scalars, 2, 0), strict=True))
         residuals = (posterior.observed - fitted)[..., posterior.seen]
@@ -183,11 +183,10 @@ class Smoothing:
             run = posterior.run(values | posterior.held, posterior.level)
         except (ArithmeticError, KeyError, IndexError, RuntimeError, ValueError) as error:
             raise ValueError(f"model failed at the starting point {values}: {error!r}") from error
-        if not np.isfinite(run.fitted).all():
+        if len(bad := np.flatnonzero(~np.isfinite(run.fitted))):
             raise ValueError(
-                f"model gave {run.fitted[~np.isfinite(run.fitted)][0]} for observation "
-                f"{np.isfinite(run.fitted).argmin()} "
-                f"at the starting point {values}. Pass start= with constants at which it runs."
+                f"model gave {run.fitted[bad[0]]} for observation {bad[0]} at the starting point {values}. "
+                "Pass start= with constants at which it runs."
             )
         return np.array(list(values.values()))
 

@@ -74,9 +74,8 @@ class MapCalibration:
             unit_vectors(emulator.lat, emulator.lon), likelihood._points, atol=1e-6
         ):
             raise ValueError(
-                f"emulator and likelihood are on mismatched grids, "
-                f"of {len(emulator.lat)} and {len(likelihood.lat)} cells. "
-                "Give both the same cells, in the same order."
+                f"emulator and likelihood are on mismatched grids, of {len(emulator.lat)} and {len(likelihood.lat)} "
+                "cells. Give both the same cells, in the same order."
             )
         if clash := set(inputs.names) & set(STATISTICAL):
             raise ValueError(f"The emulator's parameter {clash.pop()!r} has the name of a statistical one; rename it.")
@@ -94,9 +93,8 @@ class MapCalibration:
         )
         if (self._prior.support[self._q :, 0] < 0).any():
             raise ValueError(f"The priors of {', '.join(STATISTICAL)} must allow only positive values.")
-        Spread(
-            inputs, dict(zip(inputs.names, self._prior.marginals, strict=False))
-        )  # warns if it is far outside the runs
+        of_theta = dict(zip(inputs.names, self._prior.marginals, strict=False))
+        Spread(inputs, of_theta)  # warns if the prior lies far outside the runs
 
         maps = np.vstack([emulator.maps, likelihood._read(observed, "observed")])
         self._like, self._box = likelihood._at(seen := ~np.isnan(maps).any(axis=0)), Box(self._prior.support)
@@ -130,19 +128,15 @@ class MapCalibration:
 
     def _density(self, u: Array, adjusted: Array | None = None) -> float:
         """The log posterior of the free coordinates u; the likelihood may be read at `adjusted` instead."""
-        prior = self._log_prior(u)
-        return (
-            prior + self._log_likelihood(self._box.bounded(u if adjusted is None else adjusted))
-            if prior > -np.inf
-            else prior
-        )
+        if (prior := self._log_prior(u)) == -np.inf:
+            return prior
+        return prior + self._log_likelihood(self._box.bounded(u if adjusted is None else adjusted))
 
     @cached_property
     def _scale(self) -> Array:
-        return np.minimum(
-            self._box.free(self._prior.sobol(64, 0)).std(axis=0),
-            0.3 * np.where(np.isfinite(self._prior.support[:, 0]), 1, np.inf),
-        )
+        """A typical move in each free coordinate. A bounded parameter's is kept small, as its scale is logarithmic."""
+        spread = self._box.free(self._prior.sobol(64, 0)).std(axis=0)
+        return np.where(np.isfinite(self._prior.support[:, 0]), np.minimum(spread, 0.3), spread)
 
     @cached_property
     def _normal(self) -> tuple[Array, Array]:
@@ -167,11 +161,8 @@ class MapCalibration:
 
         The emulator's mean has a kink at each run. There, its slope is taken as the mean of the two sides'.
         """
-        x, q, fit = (
-            self._box.bounded(self._peak) if parameters is None else self._values(parameters),
-            self._q,
-            self._emulator,
-        )
+        x = self._box.bounded(self._peak) if parameters is None else self._values(parameters)
+        q, fit = self._q, self._emulator
         share, steps = max(fit._weights(x[:q])[1], 1e-12), 1e-5 * fit._inputs.width
         change = [
             np.hstack(fit._weights(x[:q] + step)) - np.hstack(fit._weights(x[:q] - step)) for step in np.diag(steps)
@@ -229,9 +220,8 @@ class MapCalibration:
         choice(adjustment or "normal", "adjustment, if not None,", ("sandwich", "curvature", "normal"))
         if adjustment == "normal":
             unit, P, Q = self._sandwich
-            noise = np.random.default_rng(rng).standard_normal(
-                (count(chains, "chains"), count(draws, "draws"), len(unit))
-            )
+            shape = count(chains, "chains"), count(draws, "draws"), len(unit)
+            noise = np.random.default_rng(rng).standard_normal(shape)
             return self._labelled(self._peak + unit * (noise @ _power(P, 0.5) @ np.linalg.inv(Q)), [])
         density: Any = self._density
         if adjustment == "curvature" and self._like._means:
@@ -271,7 +261,6 @@ class MapCalibration:
         with one_thread():
             terms = [self._terms(np.exp(node) - floor, x, self._maps) for node in nodes]
         at_nodes = np.array([level - np.sum(mix @ products * mix, axis=1) / 2 for level, products in terms])
-        log_likelihood = np.sum(
-            scipy.interpolate.barycentric_interpolate(nodes, np.eye(6), wanted) * at_nodes.T, axis=1
-        )
+        blend = scipy.interpolate.barycentric_interpolate(nodes, np.eye(6), wanted)
+        log_likelihood = np.sum(blend * at_nodes.T, axis=1)
         return log_likelihood + [self._prior.log_density(np.append(point, x[self._q :])) for point in points]

@@ -80,10 +80,9 @@ class MapFit(Summarised):
 
     def save(self, path: storage.FilePath) -> None:
         """Write the fit to `path`, for `uqlib.load`."""
-        header = {"names": self._inputs.names, "labelled": self._inputs.labelled} | {
-            k: getattr(self, k) for k in _NUMBERS
-        }
-        storage.write(path, "map emulator", header, {key: getattr(self, key) for key in _ARRAYS})
+        header = {"names": self._inputs.names, "labelled": self._inputs.labelled}
+        numbers, arrays = ({key: getattr(self, key) for key in keys} for keys in (_NUMBERS, _ARRAYS))
+        storage.write(path, "map emulator", header | numbers, arrays)
 
     @classmethod
     def _restore(cls, header: dict[str, Any], arrays: dict[str, Any], basis: Any) -> "MapFit":

@@ -125,8 +125,7 @@ class BlockLikelihood:
         if maps.ndim != ndim or maps.shape[-1] != len(self.lat):
             raise ValueError(
                 f"{argument} has shape {maps.shape}, but the likelihood has {len(self.lat)} cells. "
-                "Give a value for each "
-                "cell, in the order of lat and lon; regrid moves a map between grids."
+                "Give a value for each cell, in the order of lat and lon; regrid moves a map between grids."
             )
         return maps
 
@@ -156,10 +155,8 @@ class BlockLikelihood:
             means = np.add.reduceat(R, [span.start for span in self._spans]) / self._sizes[:, None]
             L, sd = cholesky(H), np.sqrt(variances) / self._sizes
             together, apart = solve_lower(L, means), means / sd[:, None]
-            half, products = (
-                half + half_log_det(L) - np.log(sd).sum(),
-                products + together.T @ together - apart.T @ apart,
-            )
+            half += half_log_det(L) - np.log(sd).sum()
+            products += together.T @ together - apart.T @ apart
         return float(self._constant - half - len(R) / 2 * np.log(2 * np.pi)), products
 
     def log_density(self, residual: Any, sill: float, range_km: float, nugget: float = 0.0) -> float:

@@ -140,7 +140,7 @@ def _validation(fit: EmulatorFit, runs: Any) -> str:
     if abs(check.standardised[worst]) > SURPRISE and check.rmse > 1e-6 * np.ptp(fit.y):
         line = runs.index[(runs == [*fit.X[worst], fit.y[worst]]).all(axis=1)][0]
         warn(f"The output {fit.y[worst]:g} on {line} is far from what the other runs predict. Check that run.")
-    return f"Each run predicted from the others. {check}"
+    return f"Each run is predicted from the others.\n{check}"
 
 
 def emulate(arguments: argparse.Namespace) -> int:
