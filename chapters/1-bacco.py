@@ -664,7 +664,11 @@ page.claims(
             f"The stand-in's standard deviation falls to {narrowing:.0%} of the prior's",
             page.verdict(narrowing < 0.8, in_kind=True),
         ),
-        ("Calibration cools Northern Europe by about 1 °C", "The runs were not published", "cannot be tested"),
+        (
+            "Calibration cools Northern Europe by about 1 °C",
+            "The runs were not published; the case study redraws the result",
+            "cannot be tested",
+        ),
     ]
 )
 

@@ -27,7 +27,7 @@
 # %% tags=["parameters"]
 seed = 1
 profile = "book"  # "quick", "book" or "paper"
-order = 7  # lags in the autoregression
+order = 7  # lags in the autoregression, from 1 to 20
 nugget = 0.5  # the paper's share of noise in the residual
 rapid_fall = 2.5  # Sv, from one decade's mean to the next
 
@@ -43,6 +43,8 @@ from scipy import signal, stats
 import uqlib as uq
 from uqlib.book import page
 
+if order not in range(1, 21):
+    raise ValueError("order must be a whole number from 1 to 20.")
 size = page.start(profile, runs=(100, 250, 358), draws=(300, 1500, 4000), inputs=(60, 300, 600))
 streams = iter(np.random.default_rng(seed).spawn(20))
 blue, red, green, orange, pink, sky, grey = uq.plots.COLOURS
@@ -265,7 +267,8 @@ def co2(rate):
 
 
 U, series, forcing = scaled(X), amoc[:, shown], co2(X.co2_rate)
-train, test = np.flatnonzero(kept)[: size.runs], np.flatnonzero(kept)[-60:]
+train, spare = np.split(np.flatnonzero(kept), [size.runs])
+test = spare[-60:]
 
 # %% [markdown]
 # The paper chooses its regressors $g$ by two regressions; we select the terms of both stepwise. One explains the

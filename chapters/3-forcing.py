@@ -164,7 +164,8 @@ for name, seen in record.items():
 # %%
 everything, R_all = pd.concat(tables, ignore_index=True), linalg.block_diag(*blocks)
 used = (everything.year <= last_year).to_numpy()
-observed, R, years = everything[used].reset_index(drop=True), R_all[np.ix_(used, used)], np.arange(1765, last_year + 1)
+observed, R = everything[used].reset_index(drop=True), R_all[np.ix_(used, used)]
+years = np.arange(1765, last_year + 1)
 
 # %% [markdown]
 # There are 14 constants. Five belong to the model, and have the paper's priors but for the offset in heat content: our
@@ -279,6 +280,7 @@ page.figure(fig, "constants", "substitute", answers="tomassini-2")
 
 
 # %%
+# First, the most probable scales.
 model, errors = climate(), stats.multivariate_normal(cov=R)
 centre, spread = uq.summarise(rigid)[["mean", "sd"]].to_numpy().T
 

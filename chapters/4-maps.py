@@ -299,10 +299,10 @@ for ax in axes:
 page.figure(fig, "blocks_and_sills", "simulated", answers="chang-1")
 
 # %% tags=["hide-input"]
-rows = {
-    (str(job[0]), job[1] + 1, int(job[2] if job[2:] else sill)): (np.median(adjusted), plain.std(), adjusted.std())
-    for job, (plain, adjusted) in found.items()
-}
+rows = {}
+for (kind, k, *changed), (plain, adjusted) in found.items():
+    variance = changed[0] if changed else sill
+    rows[str(kind), k + 1, f"{variance:.0f}"] = np.median(adjusted), plain.std(), adjusted.std()
 widths = pd.DataFrame(rows, index=["median", "sd", "adjusted sd"]).T.rename_axis(["blocks", "discrepancy", "sill"])
 page.table(widths)
 
@@ -332,7 +332,7 @@ page.numbers(".2f", **adjusted_sd)
 # quarter. Our one subsample makes the posterior wider, so that the adjustment has nothing to add, and moves it further
 # still: ten cells give a poor idea of a block of a hundred. A larger discrepancy widens it too.
 #
-# The three adjustments agree: with 50 blocks the standard deviation is {glue:text}`sandwich` K by the sandwich,
+# The three adjustments roughly agree: with 50 blocks the standard deviation is {glue:text}`sandwich` K by the sandwich,
 # {glue:text}`curvature` by curvature, and {glue:text}`normal` in the normal limit.
 #
 # The emulator hardly matters: it misses the hidden run by {glue:text}`emulator_error` °C m, and allows itself {glue:text}`emulator_sd`.
@@ -435,10 +435,11 @@ page.numbers(".1f", misled_low=misled[0], misled_high=misled[1])
 # The first three verdicts rest on one or two discrepancies, as the paper's claims do, and the third is borderline.
 
 # %% tags=["hide-input"]
-sd, mid = widths["adjusted sd"], widths["median"]
-gap = max(abs(mid["10", k, sill] - mid["exact", k, sill]) / sd["exact", k, sill] for k in (1, 2))
-short = max(abs(mid["subsampled", k, sill] - mid["10", k, sill]) / sd["10", k, sill] for k in (1, 2))
-by_blocks, by_sill = [sd[str(M), 1, sill] for M in (10, 30, 50)], [draws.std() for draws in sills.values()]
+usual = widths.xs(f"{sill:.0f}", level="sill")
+sd, mid = usual["adjusted sd"], usual["median"]
+gap = max(abs(mid["10", k] - mid["exact", k]) / sd["exact", k] for k in (1, 2))
+short = max(abs(mid["subsampled", k] - mid["10", k]) / sd["10", k] for k in (1, 2))
+by_blocks, by_sill = [sd[str(M), 1] for M in (10, 30, 50)], [draws.std() for draws in sills.values()]
 page.claims(
     [
         (

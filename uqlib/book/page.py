@@ -44,6 +44,7 @@ def start(profile: str, **sizes: tuple[Any, Any, Any]) -> Any:
         joblib.parallel_config("dask", n_jobs=-1)
     else:
         joblib.parallel_config(n_jobs=-1)
+    warnings.filterwarnings("ignore", "A worker stopped")  # joblib replaces a worker that has grown, and loses no job
     warnings.formatwarning = lambda message, category, *_, **__: f"{category.__name__}: {message}\n"  # no local path
     if profile == "quick" and sizes:
         print("At the quick profile the samples are small, so the numbers are rough and may not bear out the text.")
