@@ -34,9 +34,12 @@ sphinx:
     bibtex_reference_style: author_year
     default_role: literal
     myst_heading_anchors: 3
-    napoleon_use_ivar: true
+    napoleon_attr_annotations: false
+    napoleon_custom_sections: [[Attributes, params_style]]  # so that an entry may name several
     napoleon_use_param: false
     napoleon_use_rtype: false
+    nb_code_prompt_hide: Hide the code
+    nb_code_prompt_show: Show the code
     nb_merge_streams: true
     nitpick_ignore_regex: [["py:(class|obj)", ".*"]]  # types in docstrings are prose
     html_theme_options:

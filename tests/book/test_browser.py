@@ -85,6 +85,10 @@ def test_pages_fit_and_their_mathematics_and_images_show(page):
         assert not page.locator("mjx-merror").count(), name
         assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)"), name
         assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), name
+        if page.viewport_size["width"] > 900:
+            assert page.evaluate("[...document.querySelectorAll('pre')].every(e => e.scrollWidth <= e.clientWidth)"), (
+                name
+            )
         assert "glue:" not in page.locator("article").inner_text(), name
 
 

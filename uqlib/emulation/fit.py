@@ -199,7 +199,7 @@ class EmulatorFit(Summarised):
 
     @property
     def coefficient_covariance(self) -> Array:
-        """The posterior covariance of β, shape (q, q): σ̂²W, plus the spread between settings."""
+        """The posterior covariance of β, shape (q, q). It is σ̂²W, plus the spread between settings."""
         T, spread = self._basis.to_user, self._betas - self._betas.mean(axis=0)
         within = sum(process.variance * process.regression.beta_covariance for process in self._processes)
         return (T @ within @ T.T + spread.T @ spread) / len(spread)
@@ -226,12 +226,12 @@ class EmulatorFit(Summarised):
 
     @property
     def lengthscales(self) -> Array:
-        """ℓ in the inputs' units, shape (p,): the posterior median, if they are averaged over."""
+        """ℓ in the inputs' units, shape (p,). It is the posterior median, if they are averaged over."""
         return np.median(self.lengthscale_draws, axis=0)
 
     @property
     def nugget(self) -> float:
-        """The nugget as a multiple of σ²: the posterior median, if it is averaged over."""
+        """The nugget as a multiple of σ². It is the posterior median, if it is averaged over."""
         return float(np.median(self._found.nuggets))
 
     @property

@@ -153,7 +153,7 @@ class MapCalibration:
 
     @property
     def mode(self) -> dict[str, float]:
-        """The centre of the adjustments: the posterior mode, with bounded parameters on a logit or log scale."""
+        """The posterior mode, with bounded parameters on a logit or log scale. The adjustments are centred on it."""
         return dict(zip(self.names, self._box.bounded(self._peak).tolist(), strict=True))
 
     def information(self, parameters: Any = None) -> Information:
