@@ -1,20 +1,20 @@
 """Settings shared by the tests and by nbval's check of the notebooks."""
 
 import os
-from pathlib import Path
 
 import matplotlib
 import pytest
 from hypothesis import settings
 
 from uqlib.book.notebooks import Notebook
+from uqlib.core.storage import located
 
 matplotlib.use("Agg")
 settings.register_profile("quick", max_examples=15, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 
 if os.environ.get("UQLIB_DATA"):  # kernels start in chapters/
-    os.environ["UQLIB_DATA"] = str(Path(os.environ["UQLIB_DATA"]).expanduser().resolve())
+    os.environ["UQLIB_DATA"] = str(located(os.environ["UQLIB_DATA"]).resolve())
 
 
 def pytest_collectstart(collector: pytest.Collector) -> None:

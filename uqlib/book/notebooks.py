@@ -12,7 +12,7 @@ import jupytext
 import nbformat
 import papermill
 
-from ..core.storage import replacing
+from ..core.storage import located, replacing
 from ..datasets.sources import DataUnavailable, files, is_set
 
 
@@ -58,7 +58,7 @@ class Notebook:
         # Kernels inherit the environment. A mirror's path must survive their change of folder.
         settings = {"UQLIB_FIGURES": str(figures), "TQDM_DISABLE": "1"}
         if mirror := os.environ.get("UQLIB_DATA"):
-            settings["UQLIB_DATA"] = str(Path(mirror).expanduser().resolve())
+            settings["UQLIB_DATA"] = str(located(mirror).resolve())
         with tempfile.TemporaryDirectory() as scratch, _environment(settings):
             source = Path(scratch, output.name)
             nbformat.write(self.read(), source)

@@ -63,16 +63,18 @@ def settled(
 ) -> Any:
     """Call ``sample(draws, **options)``, and again with twice the draws until R̂ and the effective size are good.
 
-    `watch` names the parameters that must pass, by default all. After four doublings it warns and gives up.
-    The ``"quick"`` profile takes the first run as it is.
+    `watch` names the parameters that must pass, by default all; any that the draws lack are passed over. After four
+    doublings it warns and gives up. The ``"quick"`` profile takes the first run as it is.
     """
     for doublings in range(DOUBLINGS + 1):
         with warnings.catch_warnings(action="ignore", category=SamplingWarning):
             found = sample(draws * 2**doublings, **options)
+        if profile == "quick":
+            return found
         checks = summarise(found)
         checks = checks.filter(watch or checks.index, axis=0)
         poor = checks.index[~((checks.r_hat <= r_hat) & (checks.ess >= ess))]
-        if profile == "quick" or poor.empty:
+        if poor.empty:
             return found
         if found.sizes["draw"] < draws * 2**doublings:  # the user interrupted it, and it kept what it had
             break

@@ -1,7 +1,6 @@
 """Run one notebook with other parameters, and record what the result depends on."""
 
 import ast
-import hashlib
 import json
 import math
 import platform
@@ -14,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core.checks import choice
-from ..datasets.sources import CATALOGUE, files
+from ..datasets.sources import CATALOGUE, checksum, files
 from . import PROFILES
 from .notebooks import Notebook
 
@@ -54,22 +53,18 @@ def _like(default: Any, name: str, text: str) -> Any:
     return value
 
 
-def _digest(file: Path) -> str:
-    return hashlib.sha256(file.read_bytes()).hexdigest()
-
-
 def record(notebook: Notebook, parameters: dict[str, Any]) -> dict[str, Any]:
     needed = [re.split(r"[^\w-]", line)[0] for line in metadata.requires("uqlib") or [] if "extra ==" not in line]
     # Simulators read shipped data too, so every shipped file is listed, with this notebook's downloads.
     names = [name for name, entry in CATALOGUE.items() if "file" in entry] + notebook.downloads()
     return {
         "notebook": notebook.name,
-        "script_sha256": _digest(notebook.script),
+        "script_sha256": checksum(notebook.script),
         "started": datetime.now(UTC).isoformat(timespec="seconds"),
         "parameters": defaults(notebook) | parameters,
         "versions": {"python": platform.python_version()}
         | {name: metadata.version(name) for name in ["uqlib", *needed]},
-        "data_sha256": {name: {file.name: _digest(file) for file in files(name)} for name in names},
+        "data_sha256": {name: {file.name: checksum(file) for file in files(name)} for name in names},
     }
 
 

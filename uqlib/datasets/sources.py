@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core.checks import choice
+from ..core.storage import located
 from ..resources import ROOT
 
 CATALOGUE: dict[str, dict[str, Any]] = tomllib.loads(Path(__file__).with_name("catalogue.toml").read_text("utf-8"))
@@ -37,16 +38,20 @@ def cache_folder() -> Path:
     """Where downloads are kept. It is laid out like a mirror, so a copy of it can serve as one."""
     import pooch
 
-    return Path(os.environ.get("UQLIB_CACHE") or pooch.os_cache("uqlib")).expanduser()
+    return located(os.environ.get("UQLIB_CACHE") or pooch.os_cache("uqlib"))
+
+
+def checksum(file: Path) -> str:
+    return hashlib.sha256(file.read_bytes()).hexdigest()
 
 
 def _intact(file: Path, digest: str) -> bool:
-    return file.is_file() and hashlib.sha256(file.read_bytes()).hexdigest() == digest
+    return file.is_file() and checksum(file) == digest
 
 
 def _fetch(repository: str, commit: str, path: str, digest: str) -> Path:
     relative = f"{repository}/{path}"
-    if (mirror := os.environ.get("UQLIB_DATA")) and (file := Path(mirror).expanduser() / relative).exists():
+    if (mirror := os.environ.get("UQLIB_DATA")) and (file := located(mirror) / relative).exists():
         if not _intact(file, digest):
             raise DataUnavailable(f"{relative} in UQLIB_DATA is damaged: its checksum is wrong. Replace or delete it.")
         return file

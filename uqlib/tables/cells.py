@@ -6,6 +6,7 @@ import io
 import re
 import warnings
 import zipfile
+from collections.abc import Iterable
 from itertools import islice
 from pathlib import Path
 from typing import TypeAlias
@@ -49,10 +50,10 @@ def _tidy(cell: str) -> str:
     return re.sub("[\ufeff\u200b]", "", cell).strip()
 
 
-def _filled(rows: Rows) -> Rows:
-    """Without blank rows, or stray spaces in the cells."""
-    tidied = [(line, [_tidy(cell) for cell in cells]) for line, cells in rows]
-    return [(line, cells) for line, cells in tidied if any(cells)]
+def _filled(rows: Iterable[tuple[int, list[str]]], most: int | None = None) -> Rows:
+    """The first `most` rows that are not blank, without stray spaces in the cells."""
+    tidied = ((line, [_tidy(cell) for cell in cells]) for line, cells in rows)
+    return list(islice(((line, cells) for line, cells in tidied if any(cells)), most))
 
 
 def split(text: str, delimiter: str) -> Rows:
@@ -91,8 +92,8 @@ def workbook(content: bytes, sheet: str | None, most: int | None = None) -> Rows
             sheets = {}
             for page in openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets:
                 page.reset_dimensions()
-                used = ((i, row) for i, row in enumerate(page.values, 1) if any(v is not None for v in row))
-                sheets[page.title] = _filled([(i, [_text(v) for v in row]) for i, row in islice(used, most)])
+                texts = ((i, [_text(v) for v in row]) for i, row in enumerate(page.values, 1))
+                sheets[page.title] = _filled(texts, most)
     except OverflowError:
         raise ValueError(f"It unpacks to over {MAX_BYTES // 10**5} MB. Keep only the sheet that you need.") from None
     except Exception:  # a damaged workbook can fail anywhere in zipfile, the XML parser or openpyxl

@@ -71,7 +71,8 @@ def read_at_most(
             check(len(rows), 2)
         else:
             text = cells.decode(content, encoding)
-            check(len(re.findall(r"\d[^\r\n]*", text)), 2)  # the lines that hold a digit
+            if limit is not None:
+                check(len(re.findall(r"\d[^\r\n]*", text)), 2)  # the lines that hold a digit
             rows = cells.split(text, delimiter := find_delimiter(text))
             cells.require_closed_quotes(rows, delimiter)
         names, body = find_table(rows, header, delimiter)
