@@ -272,7 +272,8 @@ page.numbers(".0f", inside=check.inside().sum(), distance=check.mahalanobis, dis
 # :alt: Four panels. Emulated flows lie on the line of equality with the runs. Standardised and pivoted errors all lie between minus two and two. A quantile plot is shallower than the line of equality.
 #
 # The borehole emulator against 30 fresh runs. {glue:text}`inside` of them lie in their 95% intervals. The last panel
-# sorts the errors against the values expected of them; a flat slope means that they are smaller than claimed.
+# sorts the errors against the values expected of them; a slope shallower than the line means that they are smaller than
+# claimed.
 # ```
 #
 # A *standardised* error is an error divided by its predicted standard deviation, and should usually lie within ±2. But
@@ -624,9 +625,8 @@ page.figure(fig, "north", "simulated", "substitute", answers="hankin-2-stand-in"
 # predicted more sharply than the simulator, as the errors in θ and in δ partly cancel.
 #
 # We held back the observed value there, which is {glue:text}`check_60` °C. It lies above our 95% interval for reality.
-# The stand-in's ice may be at fault, or its lack of the currents that warm the North Atlantic; none of our seven
-# latitudes would reveal either. A discrepancy that is assumed smooth cannot foresee a local surprise. Calibration is at
-# its weakest beyond the last observation.
+# The stand-in's ice may be at fault, or its lack of the currents that warm the North Atlantic. A discrepancy that is
+# assumed smooth cannot foresee a local surprise. Calibration is at its weakest beyond the last observation.
 #
 # ## The paper's claims
 #

@@ -171,9 +171,9 @@ years = np.arange(1765, last_year + 1)
 # There are 14 constants. Five belong to the model, and have the paper's priors but for the offset in heat content: our
 # data have a later baseline, so we moved and widened it. The other nine scale the components of the forcing. Among them
 # are the *direct* cooling by aerosols, which reflect sunlight, and their *indirect* cooling through clouds. The paper
-# takes their priors from a source that we lack, by a rule that it states: normal for an uncertainty given in per cent,
-# and log-normal for one given as a factor. We could confirm only the 10% for greenhouse gases. **The other eight widths
-# are this book's own choice.**
+# takes the nine priors from a source that we lack, by a rule that it states: normal for an uncertainty given in per
+# cent, and log-normal for one given as a factor. We could confirm only the 10% for greenhouse gases. **The other eight
+# widths are this book's own choice.**
 
 
 # %%
@@ -571,8 +571,8 @@ page.numbers(".0f", least_ess=np.floor(diagnostics.ess.min() / 10) * 10)
 # Here `rmse` is the error in temperature, in K. Neither variation changes the story. Freeing the scales does not rescue
 # $S$, though the volcanic scale returns to about 1 once $S$ is low. A wandering diffusivity hardly improves the fit.
 #
-# Across every posterior in this chapter, $S$ and $K$ have $\hat R$ at most {glue:text}`worst_r_hat`, and an effective sample
-# of at least {glue:text}`least_ess`.
+# Across every posterior of the climate model so far, $S$ and $K$ have $\hat R$ at most {glue:text}`worst_r_hat`, and an
+# effective sample of at least {glue:text}`least_ess`.
 #
 # ## What happened next
 #

@@ -515,8 +515,8 @@ print(f"{M:.0f} blocks, {round(6000**3 / (6000**3 / M**2 + M**3), -3):.0f} times
 #
 # ```{exercise}
 # :label: ex-shape
-# Blocks are compact for a reason. On the small map, deal the cells out to 50 blocks at random. What happens to
-# $P/Q$ for the sensitivity?
+# Blocks are compact for a reason. On the small map, deal the cells out to 50 blocks in turn, like cards. What happens
+# to $P/Q$ for the sensitivity?
 # ```
 #
 # ```{solution-start} ex-shape
@@ -546,8 +546,8 @@ for name, like in {"compact": likelihoods[50], "dealt out": dealt}.items():
 # :class: dropdown
 # ```
 # Near the truth the map changes by some pattern $g$ per kelvin. The whole map gives a standard error of
-# $(g^\top \Sigma^{-1} g)^{-1/2}$. Much of its advantage comes from weighting crowded polar cells less, and not from
-# the pattern.
+# $(g^\top \Sigma^{-1} g)^{-1/2}$. Much of its advantage comes from weighting crowded cells less, and not from the
+# pattern.
 
 # %%
 g = (emulator.predict(truth + 0.01).mean - emulator.predict(truth - 0.01).mean) / 0.02
