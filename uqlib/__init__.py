@@ -10,28 +10,28 @@ from typing import Any
 from .calibration.calibration import Calibration
 from .calibration.fit import CalibrationFit
 from .calibration.stages import Stage1, Stage2
-from .core.designs import latin_hypercube
-from .core.diagnostics import summarise
-from .core.mcmc import extend, metropolis
 from .core.parallel import replicate
-from .core.prediction import Prediction
 from .core.warnings import ExtrapolationWarning, SamplingWarning, UqlibWarning
 from .dynamic.emulator import DynamicEmulator
 from .dynamic.fit import DynamicFit
 from .dynamic.prior import DynamicPrior
 from .dynamic.terms import Selection, stepwise
-from .dynamic.validation import SeriesValidation
-from .emulation.conjugate import ConjugatePrior
 from .emulation.emulator import Emulator
 from .emulation.fit import EmulatorFit
-from .emulation.history import HistoryMatch
 from .emulation.many import MultiOutputFit, MultiPrediction, MultiValidation
+from .emulation.process import ConjugatePrior
 from .emulation.uncertainty import Uncertainty, sobol_indices, uncertainty
-from .emulation.validation import HeldOut, Validation
 from .fields.calibration import FieldCalibration, FieldPrediction
-from .fields.perfect import PerfectModelTest
 from .fields.series import SeriesCalibration
+from .history.match import HistoryMatch
 from .loading import load
+from .results.prediction import Prediction
+from .results.series import SeriesValidation
+from .results.validation import HeldOut, Validation
+from .sampling.chains import extend, metropolis
+from .sampling.designs import latin_hypercube
+from .sampling.diagnostics import summarise
+from .sampling.perfect import PerfectModelTest
 from .smoothing.crossvalidation import PseudoLikelihood
 from .smoothing.process import OrnsteinUhlenbeck
 from .smoothing.smoothing import Smoothing

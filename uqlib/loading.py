@@ -5,10 +5,10 @@ from typing import Any
 
 from .calibration import fit as calibration
 from .core import storage
-from .core.bases import BasisSpec
 from .dynamic import fit as dynamic
 from .emulation import fit as emulation
 from .emulation import many
+from .emulation.bases import BasisSpec
 from .spatial import emulator as spatial
 
 KINDS: dict[str, Any] = {

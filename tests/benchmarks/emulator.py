@@ -11,7 +11,7 @@ import uqlib as uq
 from tests.benchmarks.functions import APART, TUNING, friedman
 from tests.benchmarks.measure import in_fresh_process, row, timed
 from uqlib.core.parallel import one_thread
-from uqlib.core.prediction import mixture
+from uqlib.results.prediction import mixture
 
 
 def ours(**settings):

@@ -11,7 +11,7 @@ import uqlib as uq
 from tests import pieces
 from tests.benchmarks.measure import row
 from uqlib.core.parallel import one_thread
-from uqlib.emulation.subsets import Population
+from uqlib.history.subsets import Population
 
 DRAWS, SEEDS = 1000, range(100, 120)
 SPACE = dict.fromkeys("abcd", (0, 1))

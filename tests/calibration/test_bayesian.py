@@ -9,8 +9,8 @@ import uqlib as uq
 from tests.calibration.ranks import ranks_of_the_truth
 from tests.support import assert_close
 from uqlib.calibration.unknowns import SCORES, quantiles
-from uqlib.core.mixtures import adapted
-from uqlib.core.modes import Mode
+from uqlib.sampling.mixtures import adapted
+from uqlib.sampling.modes import Mode
 
 X, NEW = np.linspace(0.1, 1, 8), np.array([0.3, 1.2])
 RUNS = uq.latin_hypercube(12, {"x": (0, 1.3), "a": (-1, 2)}, rng=0)

@@ -8,8 +8,8 @@ from scipy import optimize, stats
 import uqlib as uq
 from tests.support import assert_close
 from uqlib.calibration.hyperparameters import KERNEL, Geometry, Hyperparameter, Objective
-from uqlib.core.inputs import Inputs
-from uqlib.core.kernels import Pairs
+from uqlib.core.pairs import Pairs
+from uqlib.gate.inputs import Inputs
 
 RNG = np.random.default_rng(0)
 x_runs, theta_runs = uq.latin_hypercube(30, 2, rng=0).to_numpy().T

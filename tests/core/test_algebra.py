@@ -4,9 +4,9 @@ from scipy import special, stats
 
 import uqlib as uq
 from tests.support import assert_close
-from uqlib.core import prediction
 from uqlib.core.kernels import Kernel
-from uqlib.core.priors import Prior
+from uqlib.results import prediction
+from uqlib.sampling.space import Prior
 
 A, B = np.random.default_rng(0).random((2, 6, 3))
 

@@ -9,7 +9,7 @@ from scipy import stats
 
 import uqlib as uq
 from tests.support import assert_close, downloaded, gaussian_kernel, smooth_runs
-from uqlib.core import prediction
+from uqlib.results import prediction
 
 X, y, NEW = smooth_runs()
 FRAME = pd.DataFrame(X, columns=["a", "b", "c"])

@@ -10,7 +10,7 @@ from scipy import stats
 import uqlib as uq
 from tests.support import smooth_runs
 from uqlib import spatial
-from uqlib.core.screening import blown_up, fill_values
+from uqlib.gate.screening import blown_up, fill_values
 
 X, Y, NEW = smooth_runs()
 FIXED, DYNAMIC = uq.Emulator(lengthscales=0.7), uq.DynamicEmulator(1, basis="linear", roughness=1, nugget=0.5)

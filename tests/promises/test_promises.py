@@ -5,6 +5,7 @@ import os
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import uqlib as uq
 from tests.promises import problems, seeded
@@ -69,13 +70,15 @@ def test_a_break_would_be_seen(damage):
     assert len(breaks(PROMISED, now)) == 1
 
 
+@pytest.mark.filterwarnings("ignore::uqlib.UqlibWarning")
 def test_results_have_the_attributes_that_their_docstrings_promised():
     one, many, calibration, maps = map(problems.fitted, ("fixed", "many", "calibration", "map"))
     X, series = problems.NEW, problems.series(problems.NEW)
     field = uq.SeriesCalibration(many, series[0], sill=0.01, prior={"c": 0.0})
+    draws = xr.Dataset({name: (("chain", "draw"), [X[name]]) for name in X})
     results = [one, one.predict(X), one.leave_one_out(), one.validate(X, problems.output(X)), maps]
     results += [many, many.predict(X), many.validate(X, series), calibration, calibration.stage1, calibration.stage2]
-    results += [field, field.predict(X.to_xarray()), uq.uncertainty(one, problems.RANGES, points=8, draws=2)]
+    results += [field, field.predict(draws), uq.uncertainty(one, problems.RANGES, points=8, draws=2)]
     results += [problems.fitted("dynamic"), problems.fitted("dynamic").leave_one_out([0], draws=3)]
     for result in results:
         promised = [name.split(".")[-1] for name in PROMISED["library"] if f".{type(result).__name__}." in name]
@@ -94,7 +97,7 @@ def test_what_the_released_notebooks_use_beyond_the_manual_is_there():
 def assert_same(found, expected, tolerance):
     assert len(found) == len(expected)
     for ours, theirs in zip(found, expected, strict=True):
-        np.testing.assert_allclose(ours, theirs, rtol=0, atol=tolerance * np.abs(theirs).max())
+        np.testing.assert_allclose(ours, theirs, rtol=0, atol=tolerance * np.ma.masked_invalid(np.abs(theirs)).max())
 
 
 @pytest.mark.parametrize("name", seeded.METHODS)

@@ -11,7 +11,7 @@ import matplotlib.pyplot as plt
 from matplotlib.transforms import Bbox
 from PIL import Image
 
-from ..core.checks import choice
+from ..gate.checks import choice
 
 KINDS = ("original", "substitute", "simulated")
 DENSITY = 2  # pixels of a figure to each pixel of the page, for sharpness on a high-density screen

@@ -16,12 +16,12 @@ import pandas as pd
 from IPython import get_ipython
 from IPython.display import display
 
-from ..core.checks import choice
-from ..core.diagnostics import ESS_AT_LEAST, R_HAT_AT_MOST, summarise
-from ..core.mcmc import can_extend, extend
 from ..core.parallel import one_thread
 from ..core.warnings import SamplingWarning, UnweighedModes, warn
+from ..gate.checks import choice
 from ..plots import use_style
+from ..sampling.chains import can_extend, extend
+from ..sampling.diagnostics import ESS_AT_LEAST, R_HAT_AT_MOST, summarise
 from . import PRIVATE, PROFILES, figures
 from .verdicts import VERDICTS, Estimate, estimate, judge, verdict
 

@@ -16,8 +16,8 @@ from urllib.parse import quote
 
 import nbformat
 
-from ..core.checks import choice
 from ..datasets.sources import CATALOGUE, checksum, files
+from ..gate.checks import choice
 from . import PROFILES, prose
 from .notebooks import Notebook, write_if_changed
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from ..core.checks import as_floats, count
+from ..gate.checks import as_floats, count
 
 VERDICTS = ("reproduced", "reproduced in kind", "differs", "undecided", "cannot be tested")
 RESAMPLES = 1000

@@ -8,17 +8,19 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..core.bases import Basis, BasisSpec, check_basis
-from ..core.checks import Array, Seed, as_floats, as_vector, choice, count
-from ..core.inputs import Inputs, distinct_rows, refuse_fill_values, shared_rows
-from ..core.labels import Axis, aligned
+from ..core.arrays import Array, Seed
 from ..core.memory import require_memory
 from ..core.parallel import one_thread
-from ..core.priors import Prior, is_distribution
-from ..core.screening import screened
 from ..core.warnings import ExtrapolationWarning, warn
+from ..emulation.bases import Basis, BasisSpec, check_basis
 from ..emulation.emulator import Emulator
 from ..emulation.fit import EmulatorFit
+from ..gate.axes import Axis
+from ..gate.checks import as_floats, as_vector, choice, count
+from ..gate.inputs import Inputs, distinct_rows, refuse_fill_values, shared_rows
+from ..gate.labels import aligned
+from ..gate.screening import screened
+from ..sampling.space import Prior, is_distribution
 from .fit import CalibrationFit
 from .hyperparameters import Geometry, Hyperparameter, Objective, log_normal
 from .integrals import integrate

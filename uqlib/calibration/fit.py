@@ -8,17 +8,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core import storage
-from ..core.checks import Array, Seed, choice, count
-from ..core.diagnostics import ESS_AT_LEAST, in_order
-from ..core.labels import axis_of
+from ..core.arrays import Array, Seed
 from ..core.memory import require_memory
-from ..core.modes import rivals
 from ..core.parallel import one_thread
-from ..core.prediction import Prediction, mixture
-from ..core.priors import Prior, Spread
 from ..core.summary import Summarised
 from ..core.warnings import SamplingWarning, warn
 from ..emulation.fit import EmulatorFit
+from ..gate.checks import choice, count
+from ..gate.labels import axis_of
+from ..results.prediction import Prediction, mixture
+from ..sampling.diagnostics import ESS_AT_LEAST, in_order
+from ..sampling.modes import rivals
+from ..sampling.space import Prior, Spread
 from . import saving
 from .posterior import Posterior
 from .reality import Reality, Rest

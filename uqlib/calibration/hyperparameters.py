@@ -10,13 +10,15 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..core.checks import Array, as_floats, by_name, number
+from ..core.arrays import Array
 from ..core.gaussian import Regression, cholesky
-from ..core.inputs import Inputs
-from ..core.kernels import Kernel, Pairs, matrix_root
-from ..core.labels import by_names
-from ..core.modes import Search, scattered
-from ..core.priors import as_distribution, is_distribution, log_moments
+from ..core.kernels import Kernel, matrix_root
+from ..core.pairs import Pairs
+from ..gate.checks import as_floats, by_name, number
+from ..gate.inputs import Inputs
+from ..gate.labels import by_names
+from ..sampling.modes import Search, scattered
+from ..sampling.space import as_distribution, is_distribution, log_moments
 
 KERNEL = Kernel("gaussian")
 JITTER = 1e-9

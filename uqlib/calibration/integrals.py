@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.checks import Array
+from ..core.arrays import Array
 from ..core.gaussian import cholesky, half_log_det, solve_lower
-from ..core.priors import Prior
 from ..core.transforms import IDENTITY
 from ..emulation.sections import Section
+from ..sampling.space import Prior
 from .hyperparameters import KERNEL
 
 

@@ -7,16 +7,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import scipy
 
-from ..core.bounds import Box
-from ..core.checks import Array, Seed, count
-from ..core.diagnostics import diagnose
+from ..core.arrays import Array, Seed
 from ..core.gaussian import cholesky
-from ..core.mcmc import Sampler, as_dataset, chains_at
-from ..core.metropolis import Chain, Proposal
-from ..core.mixtures import Mixture, adapted
-from ..core.modes import Mode, Search
 from ..core.parallel import one_thread, workers
-from ..core.priors import Prior
+from ..gate.checks import count
+from ..sampling.bounds import Box
+from ..sampling.chains import Sampler, as_dataset, chains_at
+from ..sampling.diagnostics import diagnose
+from ..sampling.metropolis import Chain, Proposal
+from ..sampling.mixtures import Mixture, adapted
+from ..sampling.modes import Mode, Search
+from ..sampling.space import Prior
 from .reality import Reality, Rest
 from .unknowns import Unknowns
 

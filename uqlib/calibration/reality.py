@@ -6,13 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.bases import Basis
-from ..core.checks import Array
+from ..core.arrays import Array, blocks
 from ..core.gaussian import Regression, jittered_cholesky, squared_norms
-from ..core.inputs import Inputs
-from ..core.prediction import blocks
+from ..emulation.bases import Basis
 from ..emulation.fit import EmulatorFit
 from ..emulation.sections import Section
+from ..gate.inputs import Inputs
 from .hyperparameters import KERNEL
 
 SETTINGS = 8

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..core.bases import Basis, BasisSpec
-from ..core.checks import frozen
-from ..core.inputs import Inputs
-from ..core.priors import Prior, as_distribution
+from ..core.arrays import frozen
 from ..emulation import fit as emulation
+from ..emulation.bases import Basis, BasisSpec
+from ..gate.inputs import Inputs
+from ..sampling.space import Prior, as_distribution
 from .posterior import Posterior
 from .reality import Code, Reality, Rest
 from .stages import Stage2, split

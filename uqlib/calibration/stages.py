@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..core.bases import Basis
-from ..core.checks import Array, frozen
-from ..core.inputs import Inputs
+from ..core.arrays import Array, frozen
 from ..core.kernels import Setting
 from ..core.transforms import IDENTITY
+from ..emulation.bases import Basis
 from ..emulation.fit import EmulatorFit, Hyperparameters
+from ..gate.inputs import Inputs
 from .hyperparameters import JITTER, KERNEL, Geometry
 from .integrals import Moments
 from .reality import Code, Reality, Rest

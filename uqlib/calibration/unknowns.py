@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import scipy
 
-from ..core.checks import Array
+from ..core.arrays import Array
 from .reality import Rest
 
 if TYPE_CHECKING:

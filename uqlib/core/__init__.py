@@ -1,1 +1,1 @@
-"""What every method shares: input checks, kernels, bases, designs, Gaussian algebra, MCMC and saving."""
+"""Algebra and housekeeping on plain arrays. It imports nothing else of uqlib."""

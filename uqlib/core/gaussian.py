@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from .checks import Array, Indices
+from .arrays import Array, Indices
 
 
 def cholesky(A: Array, *, overwrite: bool = False, clean: bool = True) -> Array:
@@ -125,6 +125,36 @@ class Regression:
         seen = self.white.T @ T
         unseen = H.T - seen[:-1]
         return seen[-1] + self.beta @ unseen, T, solve_lower(self.root, unseen)
+
+
+def t_variance(dof: float) -> float:
+    """The variance of a Student-t variable of unit scale: ν/(ν − 2)."""
+    if dof <= 2:
+        return np.inf
+    return 1 / (1 - 2 / dof)
+
+
+def t_falloff(squared: Array, dof: float, p: int) -> Array:
+    """How far the log density of Student's t in p dimensions falls, at a `squared` Mahalanobis distance."""
+    return (dof + p) / 2 * np.log1p(squared / dof)
+
+
+def t_log_density(squared: Array, half_log_det: Array, dof: float, p: int) -> Array:
+    """That log density in full, given also ½ log |scale matrix|."""
+    log_gamma = scipy.special.gammaln
+    constant = log_gamma((dof + p) / 2) - log_gamma(dof / 2) - p / 2 * np.log(dof * np.pi)
+    return constant - half_log_det - t_falloff(squared, dof, p)
+
+
+def total_variance(means: Array, variances: Array) -> Array:
+    """The variance of an equal mixture of K parts, each along the first axis: E(variance) + Var(mean)."""
+    return variances.mean(axis=0) + means.var(axis=0)
+
+
+def total_covariance(means: Array, summed: Array) -> Array:
+    """The same law for m values jointly, from the parts' means, (K, m), and the sum of their covariances, (m, m)."""
+    spread = means - means.mean(axis=0)
+    return (summed + spread.T @ spread) / len(means)
 
 
 def squared_norms(T: Array) -> Array:

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .checks import Seed
+from .arrays import Seed
 
 Result = TypeVar("Result")
 

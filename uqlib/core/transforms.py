@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from .checks import Array, place
+from ..gate.checks import place
+from .arrays import Array
 
 NODES = 24
 

@@ -7,8 +7,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from ..core.checks import choice
 from ..core.storage import located
+from ..gate.checks import choice
 from ..resources import ROOT
 
 CATALOGUE: dict[str, dict[str, Any]] = tomllib.loads(Path(__file__).with_name("catalogue.toml").read_text("utf-8"))

@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ..core.checks import Array, choice, count, number, numbers_by_name
-from ..core.inputs import Inputs, as_table
-from ..core.labels import Axis, aligned, axis_of, leading, transposed
+from ..core.arrays import Array
 from ..core.memory import require_memory
 from ..core.parallel import one_thread
-from ..core.screening import outlier_notes
 from ..core.warnings import warn
+from ..gate.axes import Axis
+from ..gate.checks import choice, count, number, numbers_by_name
+from ..gate.inputs import Inputs, as_table
+from ..gate.labels import aligned, axis_of, leading, transposed
+from ..gate.screening import outlier_notes
 from . import terms
 from .fit import DynamicFit
 from .prior import DynamicPrior

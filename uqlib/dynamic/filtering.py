@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from ..core.checks import Array
+from ..core.arrays import Array
 from ..core.gaussian import half_log_det, solve_lower
 from .prior import DynamicPrior
 

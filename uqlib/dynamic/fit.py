@@ -8,23 +8,25 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..core import storage
-from ..core.checks import Array, Seed, as_floats, choice, count, frozen, numbers_by_name
-from ..core.diagnostics import diagnose
-from ..core.inputs import Inputs
-from ..core.labels import Axis, aligned
-from ..core.mcmc import Sampler, as_dataset, chains_at
-from ..core.modes import rivals
+from ..core.arrays import Array, Seed, frozen
 from ..core.parallel import one_thread, replicate
-from ..core.screening import without_fill_values
 from ..core.summary import Summarised
 from ..core.warnings import SamplingWarning, warn
+from ..gate.axes import Axis
+from ..gate.checks import as_floats, choice, count, numbers_by_name
+from ..gate.inputs import Inputs
+from ..gate.labels import aligned
+from ..gate.screening import without_fill_values
+from ..results.series import SeriesValidation
+from ..sampling.chains import Sampler, as_dataset, chains_at
+from ..sampling.diagnostics import diagnose
+from ..sampling.modes import rivals
 from .filtering import Filter
 from .paths import Path, Start
 from .prior import DynamicPrior
 from .roughness import GibbsChain
 from .runs import Regressors, read_forcing
 from .specification import Specification
-from .validation import SeriesValidation
 
 if TYPE_CHECKING:
     import xarray as xr

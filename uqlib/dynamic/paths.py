@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.checks import Array
+from ..core.arrays import Array, blocks
 from ..core.gaussian import jittered_cholesky, solve_lower
-from ..core.prediction import blocks
 from .filtering import Ensemble, Filter
 
 

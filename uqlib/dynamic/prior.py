@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..core.checks import as_floats, count, covariance_matrix, frozen, number
-from ..core.labels import Axis, axis_of, square
+from ..core.arrays import frozen
+from ..gate.axes import Axis
+from ..gate.checks import as_floats, count, covariance_matrix, number
+from ..gate.labels import axis_of, square
 from .terms import Selection
 
 

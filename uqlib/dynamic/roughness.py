@@ -6,10 +6,11 @@ from functools import cached_property, partial
 import numpy as np
 import scipy
 
-from ..core.checks import Array
+from ..core.arrays import Array
 from ..core.gaussian import cholesky, half_log_det, solve_lower, squared_norms
-from ..core.kernels import Kernel, Pairs
-from ..core.modes import Mode, Search, scattered
+from ..core.kernels import Kernel
+from ..core.pairs import Pairs
+from ..sampling.modes import Mode, Search, scattered
 from .filtering import Ensemble, Filter
 from .prior import DynamicPrior
 

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..core.checks import Array, Indices, as_floats, row_name
-from ..core.labels import Axis, aligned, axis_of
-from ..core.screening import without_fill_values
+from ..core.arrays import Array, Indices
+from ..gate.axes import Axis
+from ..gate.checks import as_floats, row_name
+from ..gate.labels import aligned, axis_of
+from ..gate.screening import without_fill_values
 from .terms import evaluate
 
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.checks import Array, Indices
-from ..core.inputs import Inputs
-from ..core.labels import positions_of
+from ..core.arrays import Array, Indices
+from ..gate.inputs import Inputs
+from ..gate.labels import positions_of
 from .filtering import Ensemble
 from .prior import DynamicPrior
 from .roughness import Model

@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ..core.checks import Array, Indices, as_vector, count, frozen, number
+from ..core.arrays import Array, Indices, frozen
 from ..core.gaussian import Regression, squared_norms
-from ..core.inputs import Inputs, shared_rows
-from ..core.labels import Axis, aligned
 from ..core.memory import require_memory
-from ..core.screening import screened
+from ..gate.axes import Axis
+from ..gate.checks import as_vector, count, number
+from ..gate.inputs import Inputs, shared_rows
+from ..gate.labels import aligned
+from ..gate.screening import screened
 
 Powers = tuple[int, ...]
 

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ..core import averaging
-from ..core.checks import Array
+from ..core.arrays import Array
 from ..core.kernels import spacing_of
-from ..core.lengthscales import JITTER, Runs, canonical, spread_over
-from ..core.prediction import mixture
 from ..core.transforms import IDENTITY, TRANSFORMS, Transform
-from .conjugate import Process
+from ..results.prediction import mixture
+from . import families as averaging
 from .fit import Hyperparameters
+from .learning import JITTER, Runs, canonical, spread_over
+from .process import Process
 
 DRAWS = {200: 24, 500: 8}
 """How many posterior draws to average over, by the most runs. With more, one family's mode is used."""

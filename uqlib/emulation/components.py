@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from ..core.checks import Array
+from ..core.arrays import Array
 from ..core.gaussian import jittered_cholesky
 from .fit import EmulatorFit
 

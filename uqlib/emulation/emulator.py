@@ -6,23 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from ..core.bases import DEGREES, Basis, BasisSpec, check_basis
-from ..core.checks import Array, Seed, as_floats, as_vector, by_name, choice, count, number
-from ..core.inputs import Inputs, as_table, distinct_rows, shared_rows
+from ..core.arrays import Array, Seed
 from ..core.kernels import Kernel, Setting, matrix_root
-from ..core.labels import Axis, aligned, axes_of, axis_of, by_names
-from ..core.layout import Layout, is_many, read_outputs, sound_runs
-from ..core.lengthscales import JITTER, Posterior, Runs, canonical, spread_over
 from ..core.memory import require_memory
 from ..core.parallel import one_thread
-from ..core.screening import outlier_notes, without_fill_values
 from ..core.transforms import IDENTITY, TRANSFORMS, Transform
 from ..core.warnings import warn
+from ..gate.axes import Axis
+from ..gate.checks import as_floats, as_vector, by_name, choice, count, number
+from ..gate.inputs import Inputs, as_table, distinct_rows, shared_rows
+from ..gate.labels import aligned, axes_of, axis_of, by_names
+from ..gate.outputs import Layout, is_many, read_outputs, sound_runs
+from ..gate.screening import outlier_notes, without_fill_values
+from .bases import DEGREES, Basis, BasisSpec, check_basis
 from .choosing import DRAWS, Choice, best_transform
 from .components import reduce
-from .conjugate import ConjugatePrior, require_runs, runs_for
 from .fit import EmulatorFit, Hyperparameters, require_room
+from .learning import JITTER, Posterior, Runs, canonical, spread_over
 from .many import MultiOutputFit
+from .process import ConjugatePrior, require_runs, runs_for
 
 AVERAGE_UP_TO = 200
 """With more runs than this, averaging over the length scales costs much and changes little."""

@@ -9,20 +9,22 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 
 from ..core import storage
-from ..core.bases import Basis, BasisSpec
-from ..core.checks import Array, Seed, as_vector, choice, count, frozen
-from ..core.inputs import Inputs, shared_rows
+from ..core.arrays import Array, Seed, frozen
 from ..core.kernels import KERNELS, Kernel, Setting, spacing_of
-from ..core.labels import Axis, aligned, axis_of
 from ..core.memory import require_memory
 from ..core.parallel import one_thread
-from ..core.prediction import Prediction, mixture
-from ..core.screening import screened
 from ..core.summary import Summarised
 from ..core.transforms import IDENTITY, TRANSFORMS, Transform
-from .conjugate import ConjugatePrior, Process, runs_for
+from ..gate.axes import Axis
+from ..gate.checks import as_vector, choice, count
+from ..gate.inputs import Inputs, shared_rows
+from ..gate.labels import aligned, axis_of
+from ..gate.screening import screened
+from ..results.prediction import Prediction, mixture
+from ..results.validation import HeldOut, Validation
+from .bases import Basis, BasisSpec
+from .process import ConjugatePrior, Process, runs_for
 from .sections import Section
-from .validation import HeldOut, Validation
 
 if TYPE_CHECKING:
     import pandas as pd

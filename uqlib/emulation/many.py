@@ -5,19 +5,22 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 
 from ..core import storage
-from ..core.bases import BasisSpec
-from ..core.checks import Array, Seed, count, frozen, number
-from ..core.inputs import Inputs
-from ..core.labels import Axis, axis_of
-from ..core.layout import Layout, screened_outputs
+from ..core.arrays import Array, Seed, frozen
+from ..core.gaussian import t_variance
 from ..core.memory import require_memory
 from ..core.parallel import replicate
-from ..core.prediction import Prediction, mixture, t_variance
 from ..core.summary import Summarised
 from ..core.transforms import IDENTITY, TRANSFORMS, Transform
+from ..gate.axes import Axis
+from ..gate.checks import count, number
+from ..gate.inputs import Inputs
+from ..gate.labels import axis_of
+from ..gate.outputs import Layout, screened_outputs
+from ..results.prediction import Prediction, mixture
+from ..results.validation import Validation
 from . import fit as single
+from .bases import BasisSpec
 from .components import Components
-from .validation import Validation
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..core.bases import Basis
-from ..core.checks import Array, Indices
-from ..core.inputs import Inputs
+from ..core.arrays import Array, Indices
 from ..core.kernels import Setting, fine_detail
 from ..core.transforms import Transform
-from .conjugate import Process
+from ..gate.inputs import Inputs
+from .bases import Basis
+from .process import Process
 
 
 class Section:

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import scipy
 
-from ..core.checks import Array, Seed, as_floats, count, frozen, number
+from ..core.arrays import Array, Seed, frozen
 from ..core.memory import require_memory
 from ..core.parallel import one_thread
-from ..core.priors import Spread
 from ..core.summary import Summarised
 from ..core.warnings import ExtrapolationWarning
+from ..gate.checks import as_floats, count, number
+from ..sampling.space import Spread
 from .fit import EmulatorFit
 
 if TYPE_CHECKING:

@@ -8,21 +8,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import scipy
 
-from ..core.checks import Array, Indices, Seed, choice, count
-from ..core.diagnostics import diagnose, in_order
-from ..core.jumps import jump_chains
-from ..core.labels import Axis
-from ..core.layout import screened_outputs
-from ..core.mcmc import Sampler, as_dataset
+from ..core.arrays import Array, Indices, Seed
 from ..core.memory import require_memory
 from ..core.parallel import one_thread
-from ..core.priors import Spread
 from ..core.summary import Summarised
 from ..core.warnings import warn
 from ..emulation.many import MultiOutputFit
+from ..gate.axes import Axis
+from ..gate.checks import choice, count
+from ..gate.outputs import screened_outputs
+from ..sampling.chains import Sampler, as_dataset
+from ..sampling.diagnostics import diagnose, in_order
+from ..sampling.jumps import jump_chains
+from ..sampling.perfect import PerfectModelTest, Trial
+from ..sampling.space import Spread
 from .discrepancy import NAMES, Discrepancy, simulate
 from .likelihood import FieldLikelihood
-from .perfect import PerfectModelTest, Trial
 
 if TYPE_CHECKING:
     import xarray as xr

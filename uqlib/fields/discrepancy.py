@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..core.checks import Array, number
+from ..core.arrays import Array
 from ..core.gaussian import jittered_cholesky
-from ..core.modes import Search, scattered
-from ..core.priors import Prior
+from ..gate.checks import number
+from ..sampling.modes import Search, scattered
+from ..sampling.space import Prior
 
 NAMES = ("sill", "nugget", "decay")
 NODES = 16

@@ -13,9 +13,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..core.checks import Array, Indices
+from ..core.arrays import Array, Indices, blocks
 from ..core.gaussian import cholesky, half_log_det, solve_lower, squared_norms
-from ..core.prediction import blocks
 from ..emulation.components import left_out
 from ..emulation.many import MultiOutputFit
 from .discrepancy import Discrepancy, exponential

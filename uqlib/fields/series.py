@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..core.checks import Array, as_floats, as_vector
-from ..core.labels import Axis, axes_of, listed
-from ..core.screening import without_fill_values
+from ..core.arrays import Array
 from ..emulation.many import MultiOutputFit
+from ..gate.axes import Axis, listed
+from ..gate.checks import as_floats, as_vector
+from ..gate.labels import axes_of
+from ..gate.screening import without_fill_values
 from .calibration import FieldCalibration, require_plain
 
 

@@ -7,9 +7,10 @@ import numpy as np
 import scipy
 from matplotlib.figure import Figure
 
-from ..core.checks import as_vector
-from ..core.prediction import Prediction, t_variance
-from ..emulation.validation import HeldOut, Validation
+from ..core.gaussian import t_variance
+from ..gate.checks import as_vector
+from ..results.prediction import Prediction
+from ..results.validation import HeldOut, Validation
 from .style import COLOURS, axes_or_new, literal
 
 

@@ -9,9 +9,9 @@ from contourpy import contour_generator
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.patches import Polygon
 
-from ..core.checks import Array
+from ..core.arrays import Array
 from ..datasets import load
-from ..spatial.cells import Cells
+from ..gate.cells import Cells
 from .maps import colour_bar
 from .style import axes_or_new
 

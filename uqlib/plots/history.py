@@ -8,8 +8,9 @@ import pandas as pd
 import scipy
 from matplotlib.figure import Figure
 
-from ..core.checks import Seed, choice, count
-from ..emulation.history import HistoryMatch
+from ..core.arrays import Seed
+from ..gate.checks import choice, count
+from ..history.match import HistoryMatch
 from .style import literal
 
 

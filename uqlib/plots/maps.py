@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.labels import axes_of
-from ..spatial.cells import Cells
+from ..gate.cells import Cells
+from ..gate.labels import axes_of
 from .style import axes_or_new, literal
 
 

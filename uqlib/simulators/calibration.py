@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..core.checks import Array, Seed, by_name, count
-from ..core.designs import latin_hypercube
+from ..core.arrays import Array, Seed
 from ..core.gaussian import jittered_cholesky
 from ..core.kernels import Kernel
+from ..gate.checks import by_name, count
+from ..sampling.designs import latin_hypercube
 from .functions import on
 
 

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..core.checks import Array, as_floats, choice, frozen, number
-from ..core.inputs import as_table
-from ..core.labels import Axis, aligned, axis_of, is_pandas
-from ..core.screening import without_fill_values
+from ..core.arrays import Array, frozen
+from ..gate.axes import Axis, is_pandas
+from ..gate.checks import as_floats, choice, number
+from ..gate.inputs import as_table
+from ..gate.labels import aligned, axis_of
+from ..gate.screening import without_fill_values
 from .upwelling import LAYERS, integrate
 
 

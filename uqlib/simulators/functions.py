@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.checks import Array
-from ..core.inputs import Inputs
+from ..core.arrays import Array
+from ..gate.inputs import Inputs
 
 
 class Simulator:

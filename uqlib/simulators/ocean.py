@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numba
 import numpy as np
 
-from ..core.checks import as_floats, number
+from ..gate.checks import as_floats, number
 from .climate import energy_balance
 
 if TYPE_CHECKING:

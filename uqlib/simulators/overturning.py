@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numba
 import numpy as np
 
-from ..core.checks import Array, as_floats, count
-from ..core.inputs import Inputs
+from ..core.arrays import Array
+from ..gate.checks import as_floats, count
+from ..gate.inputs import Inputs
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -8,7 +8,7 @@ layer 39 has no diffusion below it and receives the sinking polar water, w(Ï€Tâ‚
 import numba
 import numpy as np
 
-from ..core.checks import Array
+from ..core.arrays import Array
 
 LAYERS = 40
 OCEAN, LAND = (0.58, 0.79), (0.42, 0.21)  # shares of the northern and the southern hemisphere

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.bounds import Box
-from ..core.checks import Array
-from ..core.metropolis import Chain, Overlay
+from ..core.arrays import Array
+from ..sampling.bounds import Box
+from ..sampling.metropolis import Chain, Overlay
 from .posterior import Posterior, Run
 from .process import between
 

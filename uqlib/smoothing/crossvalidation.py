@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import scipy
 
-from ..core.checks import Array
-from ..core.diagnostics import arviz
+from ..core.arrays import Array
+from ..sampling.diagnostics import arviz
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,9 +12,9 @@ carries the path along. Weighting by the true likelihood over the linear one mak
 import numpy as np
 import scipy
 
-from ..core.checks import Array
+from ..core.arrays import Array
 from ..core.gaussian import cholesky, half_log_det, solve_lower
-from ..core.metropolis import Chain
+from ..sampling.metropolis import Chain
 from .bridge import PathChain
 from .posterior import Posterior, Run
 from .process import colour

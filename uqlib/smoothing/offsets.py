@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.checks import Array
-from ..core.priors import is_distribution
+from ..core.arrays import Array
+from ..sampling.space import is_distribution
 
 
 class Offsets:

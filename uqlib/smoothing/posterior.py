@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..core.bounds import Box, SoftBox
-from ..core.checks import Array, unmasked
-from ..core.labels import Axis, aligned
-from ..core.priors import Prior
+from ..core.arrays import Array
+from ..gate.axes import Axis
+from ..gate.checks import unmasked
+from ..gate.labels import aligned
+from ..sampling.bounds import Box, SoftBox
+from ..sampling.space import Prior
 from .process import OrnsteinUhlenbeck
 from .ridge import Ridge
 

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..core.checks import Array, Seed, as_floats, count, number
-from ..core.labels import Axis, aligned, axis_of
+from ..core.arrays import Array, Seed
+from ..gate.axes import Axis
+from ..gate.checks import as_floats, count, number
+from ..gate.labels import aligned, axis_of
 
 
 def read_times(times: Any) -> Array:

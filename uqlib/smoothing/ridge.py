@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.checks import Array
-from ..core.modes import Mode, Search
+from ..core.arrays import Array
+from ..sampling.modes import Mode, Search
 
 
 @dataclass(frozen=True, eq=False)

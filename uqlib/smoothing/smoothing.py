@@ -7,16 +7,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..core.checks import Array, Seed, as_floats, choice, count, covariance_matrix, number
-from ..core.diagnostics import diagnose, in_order
+from ..core.arrays import Array, Seed
 from ..core.gaussian import cholesky, solve_lower
-from ..core.labels import Axis, aligned, axis_of, square
-from ..core.mcmc import Sampler, as_dataset, chains_at
 from ..core.memory import require_memory
-from ..core.modes import Search
 from ..core.parallel import one_thread
-from ..core.priors import Prior
-from ..core.screening import screened
+from ..gate.axes import Axis
+from ..gate.checks import as_floats, choice, count, covariance_matrix, number
+from ..gate.labels import aligned, axis_of, square
+from ..gate.screening import screened
+from ..sampling.chains import Sampler, as_dataset, chains_at
+from ..sampling.diagnostics import diagnose, in_order
+from ..sampling.modes import Search
+from ..sampling.space import Prior
 from .bridge import BridgeChain, PathChain
 from .crossvalidation import PseudoLikelihood, conditional_log_densities, pseudo_likelihood
 from .linear import LinearChain, Linearisation, path_root

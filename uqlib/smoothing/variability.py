@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..core.checks import Array, as_floats, count, frozen, number
-from ..core.labels import Axis, aligned, axis_of
+from ..core.arrays import Array, frozen
 from ..core.memory import require_memory
-from ..core.screening import screened
+from ..gate.axes import Axis
+from ..gate.checks import as_floats, count, number
+from ..gate.labels import aligned, axis_of
+from ..gate.screening import screened
 
 
 @dataclass(frozen=True, eq=False)

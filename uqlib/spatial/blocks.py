@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core.checks import Array, Indices, number
+from ..core.arrays import Array, Indices
 from ..core.gaussian import cholesky, half_log_det, solve_lower
 from ..core.memory import require_memory
+from ..gate.checks import number
 from .geometry import arcs
 from .means import BlockMeans
 

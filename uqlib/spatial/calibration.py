@@ -8,19 +8,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import scipy
 
-from ..core.bounds import Box
-from ..core.checks import Array, Seed, by_name, choice, count, number
-from ..core.diagnostics import diagnose, in_order
-from ..core.mcmc import Sampler, as_dataset, chains_at
-from ..core.modes import Mode, Search, rivals
+from ..core.arrays import Array, Seed
 from ..core.parallel import one_thread
-from ..core.priors import Prior, Spread
-from ..core.screening import outlier_notes
 from ..core.warnings import warn
 from ..emulation.many import MultiOutputFit
-from ..fields.perfect import PerfectModelTest
+from ..gate.cells import Cells
+from ..gate.checks import by_name, choice, count, number
+from ..gate.screening import outlier_notes
+from ..sampling.bounds import Box
+from ..sampling.chains import Sampler, as_dataset, chains_at
+from ..sampling.diagnostics import diagnose, in_order
+from ..sampling.modes import Mode, Search, rivals
+from ..sampling.perfect import PerfectModelTest
+from ..sampling.space import Prior, Spread
 from .blocks import Exponential
-from .cells import Cells
 from .checking import check_covariance, trial_of
 from .emulator import MapFit
 from .godambe import Information, score_moments

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..core.checks import Array
-from ..core.labels import Axis
+from ..core.arrays import Array
 from ..core.memory import require_memory
 from ..core.warnings import warn
 from ..fields.discrepancy import NAMES, simulate
-from ..fields.perfect import Trial
+from ..gate.axes import Axis
+from ..sampling.perfect import Trial
 from .emulator import MapFit, emulate_maps
 from .geometry import arcs
 from .likelihood import BlockLikelihood

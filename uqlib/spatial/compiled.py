@@ -6,7 +6,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from ..core.checks import Array
+from ..core.arrays import Array
 from .geometry import RADIUS_KM
 from .means import BANDS, CENTRES, RATIO, SHORTEST_KM, TERMS
 

@@ -8,20 +8,21 @@ import numpy as np
 import scipy
 
 from ..core import storage
-from ..core.checks import Array, frozen
+from ..core.arrays import Array, frozen
 from ..core.gaussian import cholesky, half_log_det, solve_lower, squared_norms
-from ..core.inputs import Inputs, as_table
-from ..core.labels import Axis, axis_of, leading
-from ..core.layout import sound_runs
 from ..core.memory import require_memory
-from ..core.modes import Search, scattered
 from ..core.parallel import one_thread
-from ..core.prediction import Prediction, mixture
-from ..core.screening import outlier_notes
 from ..core.summary import Summarised
 from ..core.warnings import warn
+from ..gate.axes import Axis
+from ..gate.cells import runs_of
+from ..gate.inputs import Inputs, as_table
+from ..gate.labels import axis_of, leading
+from ..gate.outputs import sound_runs
+from ..gate.screening import outlier_notes
+from ..results.prediction import Prediction, mixture
+from ..sampling.modes import Search, scattered
 from .blocks import Exponential
-from .cells import runs_of
 from .likelihood import BlockLikelihood
 
 

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..core.checks import Array, Indices, Seed, count
+from ..core.arrays import Array, Indices, Seed
 from ..core.memory import require_memory
-from .cells import Cells
+from ..gate.cells import Cells
+from ..gate.checks import count
 
 RADIUS_KM = 6371.0
 

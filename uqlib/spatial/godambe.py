@@ -14,9 +14,8 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from ..core.checks import Array
+from ..core.arrays import Array, blocks
 from ..core.memory import require_memory
-from ..core.prediction import blocks
 from .blocks import Blocks, Exponential
 from .geometry import arcs
 

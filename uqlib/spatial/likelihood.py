@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core.checks import Seed, count, frozen, number
+from ..core.arrays import Seed, frozen
+from ..gate.cells import Cells
+from ..gate.checks import count, number
 from .blocks import Blocks, Exponential
-from .cells import Cells
 from .geometry import require_distinct
 
 BYTES_PER_PAIR = 40

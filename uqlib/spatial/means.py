@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy
 
-from ..core.checks import Array
+from ..core.arrays import Array
 
 TERMS, RATIO, SHORTEST_KM = 10, 1.25, 5e-4
 BANDS = int(np.log(20_100 / SHORTEST_KM) / np.log(RATIO)) + 1

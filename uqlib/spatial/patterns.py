@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.checks import number
 from ..emulation.many import MultiOutputFit
 from ..fields.calibration import FieldCalibration, require_plain
+from ..gate.checks import number
 from .geometry import arcs
 from .likelihood import BlockLikelihood
 

@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..core.checks import Array, as_floats
-from ..core.labels import Axis, aligned, axis_of
-from ..core.screening import without_fill_values
-from .cells import Cells, as_xarray
+from ..core.arrays import Array
+from ..gate.axes import Axis
+from ..gate.cells import Cells, as_xarray
+from ..gate.checks import as_floats
+from ..gate.labels import aligned, axis_of
+from ..gate.screening import without_fill_values
 
 
 def _axes_of(field: Any) -> tuple[Any, Any, Any]:

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..core.checks import choice
 from ..core.storage import FilePath, located
 from ..core.warnings import warn
+from ..gate.checks import choice
 from . import bulk, cells
 from .cells import Rows
 from .layout import find_delimiter, find_table

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.checks import Array
-from ..core.screening import FILL_VALUES
+from ..core.arrays import Array
 from ..core.warnings import warn
+from ..gate.screening import FILL_VALUES
 
 RUN_NUMBER = re.compile(
     r"((\w+[ _.-])?(run|member|job|reali[sz]ation|id)|sim(ulation)?|file|case|row|exp(eriment)?|sample)?"

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.checks import Array
+from ..core.arrays import Array
 
 MOST, SURE = 10, 1e-4
 STATISTICS: tuple[Any, ...] = (

@@ -1,0 +1,1 @@
+"""Where users' arguments are checked and their labels matched. Beyond it there are only arrays."""

@@ -1,0 +1,1 @@
+"""What every emulator gives back: predictions, and checks of them against runs."""

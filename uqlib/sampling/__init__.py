@@ -1,0 +1,1 @@
+"""Priors, designs, the search for modes, and Markov chains."""
