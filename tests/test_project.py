@@ -56,7 +56,7 @@ def test_imports_run_one_way():
     for file in (ROOT / "uqlib").glob("*/*.py"):
         reached = set(re.findall(r"from \.\.(\w+)", file.read_text("utf-8")))
         if file.parent.name == "core":
-            assert reached <= {"gate"}, file
+            assert not reached, file
         elif file.parent.name not in ("book", "plots", "datasets", "simulators", "tables"):
             assert reached <= {"core", "gate", "results", "sampling", "emulation", "fields"}, file
 

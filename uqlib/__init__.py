@@ -16,18 +16,18 @@ from .dynamic.emulator import DynamicEmulator
 from .dynamic.fit import DynamicFit
 from .dynamic.prior import DynamicPrior
 from .dynamic.terms import Selection, stepwise
+from .emulation.conjugate import ConjugatePrior
 from .emulation.emulator import Emulator
 from .emulation.fit import EmulatorFit
-from .emulation.many import MultiOutputFit, MultiPrediction, MultiValidation
-from .emulation.process import ConjugatePrior
+from .emulation.many import MultiOutputFit
 from .emulation.uncertainty import Uncertainty, sobol_indices, uncertainty
-from .fields.calibration import FieldCalibration, FieldPrediction
+from .fields.calibration import FieldCalibration
 from .fields.series import SeriesCalibration
 from .history.match import HistoryMatch
 from .loading import load
-from .results.prediction import Prediction
+from .results.prediction import FieldPrediction, MultiPrediction, Prediction
 from .results.series import SeriesValidation
-from .results.validation import HeldOut, Validation
+from .results.validation import HeldOut, MultiValidation, Validation
 from .sampling.chains import extend, metropolis
 from .sampling.designs import latin_hypercube
 from .sampling.diagnostics import summarise

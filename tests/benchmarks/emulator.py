@@ -11,7 +11,7 @@ import uqlib as uq
 from tests.benchmarks.functions import APART, TUNING, friedman
 from tests.benchmarks.measure import in_fresh_process, row, timed
 from uqlib.core.parallel import one_thread
-from uqlib.results.prediction import mixture
+from uqlib.results.distributions import StudentMixture
 
 
 def ours(**settings):
@@ -19,7 +19,7 @@ def ours(**settings):
 
 
 def normal(mean, sd):
-    return mixture(np.reshape(mean, (1, -1)), np.reshape(sd, (1, -1)))
+    return uq.Prediction(StudentMixture(np.reshape(mean, (1, -1)), np.reshape(sd, (1, -1))))
 
 
 def pylibkriging(trend):

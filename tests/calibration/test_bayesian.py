@@ -8,9 +8,7 @@ from scipy import stats
 import uqlib as uq
 from tests.calibration.ranks import ranks_of_the_truth
 from tests.support import assert_close
-from uqlib.calibration.unknowns import SCORES, quantiles
-from uqlib.sampling.mixtures import adapted
-from uqlib.sampling.modes import Mode
+from uqlib.sampling.space import SCORES, tabulate
 
 X, NEW = np.linspace(0.1, 1, 8), np.array([0.3, 1.2])
 RUNS = uq.latin_hypercube(12, {"x": (0, 1.3), "a": (-1, 2)}, rng=0)
@@ -83,25 +81,13 @@ def test_a_longer_run_and_other_workers_give_the_same_draws(fit):
 
 def test_the_units_of_the_output_do_not_matter():
     plain, scaled = (calibrated(unit, code_variance=1e-6 * unit**2) for unit in (1, 1e6))
-    u = np.array([0.4, 0.3, -1, 0.5, 0.2])
-    gaps = [each._posterior.joint_density(u) - each._posterior.joint_density(0 * u) for each in (plain, scaled)]
+    U = np.array([[0.4, 0.3, -1, 0.5, 0.2], [0, 0, 0, 0, 0]])
+    gaps = [np.diff(each._posterior.log_likelihood(U)) for each in (plain, scaled)]
     assert gaps[0] == pytest.approx(gaps[1], rel=1e-4)
 
 
 @pytest.mark.parametrize("prior", [stats.uniform(-1, 3), stats.norm(1, 2), stats.gamma(0.5), stats.halfcauchy()])
 def test_scores_give_the_positive_part_of_any_hyperprior(prior):
-    table, middle = quantiles(prior, True), np.abs(SCORES) < 4
+    table, middle = tabulate(prior, True), np.abs(SCORES) < 4
     assert (table > 0).all() and np.isfinite(table).all()
     assert_close(prior.sf(table[middle]) / prior.sf(0), stats.norm.sf(SCORES[middle]), 1e-6)
-
-
-def test_a_mixture_learns_a_curved_ridge():
-    def banana(points):
-        return stats.norm.logpdf(points[:, 0]) + stats.norm.logpdf(points[:, 1], points[:, 0] ** 2, 0.3)
-
-    rng, start, broad = np.random.default_rng(0), Mode(np.zeros(2), np.diag([1, 0.3])), Mode(np.zeros(2), 3 * np.eye(2))
-    mixture = adapted(banana, [start], broad, 2400, rng)[0]
-    points = mixture.from_unit(rng.random((20_000, 4)))
-    weight = np.exp(banana(points) - mixture.log_density(points))
-    assert weight.sum() ** 2 / (weight @ weight) > 0.4 * len(points)
-    assert np.average(points, 0, weight) == pytest.approx([0, 1], abs=0.05)

@@ -7,9 +7,8 @@ from scipy import optimize, stats
 
 import uqlib as uq
 from tests.support import assert_close
-from uqlib.calibration.hyperparameters import KERNEL, Geometry, Hyperparameter, Objective
-from uqlib.core.pairs import Pairs
-from uqlib.gate.inputs import Inputs
+from uqlib.calibration.hyperparameters import Hyperprior, Stage
+from uqlib.emulation.process import Training
 
 RNG = np.random.default_rng(0)
 x_runs, theta_runs = uq.latin_hypercube(30, 2, rng=0).to_numpy().T
@@ -89,16 +88,12 @@ def test_both_modes_of_a_symmetric_code_are_found():
 
 
 def test_the_gradient_equals_finite_differences():
-    def free(positive=True):
-        return Hyperparameter(None, stats.gamma(2), positive)
-
-    inputs, X = Inputs.of(RNG.random((12, 2)), "X")
-    A = RNG.normal(size=(12, 12))
-    blocks, Hv = [(Geometry(inputs, [free(), free()]), X)], RNG.normal(size=(12, 3))
-    objective = Objective(blocks, Hv, free(), free(), free(False), (A[0], A @ A.T / 12))
-    v, pairs = np.array([-0.5, 0.2, 0.1, -1, 0.8]), Pairs(X, KERNEL)
-    slow = optimize.approx_fprime(v, lambda v: objective.with_gradient(v, pairs)[0], 1e-7)
-    assert_close(objective.with_gradient(v, pairs)[1], slow, 1e-5)
+    free, of_any_sign = Hyperprior(stats.gamma(2)), Hyperprior(stats.gamma(2), positive=False)
+    X, A, Hv = RNG.random((12, 2)), RNG.normal(size=(12, 12)), RNG.normal(size=(12, 3))
+    stage = Stage(Training(X, Hv[:, :2], Hv[:, 2], 10), [free, free], free, free, of_any_sign, (A[0], A @ A.T / 12))
+    v = np.array([-0.5, 0.2, 0.1, -1, 0.8])
+    slow = optimize.approx_fprime(v, lambda v: stage.with_gradient(v)[0], 1e-7)
+    assert_close(stage.with_gradient(v)[1], slow, 1e-5)
 
 
 def test_stage_2_maximises_the_likelihood_that_it_reports():

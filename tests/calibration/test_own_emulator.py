@@ -109,9 +109,9 @@ def test_bad_input_is_refused():
 def test_a_loaded_calibration_is_the_saved_one(settings, tmp_path):
     fit = uq.Calibration(**{"prior": PRIOR, "points": 16} | settings).fit(RUNS.x, RUNS[["a", "b"]], Y, X, Z)
     fit.save(tmp_path / "fit")
-    loaded, u = uq.load(tmp_path / "fit"), np.full(2 + len(fit._posterior.unknowns.names), 0.9)
+    loaded, u = uq.load(tmp_path / "fit"), np.full((1, 2 + len(fit._term.nuisance.names)), 0.9)
     assert repr(loaded) == repr(fit) and loaded.log_posterior(THETA) == fit.log_posterior(THETA)
-    assert loaded._posterior.joint_density(u) == fit._posterior.joint_density(u)
+    assert loaded._posterior.log_likelihood(u) == fit._posterior.log_likelihood(u)
     np.testing.assert_array_equal(loaded.predict(NEW, theta=THETA).sd, fit.predict(NEW, theta=THETA).sd)
 
 

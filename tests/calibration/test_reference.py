@@ -51,15 +51,19 @@ def literal(given, theta):
 
 def coefficients(fit, theta):
     """The posterior of (β₁, β₂) given θ, by conditioning β₁'s stage-1 posterior on z."""
-    reality, rest = fit._reality, fit._posterior.unknowns.estimate
-    code, given, variance = reality.seen, reality.given(theta, rest), fit.stage1.code_variance
+    reality, rest = fit._reality, fit._term.estimate
+    code, given, variance = (
+        reality.at_sites,
+        reality.model.regress(*reality.at_sites.moments(theta), rest),
+        fit.stage1.code_variance,
+    )
     (process,), points = code.processes, code.points(theta)
     first, q1, q2 = process.regression, len(process.regression.beta), len(given.beta)
-    unseen = process._condition(code.inputs.standardise(points), code.basis(points))[2]
-    cross = rest.rho * variance * np.linalg.solve(first.root.T, unseen)
-    mean, T, U = given.condition(np.vstack([cross, np.zeros((q2, len(reality.z)))]), np.eye(q1 + q2)[:, q1:])
+    unseen = process.condition(*code.surrogate.features(points))[2]
+    cross = rest.rho * variance * np.linalg.solve(first.M.T, unseen)
+    mean, T, U = given.condition(np.vstack([cross, np.zeros((q2, len(reality.z)))]).T, np.eye(q1 + q2)[:, q1:])
     to_user, prior = np.eye(q1 + q2), np.zeros((q1 + q2, q1 + q2))
-    to_user[:q1, :q1], prior[:q1, :q1] = code.basis.to_user, variance * first.beta_covariance
+    to_user[:q1, :q1], prior[:q1, :q1] = code.surrogate.basis.to_user, variance * first.W
     mean[:q1] += first.beta
     return to_user @ mean, to_user @ (prior - T.T @ T + U.T @ U) @ to_user.T
 
@@ -69,15 +73,15 @@ def test_every_field_agrees(name):
     given = CASES[name]["inputs"]
     koh, exact, thetas = fitted(given, stage2_variance="koh"), fitted(given), np.array(given["thetas"])
     assert exact.stage2.integration == "closed form"
-    reality, code = exact._reality, exact._reality.seen
-    a, x, L = code.variances[0] * code.factors[0], reality.x, code.processes[0].regression.L
+    reality, code = exact._reality, exact._reality.at_sites
+    a, x, L = code.variances[0] * code.own_factors[0], reality.x, code.processes[0].regression.L
     single, double, shift = integrals.kernel_expectations(
         code, np.array(given["theta_mean"]), np.array(given["theta_cov"])
     )
     betas, Ws = zip(*(coefficients(exact, theta) for theta in thetas), strict=True)
     ours = {
         "V1": code.variances[0] * L @ L.T,
-        "V2": reality.discrepancy(x, x, exact._posterior.unknowns.estimate),
+        "V2": reality.model.V_delta(x, x, exact._term.estimate),
         "beta1hat": exact.stage1.coefficients,
         "W1": exact.stage1.coefficient_covariance,
         "stage1_log": exact.stage1.log_likelihood,
@@ -123,9 +127,9 @@ def test_the_likelihood_equals_that_of_the_full_matrix(name):
 @pytest.mark.parametrize("name", CASES)
 def test_quasi_monte_carlo_equals_the_closed_form(name):
     fit = fitted(CASES[name]["inputs"])
-    code = fit._reality.seen
-    exact = integrals.integrate(code, fit._prior, 2, None)
-    slow = integrals.quasi_monte_carlo(code, fit._prior.sobol(4096, 0))
+    code = fit._reality.at_sites
+    exact = integrals.integrate(code, fit._space, 2, None)
+    slow = integrals.quasi_monte_carlo(code, fit._space.sobol(4096, 0))
     for moment in ("mean", "within", "between"):
         assert_close(getattr(slow, moment), getattr(exact, moment), 5e-3)
 

@@ -5,8 +5,9 @@ from scipy import special, stats
 import uqlib as uq
 from tests.support import assert_close
 from uqlib.core.kernels import Kernel
-from uqlib.results import prediction
-from uqlib.sampling.space import Prior
+from uqlib.emulation.recipe import kernel_named
+from uqlib.results.distributions import StudentMixture
+from uqlib.sampling.space import Space
 
 A, B = np.random.default_rng(0).random((2, 6, 3))
 
@@ -19,12 +20,12 @@ def test_matern_kernels_equal_the_bessel_form(name, nu):
 
 def test_the_power_exponential_is_a_product_over_inputs():
     expected = np.exp(-(np.abs(A[:, None] - B) ** 1.9)).prod(axis=2)
-    assert_close(Kernel.named("power_exponential", None).between(A, B), expected)
+    assert_close(kernel_named("power_exponential", None).between(A, B), expected)
 
 
 @pytest.mark.parametrize("dof", [3, np.inf])
 def test_quantiles_of_a_mixture_invert_its_cdf(dof):
-    mixture = prediction.mixture(5 * A, B, dof)
+    mixture = uq.Prediction(StudentMixture(5 * A, B, dof))
     for probability in (0.001, 0.4, 0.975):
         exact = stats.t(dof, 5 * A, B).cdf(mixture.quantile(probability)).mean(axis=0)
         np.testing.assert_allclose(exact, probability, atol=1e-8)
@@ -32,12 +33,12 @@ def test_quantiles_of_a_mixture_invert_its_cdf(dof):
 
 def test_a_level_in_percent_is_refused():
     with pytest.raises(ValueError, match=r"level must be a finite number in \(0, 1\)"):
-        prediction.mixture(A, B).interval(95)
+        uq.Prediction(StudentMixture(A, B)).interval(95)
 
 
 def test_a_prior_is_the_product_of_its_entries():
     pair = stats.multivariate_normal([1, 2], [[1, 0.6], [0.6, 4]])
-    prior = Prior({"g": stats.gamma(3), ("a", "b"): pair, "u": (0, 2), "l": stats.lognorm(0.7, scale=3)}, "prior")
+    prior = Space({"g": stats.gamma(3), ("a", "b"): pair, "u": (0, 2), "l": stats.lognorm(0.7, scale=3)}, "prior")
     expected = stats.gamma(3).logpdf(2) + pair.logpdf([0, 1]) - np.log(2) + stats.lognorm(0.7, scale=3).logpdf(2)
     assert prior.log_density(np.array([2, 0, 1, 0.5, 2])) == pytest.approx(expected)
     assert_close(np.cov(prior.sobol(4096, 0)[:, 1:3].T), pair.cov, 0.01)

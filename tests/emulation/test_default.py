@@ -10,7 +10,9 @@ from scipy import stats
 import uqlib as uq
 from tests.benchmarks.functions import TUNING
 from tests.support import assert_close, smooth_runs
-from uqlib.emulation import choosing
+from uqlib.emulation import default
+from uqlib.emulation.canonical import some_of
+from uqlib.emulation.process import Process
 
 X, y, NEW = smooth_runs()
 FIT = uq.Emulator().fit(X, y)
@@ -59,18 +61,18 @@ def test_every_attribute_of_a_mixed_fit_has_its_usual_shape():
 
 def test_left_out_predictions_equal_refits_with_the_same_settings():
     rough = uq.Emulator().fit(X, y + np.random.default_rng(0).normal(0, 0.2, len(y)))
-    for process in rough._processes[::8]:
-        runs, rest = process.runs, np.arange(1, len(y))
-        others = type(runs)(runs.U[rest], runs.Hy[rest], None, 0.0, 0)
-        refit = type(process)(others, process.setting, process.jitter, process.spacing)
-        expected = np.ravel(refit.marginals(runs.U[:1], runs.Hy[:1, :-1], True))
+    for process in rough.model.processes[::8]:
+        data = process.data
+        refit = Process(some_of(data, np.arange(1, len(y))), process.setting, process.jitter)
+        expected = np.ravel(refit.marginals(data.X[:1], data.H[:1], True))
         assert_close(np.array(process.left_out)[:, 0] * [1, process.setting.widening**0.5], expected, 1e-5)
 
 
 def test_many_runs_are_searched_through_a_pilot(monkeypatch):
-    monkeypatch.setattr(choosing, "DRAWS", {20: 24})
-    monkeypatch.setattr(choosing, "PILOT", 40)
-    monkeypatch.setattr(choosing, "SEARCHED", 60)
+    monkeypatch.setattr(default, "DRAWS_UP_TO", {20: 24})
+    monkeypatch.setattr(default, "AVERAGED_UP_TO", 20)
+    monkeypatch.setattr(default, "PILOT", 40)
+    monkeypatch.setattr(default, "SEARCHED", 60)
     design = uq.latin_hypercube(80, 4, rng=0).to_numpy()
     fit = uq.Emulator().fit(design, additive(design))
     assert len(fit.lengthscale_draws) == 1 and len(fit.y) == 80

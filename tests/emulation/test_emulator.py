@@ -9,7 +9,7 @@ from scipy import stats
 
 import uqlib as uq
 from tests.support import assert_close, downloaded, gaussian_kernel, smooth_runs
-from uqlib.results import prediction
+from uqlib.results import distributions
 
 X, y, NEW = smooth_runs()
 FRAME = pd.DataFrame(X, columns=["a", "b", "c"])
@@ -109,8 +109,8 @@ def test_draws_follow_the_prediction(emulator):
 
 def test_a_large_mixture_is_recomputed_with_the_same_result(default, monkeypatch):
     kept = default.predict(NEW).to_frame()
-    monkeypatch.setattr(prediction, "KEPT_AT_MOST", 0)
-    assert default.predict(NEW)._kept is None
+    monkeypatch.setattr(distributions, "KEPT_AT_MOST", 0)
+    assert isinstance(default.predict(NEW)._distribution._pieces[0][0], distributions.Recomputed)
     assert_close(default.predict(NEW).to_frame(), kept)
 
 

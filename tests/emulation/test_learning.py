@@ -5,20 +5,22 @@ from scipy import optimize, stats
 import uqlib as uq
 from tests.support import assert_close, smooth_runs
 from uqlib.core.kernels import KERNELS, Kernel
-from uqlib.emulation.learning import Posterior, canonical
+from uqlib.emulation.canonical import canonical
+from uqlib.emulation.recipe import kernel_named
+from uqlib.emulation.robust import OneKernel
 
 X, y, _ = smooth_runs()
 
 
 def runs_of(design, outputs, prior=None):
-    return uq.Emulator(lengthscales=0.1, prior=prior).fit(design, outputs)._processes[0].runs
+    return uq.Emulator(lengthscales=0.1, prior=prior).fit(design, outputs).model.processes[0].data
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
 @pytest.mark.parametrize(("nugget", "isotropic"), [(0.0, False), (None, False), (None, True)])
 @pytest.mark.parametrize("prior", [None, uq.ConjugatePrior(np.ones(4), np.eye(4), 2, 3)])
 def test_the_gradient_equals_finite_differences(kernel, nugget, isotropic, prior):
-    posterior = Posterior(runs_of(X, y, prior), Kernel.named(kernel, None), None, nugget, isotropic, True)
+    posterior = OneKernel(runs_of(X, y, prior), kernel_named(kernel, None), None, nugget, isotropic, True)
     v = np.random.default_rng(0).normal(0.3, 0.4, len(posterior.bounds))
     value, gradient = posterior.with_gradient(v)
     assert value == pytest.approx(posterior(v))
@@ -28,7 +30,7 @@ def test_the_gradient_equals_finite_differences(kernel, nugget, isotropic, prior
 @pytest.mark.parametrize("prior", [None, uq.ConjugatePrior(np.ones(4), np.eye(4), 2, 3)])
 def test_the_search_sees_the_likelihood_that_the_fit_reports(prior):
     runs, order = canonical(runs_of(X, 50 * y, prior))
-    posterior = Posterior(runs, Kernel("matern52"), None, 0.0, False, False)
+    posterior = OneKernel(runs, Kernel("matern52"), None, 0.0, False, False)
     gaps = [
         posterior(np.log(np.ptp(X, axis=0) / ell)[order])
         - uq.Emulator(lengthscales=ell, prior=prior).fit(X, 50 * y).log_likelihood

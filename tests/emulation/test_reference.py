@@ -35,8 +35,8 @@ def half_width(prediction):
 def results(given):
     """Every field of a reference case, by our route."""
     fit, points = fitted(given, B=given["B"]), np.array(given["X_test"])
-    new, process = fit.predict(points), fit._processes[0]
-    cross = process.between(process.runs.U, fit.inputs.standardise(points))
+    new, process = fit.predict(points), fit.model.processes[0]
+    cross = process.setting.correlation(process.data.X, fit.inputs.standardise(points))
     ours = {
         "A": process.regression.L @ process.regression.L.T,
         "betahat": fit.coefficients["mean"],
@@ -44,7 +44,7 @@ def results(given):
         "beta_marginal_sd": fit.coefficients["sd"],
         "sigmahat_sq": fit.variance,
         "residual_ss": fit.variance * (fit.dof - 2),
-        "trend": fit._basis(points) @ process.regression.beta,
+        "trend": fit.model.basis(points) @ process.regression.beta,
         "mean": new.mean,
         "c_known_beta": 1 - squared_norms(solve_lower(process.regression.L, cross)),
         "c_star": new.sd**2 / fit.variance,

@@ -81,6 +81,6 @@ def test_pickles_and_newer_formats_are_refused(tmp_path):
     np.savez(tmp_path / "pickle.npz", header=np.array({"format": "uqlib"}))
     with pytest.raises(ValueError, match="not a file saved by uqlib"):
         uq.load(tmp_path / "pickle.npz")
-    storage.write(tmp_path / "newer", "emulator", {"version": 99}, {})
+    storage.write(tmp_path / "newer", {"kind": "emulator", "version": 99}, {})
     with pytest.raises(ValueError, match="version 99.*Upgrade"):
         uq.load(tmp_path / "newer")

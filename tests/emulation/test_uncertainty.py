@@ -4,6 +4,7 @@ from scipy import stats
 
 import uqlib as uq
 from tests.support import assert_close, smooth_runs
+from uqlib.emulation.draws import draw_through
 
 X, y, NEW = smooth_runs(14, 2)
 FIT = uq.Emulator(kernel="gaussian", lengthscales=0.3).fit(X, y)
@@ -33,8 +34,8 @@ def test_inputs_can_be_held_or_correlated():
 
 
 def test_draws_through_a_support_have_the_posterior_covariance():
-    support = FIT._features(uq.latin_hypercube(200, 2, rng=0).to_numpy())
-    draws = FIT._processes[0].sample_through(support, FIT._features(NEW), 40_000, np.random.default_rng(0))
+    support = FIT.model.features(uq.latin_hypercube(200, 2, rng=0).to_numpy())
+    draws = draw_through(FIT.model.processes[0], support, FIT.model.features(NEW), 40_000, np.random.default_rng(0))
     assert_close(np.cov(draws.T), FIT.covariance(NEW), 0.04)
 
 

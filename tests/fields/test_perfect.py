@@ -26,9 +26,9 @@ def test_it_catches_a_discrepancy_that_was_not_allowed_for():
 
 
 def test_no_truth_is_in_its_emulator_and_each_gets_noise_where_there_are_observations(monkeypatch):
-    seen, observe = [], uq.FieldCalibration._observe
+    seen, observe = [], uq.FieldCalibration.__init__
     cal = uq.SeriesCalibration(series_fit(), NEW_SERIES[0, :20], sill=1.0, prior={"nugget": 0, "decay": 10})
-    monkeypatch.setattr(uq.FieldCalibration, "_observe", lambda *given: seen.append(given[1:]) or observe(*given))
+    monkeypatch.setattr(uq.FieldCalibration, "__init__", lambda *given: seen.append(given[1:3]) or observe(*given))
     rows = cal.perfect_model_test(6, folds=2, rng=0, n_jobs=1, **SHORT).intervals.index.unique("truth")
     for row, (fit, observed) in zip(rows, seen, strict=True):
         assert len(fit.X) == 27 and X.a[row] not in fit.X[:, 0] and np.isnan(observed[20:]).all()

@@ -45,3 +45,15 @@ def test_a_thin_ring_is_covered_evenly(seed):
     U = drawn(lambda U: -((np.hypot(*U.T) - 1) ** 2) / 0.01**2 / 2, 2, 6000, seed)
     shares = np.histogram(np.arctan2(*U.T), 6, (-np.pi, np.pi))[0] / len(U)
     np.testing.assert_allclose(shares, 1 / 6, atol=0.03)
+
+
+def test_the_proposal_learns_a_curved_ridge():
+    def banana(U):
+        return stats.norm.logpdf(U[:, 1], U[:, 0] ** 2 / 3, 0.1) - stats.norm.logpdf(U[:, 1])
+
+    rng = np.random.default_rng(0)
+    (chain,) = jump_chains(banana, 2, 1, 2400, rng)
+    U = chain.proposal.from_unit(rng.random((20_000, 4)))
+    weight = np.exp(banana(U) - np.sum(U**2, axis=1) / 2 - chain.proposal.log_density(U))
+    assert weight.sum() ** 2 / (weight @ weight) > 0.4 * len(U)
+    assert np.average(U * [1, 3], 0, weight) == pytest.approx([0, 1], abs=0.05)

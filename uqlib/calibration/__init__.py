@@ -1,1 +1,1 @@
-"""Kennedy and O'Hagan's calibration: z = ρ η(x, θ) + δ(x) + noise."""
+"""Kennedy and O'Hagan's calibration, as in chapter 1. Start with `model.py`, which is its equations."""

@@ -1,35 +1,55 @@
 """The calibration model's settings, and the steps from runs and observations to a fit."""
 
-from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
-from functools import partial
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import scipy
 
 from ..core.arrays import Array, Seed
+from ..core.kernels import GAUSSIAN
 from ..core.memory import require_memory
 from ..core.parallel import one_thread
+from ..core.transforms import IDENTITY
 from ..core.warnings import ExtrapolationWarning, warn
 from ..emulation.bases import Basis, BasisSpec, check_basis
 from ..emulation.emulator import Emulator
 from ..emulation.fit import EmulatorFit
-from ..gate.axes import Axis
-from ..gate.checks import as_floats, as_vector, choice, count
-from ..gate.inputs import Inputs, distinct_rows, refuse_fill_values, shared_rows
-from ..gate.labels import aligned
-from ..gate.screening import screened
-from ..sampling.space import Prior, is_distribution
+from ..emulation.process import Training
+from ..emulation.setting import Hyperparameters, Setting
+from ..emulation.surrogate import Surrogate
+from ..gate.axes import Data
+from ..gate.checks import choice, count
+from ..gate.inputs import Inputs, distinct_rows
+from ..gate.observations import Observations, read_code_runs, read_observations, split
+from ..gate.reading import Runs
+from ..sampling.priors import Distribution, Priors, is_distribution
+from ..sampling.space import SCORES, SURVEYED, Space, Tabulated, tabulate
 from .fit import CalibrationFit
-from .hyperparameters import Geometry, Hyperparameter, Objective, log_normal
+from .hyperparameters import (
+    JITTER,
+    Hyperparameter,
+    Hyperprior,
+    Stage,
+    log_normal,
+    read_geometry,
+    read_hyperparameter,
+)
 from .integrals import integrate
-from .posterior import Posterior
-from .reality import Code, Reality, Rest
-from .stages import plugged_in, split, stage2_of
-from .unknowns import SCORES, Unknowns, quantiles
+from .model import Psi
+from .stages import stage2_of
+from .term import Code, KennedyOHagan, Reality, spanning_the_sites
+
+Given: TypeAlias = Data | Distribution | None
+"""A hyperparameter's value, its hyperprior, or None for the default one."""
 
 OF_STAGE_1 = ("code_variance", "x_lengthscales", "theta_lengthscales", "B_x", "B_theta")
+
+FAR_FROM_THE_RUNS = 10
+"""Observations so many times the runs' range away are probably in other units."""
+
+EDGE_OF_THE_DESIGN = 0.1
+"""The prior may reach this share of an input's range beyond the runs, as a Latin hypercube stops short of its box."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,30 +92,42 @@ class Calibration:
         How many Sobol points integrate over θ when there is no closed form.
     restarts
         How many random starts each of stages 1 and 2 adds to its first.
+
+    Examples
+    --------
+    The code is η = x · slope, and the observations are of a world with a slope of 0.8.
+
+    >>> import numpy as np, uqlib as uq
+    >>> runs = uq.latin_hypercube(15, {"x": (0, 4), "slope": (0.3, 1.2)}, rng=1)
+    >>> model = uq.Calibration({"slope": (0.3, 1.2)}, rho=1, discrepancy=False, noise_variance=0.01)
+    >>> x = np.linspace(0.5, 3.5, 6)
+    >>> fit = model.fit(runs.x, runs.slope, runs.x * runs.slope, x, 0.8 * x)
+    >>> print(f"{fit.sample(400, rng=1).slope.mean():.1f}")
+    0.8
     """
 
-    prior: Mapping[Any, Any]
+    prior: Priors
     _: KW_ONLY
     emulator: Emulator | None = None
     basis: BasisSpec = "linear"
     discrepancy_basis: BasisSpec | None = "constant"
     discrepancy: bool | None = None
-    rho: Any = None
-    noise_variance: Any = None
-    code_variance: Any = None
-    x_lengthscales: Any = None
-    theta_lengthscales: Any = None
-    discrepancy_variance: Any = None
-    discrepancy_lengthscales: Any = None
-    B_x: Any = None
-    B_theta: Any = None
-    B_discrepancy: Any = None
+    rho: Given = None
+    noise_variance: Given = None
+    code_variance: Given = None
+    x_lengthscales: Given = None
+    theta_lengthscales: Given = None
+    discrepancy_variance: Given = None
+    discrepancy_lengthscales: Given = None
+    B_x: Data | None = None
+    B_theta: Data | None = None
+    B_discrepancy: Data | None = None
     stage2_variance: str = "exact"
     points: int = 512
     restarts: int = 1
 
     def __post_init__(self) -> None:
-        Prior(self.prior, "prior")
+        Space(self.prior, "prior")
         check_basis(self.basis, "basis")
         if self.discrepancy_basis is not None:
             check_basis(self.discrepancy_basis, "discrepancy_basis")
@@ -111,11 +143,15 @@ class Calibration:
             self._refuse_stage1()
 
     def _refuse_stage1(self) -> None:
-        given = [name for name in OF_STAGE_1 if getattr(self, name) is not None] + ["basis"] * (self.basis != "linear")
+        given = [name for name in OF_STAGE_1 if getattr(self, name) is not None]
+        if self.basis != "linear":
+            given.append("basis")
         if given:
             raise ValueError(f"{given[0]} belongs to stage 1, which your emulator replaces. Set it on the Emulator.")
 
-    def fit(self, x_runs: Any, theta_runs: Any, y: Any, x_observed: Any, z: Any, *, rng: Seed = 0) -> CalibrationFit:
+    def fit(
+        self, x_runs: Data | None, theta_runs: Data, y: Data, x_observed: Data | None, z: Data, *, rng: Seed = 0
+    ) -> CalibrationFit:
         """Estimate the hyperparameters: the code's from the runs, and then the rest from the observations.
 
         Runs are matched between the first three arguments by their labels, if they have any, and so are observations
@@ -134,36 +170,31 @@ class Calibration:
         rng
             Seeds the restarts and the Sobol points. The default is fixed, so fitting twice gives one answer.
         """
-        prior, rng = Prior(self.prior, "prior"), np.random.default_rng(rng)
         if (x_runs is None) != (x_observed is None):
             raise ValueError("Give both x_runs and x_observed, or None for both if the code has no x.")
-        named = Inputs.named(prior.names)
-        rows = shared_rows(x_runs=x_runs, theta_runs=named.table(theta_runs, "theta_runs"), y=y)
-        theta_runs, y = named.table(theta_runs, "theta_runs", rows), aligned(y, "y", rows)
-        thetas = named.read(theta_runs, "theta_runs", check_range=False)
-        refuse_fill_values(thetas, "theta_runs", theta_runs)
-        theta_inputs = Inputs.spanning(prior.names, thetas)
-        x_inputs, xs = (Inputs.named(()), thetas[:, :0]) if x_runs is None else Inputs.of(x_runs, "x_runs", rows=rows)
-        if len(xs) != len(thetas):
-            raise ValueError(f"x_runs has {len(xs)} rows and theta_runs has {len(thetas)}; give both for every run.")
-        outputs = screened(as_vector(y, "y", len(thetas), Axis(owner="theta_runs")), "y", y)
-        runs = np.hstack([xs, thetas])
+        space = Space(self.prior, "prior")
+        runs = read_code_runs(x_runs, theta_runs, y, space.names)
+        rng = np.random.default_rng(rng)
         if self.emulator is not None:
-            import pandas as pd
+            code = _code_of(_fitted(self.emulator, runs, rng), space, x_observed)
+            code = replace(code, x=replace(code.x, labelled=runs.inputs.labelled))
+            observed = _read_observed(code.x, x_observed, z, code.emulator.runs)
+            return self._from_stage2(code, space, observed, rng)
 
-            fit = self.emulator.fit(pd.DataFrame(runs, columns=x_inputs.names + prior.names), outputs, rng=rng)
-            return self._with(fit, x_inputs.labelled, x_observed, z, rng)
+        p = len(runs.inputs.names) - len(space.names)
+        columns = list(range(p, p + len(space.names)))
+        x, theta = split(runs.inputs, columns)
+        notes = x.notes(runs.X[:, :p], "x_runs") + theta.notes(runs.X[:, p:], "theta_runs")
         remedy = "Correct one, or use emulator=Emulator(nugget='estimate') if the code is noisy."
-        kept = distinct_rows(runs, outputs, theta_runs, "theta_runs, with x_runs,", remedy)
-        observations = self._observations(x_inputs, x_observed, z, outputs[kept], len(prior.names))
-        if notes := x_inputs.notes(xs, "x_runs") + theta_inputs.notes(thetas, "theta_runs"):
+        runs = runs.take(distinct_rows(runs.X, runs.y, runs.rows, "theta_runs, with x_runs,", remedy))
+        observed = _read_observed(x, x_observed, z, runs)
+        if notes:
             warn(" ".join(notes))
-        _check_prior(theta_inputs, prior)
         with one_thread():
-            code = self._stage1(x_inputs, theta_inputs, runs[kept], outputs[kept], rng)
-            return self._stage2(code, prior, *observations, rng)
+            emulator, variance = self._stage1(runs, x, theta, rng)
+        return self._from_stage2(Code(emulator, x, theta, columns, variance), space, observed, rng)
 
-    def fit_with(self, emulator: EmulatorFit, x_observed: Any, z: Any, *, rng: Seed = 0) -> CalibrationFit:
+    def fit_with(self, emulator: EmulatorFit, x_observed: Data | None, z: Data, *, rng: Seed = 0) -> CalibrationFit:
         """Calibrate with an emulator that has been fitted, and perhaps checked, already.
 
         Its inputs that `prior` names are θ, and the others are x. If it has a nugget, η is the smooth function
@@ -177,124 +208,157 @@ class Calibration:
         if self.emulator is not None:
             raise ValueError("This Calibration has an emulator of its own. Use fit, or leave out emulator=.")
         self._refuse_stage1()
-        return self._with(emulator, emulator.inputs.labelled, x_observed, z, np.random.default_rng(rng))
+        space = Space(self.prior, "prior")
+        code = _code_of(emulator, space, x_observed)
+        observed = _read_observed(code.x, x_observed, z, emulator.runs)
+        return self._from_stage2(code, space, observed, np.random.default_rng(rng))
 
-    def _with(
-        self, emulator: EmulatorFit, labelled: bool, x_observed: Any, z: Any, rng: np.random.Generator
-    ) -> CalibrationFit:
-        prior = Prior(self.prior, "prior")
-        if missing := [name for name in prior.names if name not in emulator.names]:
-            raise ValueError(f"prior names {missing}, but the emulator's inputs are {list(emulator.names)}.")
-        columns = [emulator.names.index(name) for name in prior.names]
-        x, theta = split(emulator.inputs, columns)
-        if (x_observed is None) != (not x.names):
-            raise ValueError(
-                f"x_observed must give the emulator's inputs that prior does not name, or be None: {list(x.names)}."
-            )
-        for name, (low, _) in zip(prior.names, prior.support, strict=True):
-            if name in theta.logged and low < 0:
-                raise ValueError(f"The emulator takes the logarithm of {name!r}, so its prior must be positive.")
-        _require_variation(emulator.y)
-        code = Code(emulator, replace(x, labelled=labelled), theta, columns)
-        observations = self._observations(code.x, x_observed, z, emulator.y, len(columns))
-        _check_prior(theta, prior)
-        with one_thread():
-            return self._stage2(code, prior, *observations, rng)
-
-    def _observations(
-        self, inputs: Inputs, x_observed: Any, z: Any, y: Array, parameters: int
-    ) -> tuple[Array, Array, Callable[[float], Hyperparameter]]:
-        """x and z without the missing observations, and a reader of their noise."""
-        sites = shared_rows(x_observed=inputs.table(x_observed, "x_observed"), z=z)
-        x, observed, seen = _present(inputs, x_observed, z, sites, y)
-        size = (len(y) ** 2 + len(x) ** 2) * ((x.shape[1] + parameters) / 2 + 10)
-        job = f"Calibrating {len(y)} runs against {len(x)} observations"
-        require_memory(size, job, "Use a subset of the larger of the two, or average it.")
-        if np.abs(observed - np.median(y)).min() > 10 * np.ptp(y) > 0:
-            warn(f"Every z is far from the runs, which span {y.min():g} to {y.max():g}. Check the units.")
-        return x, observed, partial(self._noise, sites, seen)
-
-    def _stage1(self, x: Inputs, theta: Inputs, runs: Array, y: Array, rng: np.random.Generator) -> Code:
-        basis = Basis(self.basis, Inputs.spanning(x.names + theta.names, runs), runs)
-        H, p = basis(runs), len(x.names)
-        if len(y) < H.shape[1] + 2:
-            raise ValueError(
-                f"Too few runs: there are {len(y)}, and a basis of {H.shape[1]} terms needs {H.shape[1] + 2}."
-            )
-        _require_variation(y)
+    def _stage1(self, runs: Runs, x: Inputs, theta: Inputs, rng: np.random.Generator) -> tuple[EmulatorFit, float]:
+        """The code's emulator, with its length scales estimated from the runs alone, and its variance σ₁²."""
+        basis = Basis(self.basis, runs.inputs, runs.X)
+        H = basis(runs.X)
+        n, q = H.shape
+        if n < q + 2:
+            raise ValueError(f"Too few runs: there are {n}, and a basis of {q} terms needs {q + 2}.")
+        _require_variation(runs.y)
         basis.require_full_rank(H)
-        residual = max(np.var(y - H @ np.linalg.lstsq(H, y)[0]), 1e-12 * np.var(y))
-        variance = Hyperparameter.read(self.code_variance, "code_variance", log_normal(2 * residual, 2))
-        if variance.value == 0:
+
+        # The default hyperpriors are in the manual's table. They are weak, and scaled to the runs.
+        residual = max(np.var(runs.y - H @ np.linalg.lstsq(H, runs.y)[0]), 1e-12 * np.var(runs.y))
+        variance = read_hyperparameter(self.code_variance, "code_variance", log_normal(2 * residual, 2))
+        if variance == 0:
             raise ValueError("code_variance must be greater than 0.")
-        by_x = Geometry.read(x, self.x_lengthscales, self.B_x, "x", 1.0)
-        by_theta = Geometry.read(theta, self.theta_lengthscales, self.B_theta, "theta", 1.0)
-        blocks = [(by_x, runs[:, :p]), (by_theta, runs[:, p:])]
-        Objective(blocks, np.column_stack([H, y]), variance).maximise(self.restarts, rng)
-        return plugged_in(by_x, by_theta, runs, y, basis, variance.value)
+        by_x = read_geometry(x, self.x_lengthscales, self.B_x, "x", typical=1.0)
+        by_theta = read_geometry(theta, self.theta_lengthscales, self.B_theta, "theta", typical=1.0)
+        lengths = by_x.lengths + by_theta.lengths
 
-    def _stage2(
-        self,
-        code: Code,
-        prior: Prior,
-        x: Array,
-        z: Array,
-        read_noise: Callable[[float], Hyperparameter],
-        rng: np.random.Generator,
+        p = len(x.names)
+        points = np.hstack([by_x.columns(runs.X[:, :p]), by_theta.columns(runs.X[:, p:])])
+        best = Stage(Training(points, H, runs.y, n - q), lengths, variance).maximise(self.restarts, rng)
+
+        in_user_units = np.zeros((len(lengths), len(lengths)))
+        in_user_units[:p, :p] = by_x.axes / best.lengths[:p]
+        in_user_units[p:, p:] = by_theta.axes / best.lengths[p:]
+        settings = [Setting(GAUSSIAN, runs.inputs.width[:, None] * in_user_units)]
+        if any(isinstance(length, Hyperprior) for length in lengths):
+            found = Hyperparameters("mode", settings, JITTER)
+        else:
+            found = Hyperparameters("fixed", settings, jitter=0.0)
+        return EmulatorFit(runs, Surrogate(runs.X, runs.y, basis, IDENTITY, None, found), None), best.variance
+
+    def _from_stage2(
+        self, code: Code, space: Space, observed: Observations, rng: np.random.Generator
     ) -> CalibrationFit:
-        known, has_x = code.x, x.shape[1] > 0
-        moments = integrate(code.at(x), prior, self.points, rng)
-        M = _positive_part(moments.within + moments.between * (self.stage2_variance == "exact"))
-        size = np.var(z) + np.var(moments.mean) + moments.between.diagonal().mean()  # sets the default hyperpriors
+        """Estimate ψ with θ integrated over its prior, and gather all that stage 3 and the sampler need."""
+        _check_prior(code.theta, space)
+        with one_thread():
+            moments = integrate(code.at(observed.x), space, self.points, rng)
+            M = moments.within + moments.between if self.stage2_variance == "exact" else moments.within
+            M = _positive_part(M)
+            size = np.var(observed.z) + np.var(moments.mean) + moments.between.diagonal().mean()  # the manual's s²
 
-        present = self.discrepancy if self.discrepancy is not None else has_x or self.discrepancy_variance is not None
-        inputs = Inputs.spanning(known.names, np.vstack([x, known.low, known.high]))
-        lengths = self.discrepancy_lengthscales if present else 1.0
-        geometry = Geometry.read(inputs, lengths, self.B_discrepancy, "discrepancy", 0.5)
-        spec = self.discrepancy_variance if present else 0.0
-        variance = Hyperparameter.read(spec, "discrepancy_variance", log_normal(0.02 * size, 2.5))
-        basis, H = None, x[:, :0]
-        if present and has_x and self.discrepancy_basis is not None:
-            basis = Basis(self.discrepancy_basis, inputs, x, "discrepancy_basis")
-            if len(z) <= (H := basis(x)).shape[1]:
-                raise ValueError(
-                    f"The {H.shape[1]} terms of discrepancy_basis would absorb all {len(z)} observations. "
-                    "Use discrepancy_basis=None, or add observations."
-                )
-            basis.require_full_rank(H)
-        rho = Hyperparameter.read(
-            1.0 if self.rho is None and not has_x else self.rho, "rho", scipy.stats.norm(1, 0.3), False
-        )
-        noise = read_noise(size)
+            sites = spanning_the_sites(code.x, observed.x)
+            present = self._has_discrepancy(sites)
+            lengths = self.discrepancy_lengthscales if present else 1.0
+            geometry = read_geometry(sites, lengths, self.B_discrepancy, "discrepancy", typical=0.5)
+            variance = self._discrepancy_variance(size) if present else 0.0
+            basis = self._discrepancy_basis(sites, observed.x) if present else None
+            rho = self._rho(sites)
+            noise = self._noise(observed, size)
 
-        objective = Objective([(geometry, x)], np.column_stack([H, z]), variance, noise, rho, (moments.mean, M))
-        try:
-            objective.maximise(self.restarts, rng)
-        except np.linalg.LinAlgError:
-            raise ValueError("The observations' covariance is singular; give a larger noise_variance.") from None
-        estimate = Rest(rho.value, variance.value, noise.value, np.array([ell.value for ell in objective.lengths]))
-        reality = Reality(code, basis, np.eye(x.shape[1]) if geometry.root is None else geometry.root, x, z)
+            reality = Reality(code, basis, geometry.axes, observed.x, observed.z)
+            H = reality.terms(observed.x)
+            data = Training(geometry.columns(observed.x), H, observed.z, len(H) - H.shape[1])
+            stage = Stage(data, geometry.lengths, variance, noise, rho, code=(moments.mean, M))
+            try:
+                estimate = stage.maximise(self.restarts, rng)
+            except np.linalg.LinAlgError:
+                raise ValueError("The observations' covariance is singular; give a larger noise_variance.") from None
 
-        if spec is None:  # a half-normal sd. Stage 2's hyperprior would put too much weight near no discrepancy.
-            variance = replace(variance, prior=scipy.stats.chi2(1, scale=size / 4))
-        unknowns = _unknowns([rho, variance, noise, *objective.lengths], known, estimate)
-        return CalibrationFit(Posterior(prior, reality, unknowns), stage2_of(reality, moments, M, estimate))
+            if present and self.discrepancy_variance is None:
+                # To average over, a half-normal sd. Stage 2's hyperprior puts too much weight near no discrepancy.
+                variance = Hyperprior(scipy.stats.chi2(1, scale=size / 4))
+            term = _term(reality, estimate, [rho, variance, noise, *geometry.lengths])
+            return CalibrationFit(space, term, stage2_of(reality, moments, M, estimate))
 
-    def _noise(self, sites: Axis, seen: Any, size: float) -> Hyperparameter:
+    def _has_discrepancy(self, sites: Inputs) -> bool:
+        if self.discrepancy is not None:
+            return self.discrepancy
+        return bool(sites.names) or self.discrepancy_variance is not None
+
+    def _discrepancy_variance(self, size: float) -> Hyperparameter:
+        return read_hyperparameter(self.discrepancy_variance, "discrepancy_variance", log_normal(0.02 * size, 2.5))
+
+    def _discrepancy_basis(self, sites: Inputs, x: Array) -> Basis | None:
+        if not sites.names or self.discrepancy_basis is None:
+            return None
+        basis = Basis(self.discrepancy_basis, sites, x, "discrepancy_basis")
+        if len(x) <= len(basis.names):
+            raise ValueError(
+                f"The {len(basis.names)} terms of discrepancy_basis would absorb all {len(x)} observations. "
+                "Use discrepancy_basis=None, or add observations."
+            )
+        basis.require_full_rank(basis(x))
+        return basis
+
+    def _rho(self, sites: Inputs) -> Hyperparameter:
+        if self.rho is None and not sites.names:  # with no x, a scale factor could explain anything
+            return 1.0
+        return read_hyperparameter(self.rho, "rho", scipy.stats.norm(1, 0.3), positive=False)
+
+    def _noise(self, observed: Observations, size: float) -> Hyperparameter:
         given = self.noise_variance
-        if given is None or is_distribution(given) or np.ndim(given) == 0:
-            return Hyperparameter.read(given, "noise_variance", log_normal(0.005 * size, 3))
-        each = as_vector(given, "noise_variance", len(seen), sites, allow_nan=True)
-        if (bad := seen & ~(each >= 0)).any():
-            raise ValueError(f"noise_variance is {each[bad][0]} at row {bad.argmax()}; it must be 0 or more.")
-        return Hyperparameter(each[seen])
+        if given is None or is_distribution(given) or np.asarray(given).ndim == 0:
+            return read_hyperparameter(given, "noise_variance", log_normal(0.005 * size, 3))
+        return observed.read_variances(given, "noise_variance")
 
 
-def _unknowns(every: list[Hyperparameter], x: Inputs, estimate: Rest) -> Unknowns:
-    names = ["rho", "discrepancy_variance", "noise_variance", *(f"discrepancy_lengthscale_{name}" for name in x.names)]
-    places = [k for k, hyperparameter in enumerate(every) if hyperparameter.prior is not None]
-    tables = np.reshape([quantiles(every[k].prior, every[k].positive) for k in places], (-1, len(SCORES)))
-    return Unknowns([names[k] for k in places], places, tables, estimate)
+def _fitted(emulator: Emulator, runs: Runs, rng: np.random.Generator) -> EmulatorFit:
+    """The user's emulator of the runs. It reads them for itself, as it may merge repeats or take logarithms."""
+    import pandas as pd
+
+    y = pd.Series(runs.y)
+    y.attrs["units"] = runs.layout.units
+    return emulator.fit(pd.DataFrame(runs.X, columns=list(runs.inputs.names)), y, rng=rng)
+
+
+def _code_of(emulator: EmulatorFit, space: Space, x_observed: Data | None) -> Code:
+    """Tell θ from x among a fitted emulator's inputs."""
+    missing = [name for name in space.names if name not in emulator.names]
+    if missing:
+        raise ValueError(f"prior names {missing}, but the emulator's inputs are {list(emulator.names)}.")
+    columns = [emulator.names.index(name) for name in space.names]
+    x, theta = split(emulator.inputs, columns)
+    if (x_observed is None) != (not x.names):
+        raise ValueError(
+            f"x_observed must give the emulator's inputs that prior does not name, or be None: {list(x.names)}."
+        )
+    for name, (low, _) in zip(space.names, space.support, strict=True):
+        if name in theta.logged and low < 0:
+            raise ValueError(f"The emulator takes the logarithm of {name!r}, so its prior must be positive.")
+    _require_variation(emulator.y)
+    return Code(emulator, x, theta, columns)
+
+
+def _read_observed(x: Inputs, x_observed: Data | None, z: Data, runs: Runs) -> Observations:
+    observed = read_observations(x, x_observed, z, runs.y)
+    # Each stage keeps half a table of gaps for each input, and about ten whole matrices.
+    size = (len(runs.y) ** 2 + len(observed.z) ** 2) * (runs.X.shape[1] / 2 + 10)
+    job = f"Calibrating {len(runs.y)} runs against {len(observed.z)} observations"
+    require_memory(size, job, "Use a subset of the larger of the two, or average it.")
+    if np.abs(observed.z - np.median(runs.y)).min() > FAR_FROM_THE_RUNS * np.ptp(runs.y) > 0:
+        warn(f"Every z is far from the runs, which span {runs.y.min():g} to {runs.y.max():g}. Check the units.")
+    return observed
+
+
+def _term(reality: Reality, estimate: Psi, every: list[Hyperparameter]) -> KennedyOHagan:
+    """`every` hyperparameter is in the order of `Psi`. Those that have a hyperprior will be sampled."""
+    names = ["rho", "discrepancy_variance", "noise_variance"]
+    names += [f"discrepancy_lengthscale_{name}" for name in reality.code.x.names]
+    unknown = {place: each for place, each in enumerate(every) if isinstance(each, Hyperprior)}
+    quantiles = [tabulate(hyperprior.distribution, hyperprior.positive) for hyperprior in unknown.values()]
+    nuisance = Tabulated(tuple(names[place] for place in unknown), np.reshape(quantiles, (-1, len(SCORES))))
+    return KennedyOHagan(reality, estimate, nuisance, list(unknown))
 
 
 def _require_variation(y: Array) -> None:
@@ -302,26 +366,10 @@ def _require_variation(y: Array) -> None:
         raise ValueError(f"y is {y[0]:g} in every run, so the observations can say nothing about θ.")
 
 
-def _present(inputs: Inputs, x_observed: Any, z: Any, sites: Axis, y: Array) -> tuple[Array, Array, Any]:
-    """x and z without the missing observations, and which rows are left."""
-    if x_observed is None:
-        z = np.atleast_1d(as_floats(z, "z", allow_nan=True))
-        x = np.empty((len(z), 0))
-    else:
-        x = inputs.read(inputs.table(x_observed, "x_observed", sites), "x_observed", allow_nan=True)
-    z = aligned(z, "z", sites)
-    values = as_vector(z, "z", len(x), Axis(owner="x_observed"), allow_nan=True)
-    values = screened(values, "z", z, allow_nan=True, beside=y)
-    seen = ~np.isnan(values)
-    if not seen.any():
-        raise ValueError("z holds no observation; give at least one that is not NaN.")
-    refuse_fill_values(as_floats(np.where(seen[:, None], x, x[seen.argmax()]), "x_observed"), "x_observed", None)
-    return x[seen], values[seen], seen
-
-
-def _check_prior(theta: Inputs, prior: Prior) -> None:
-    outside = theta.outside(prior.sobol(1024, 0), margin=0.1)
-    if (share := outside.any(axis=1).mean()) > 0.5:
+def _check_prior(theta: Inputs, space: Space) -> None:
+    outside = theta.outside(space.sobol(SURVEYED, 0), margin=EDGE_OF_THE_DESIGN)
+    share = outside.any(axis=1).mean()
+    if share > 0.5:
         k = outside.sum(axis=0).argmax()
         warn(
             f"{share:.0%} of the prior lies outside the design, above all in {theta.names[k]!r}, whose runs span "

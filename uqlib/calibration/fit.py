@@ -1,38 +1,47 @@
-"""A calibration: the posterior of θ, and calibrated predictions."""
+"""A calibration as a user meets it: the posterior of θ, and calibrated predictions."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 
-from ..core import storage
-from ..core.arrays import Array, Seed
+from ..core.arrays import Array, Seed, frozen
+from ..core.gaussian import total_covariance
 from ..core.memory import require_memory
 from ..core.parallel import one_thread
+from ..core.saved import Contents, Functions, Saved, contents_of, restored
+from ..core.storage import Json
 from ..core.summary import Summarised
 from ..core.warnings import SamplingWarning, warn
+from ..emulation.bases import restore_basis
 from ..emulation.fit import EmulatorFit
+from ..gate.axes import Axis, Data
 from ..gate.checks import choice, count
-from ..gate.labels import axis_of
-from ..results.prediction import Prediction, mixture
-from ..sampling.diagnostics import ESS_AT_LEAST, in_order
+from ..gate.observations import split
+from ..gate.reading import read_points
+from ..results.distributions import StudentMixture, in_blocks
+from ..results.prediction import Prediction
+from ..sampling.diagnostics import ESS_AT_LEAST
 from ..sampling.modes import rivals
-from ..sampling.space import Prior, Spread
-from . import saving
-from .posterior import Posterior
-from .reality import Reality, Rest
+from ..sampling.posterior import Posterior
+from ..sampling.priors import Priors, priors_from_json, priors_to_json
+from ..sampling.space import Space, Tabulated
+from .draws import Draw, attached, read_draws, with_hyperparameters
+from .model import Psi
+from .plugged import PluggedIn
 from .stages import Stage1, Stage2, stage1_of
+from .term import QUANTITIES, Code, KennedyOHagan, Reality, spanning_the_sites
 
 if TYPE_CHECKING:
     import xarray as xr
 
-QUANTITIES = ("process", "discrepancy", "code")
+LEAST_BUDGET = 1200
+"""With fewer evaluations than this, a proposal cannot be fitted to θ and ψ together."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CalibrationFit(Summarised):
+class CalibrationFit(Summarised, Saved):
     """A calibration. It is made by `Calibration.fit` or `Calibration.fit_with`, and cannot be changed.
 
     `sample` and the predictions average over ρ, the noise and the discrepancy's hyperparameters, unless those were
@@ -46,18 +55,35 @@ class CalibrationFit(Summarised):
     stage2 : Stage2
     stage3 : dict
         The most probable θ, by name. The whole posterior, from `sample`, is the better summary.
+
+    Examples
+    --------
+    >>> import uqlib as uq
+    >>> toy = uq.simulators.calibration_toy(30, 12, rng=1)
+    >>> fit = uq.Calibration(**toy.model, **toy.hyperparameters).fit(*toy.data)
+    >>> draws = fit.sample(400, warmup=200, chains=2, rng=1)
+    >>> list(draws), fit.predict([[0.2, 0.7]], theta=draws, draws=50).mean.shape
+    (['A', 'B', 'C'], (1,))
     """
 
-    _posterior: Posterior
+    _kind: ClassVar[str] = "calibration"
+    _takes: ClassVar[tuple[str, ...]] = ("basis", "discrepancy_basis")
+
+    _space: Space
+    _term: KennedyOHagan
     stage2: Stage2
 
     @property
-    def _prior(self) -> Prior:
-        return self._posterior.prior
+    def _reality(self) -> Reality:
+        return self._term.reality
+
+    @cached_property
+    def _plugged(self) -> PluggedIn:
+        return PluggedIn(self._space, self._term)
 
     @property
-    def _reality(self) -> Reality:
-        return self._posterior.reality
+    def _posterior(self) -> Posterior:
+        return Posterior(self._space, [self._term])
 
     @property
     def emulator(self) -> EmulatorFit:
@@ -65,29 +91,32 @@ class CalibrationFit(Summarised):
 
     @cached_property
     def stage1(self) -> Stage1:
-        return stage1_of(self._reality)
+        return stage1_of(self._reality.code)
 
     @property
     def stage3(self) -> dict[str, float]:
-        if others := rivals(self._posterior.modes):
+        others = rivals(self._plugged.modes)
+        if others:
             warn(f"The posterior of θ has {len(others) + 1} modes that matter, and stage3 is only one. Use sample.")
-        return dict(zip(self._prior.names, self._posterior.peak.tolist(), strict=True))
+        return dict(zip(self._space.names, self._plugged.peak.tolist(), strict=True))
 
-    def _read(self, theta: Any) -> Array:
+    def _read_theta(self, theta: Data) -> Array:
         return self._reality.code.theta.read(theta, "theta", check_range=False)
 
-    def log_likelihood(self, theta: Any) -> Array:
+    def log_likelihood(self, theta: Data) -> Array:
         """The log density of the runs and observations at each row of `theta`, less its powers of 2π.
 
         With an emulator of your own, it is that of the observations given the runs.
         """
-        runs = 0 if self._reality.code.variance is None else self.stage1.log_likelihood
+        rows = self._read_theta(theta)
+        of_runs = 0 if self._reality.code.variance is None else self.stage1.log_likelihood
         with one_thread():
-            return runs + np.array([self._posterior.log_likelihood(row) for row in self._read(theta)])
+            return of_runs + np.array([self._plugged.log_likelihood(row) for row in rows])
 
-    def log_posterior(self, theta: Any) -> Array:
+    def log_posterior(self, theta: Data) -> Array:
         """`log_likelihood` plus the log prior density."""
-        return self.log_likelihood(theta) + [self._prior.log_density(row) for row in self._read(theta)]
+        rows = self._read_theta(theta)
+        return self.log_likelihood(rows) + self._space.log_densities(rows)
 
     def sample(
         self,
@@ -102,28 +131,39 @@ class CalibrationFit(Summarised):
     ) -> "xr.Dataset":
         """Draw from the posterior of θ by MCMC. The other arguments and the result are as for `metropolis`.
 
-        The unknown hyperparameters are drawn with θ, and `hyperparameters` shows them. With `plug_in` they are held at
-        the estimates of stage 2, which makes the intervals too narrow.
+        The unknown hyperparameters are drawn with θ, and `hyperparameters` shows them. The chains then spend their
+        `warmup` together, on fitting one proposal to the whole posterior.
 
-        Modes are sought from across the prior. Chains hop between them, and now and then try a jump across the prior.
+        With `plug_in` the hyperparameters are held at the estimates of stage 2, which makes the intervals too narrow.
+        Modes are then sought from across the prior, and the chains hop between them.
         """
-        return self._posterior.sample(draws, warmup, chains, plug_in, rng, n_jobs, progress)
+        if plug_in or not self._term.nuisance.names:
+            return self._plugged.sample(draws, warmup, chains, rng, n_jobs, progress)
+        budget = max(count(chains, "chains") * count(warmup, "warmup", 0), LEAST_BUDGET)
+        return self._posterior.sample(count(draws, "draws"), budget, chains, rng, n_jobs, progress, self._review)
+
+    def _review(self, draws: "xr.Dataset", theta: Array, psis: list[Array]) -> "xr.Dataset":
+        draws = with_hyperparameters(draws, self._term.nuisance.names, theta[:, 0], psis[0])
+        if len(self._plugged.modes) > 1:
+            draws = draws.assign_attrs(mode_shares=self._plugged.shares_of_modes(theta))
+        return draws
 
     def hyperparameters(self, draws: "xr.Dataset") -> "xr.Dataset":
         """The hyperparameters that were drawn with the result of `sample`, or with any part of it, a variable each."""
         import xarray as xr
 
-        first, unknowns = self._prior.names[0], self._posterior.unknowns
+        first = self._space.names[0]
+        names = self._term.nuisance.names
         if not isinstance(draws, xr.Dataset) or first not in draws:
             raise ValueError("draws must be the Dataset that sample returned, or a selection of its draws.")
-        if (values := unknowns.attached(draws, draws[first].values)) is None:
+        values = attached(draws, names, draws[first].values)
+        if values is None:
             raise ValueError(
                 "No hyperparameters were drawn with these draws: all were given or plugged in, or the draws have been "
                 "changed since."
             )
-        return xr.Dataset(
-            {name: (draws[first].dims, values[..., k]) for k, name in enumerate(unknowns.names)}, draws.coords
-        )
+        variables = {name: (draws[first].dims, values[..., k]) for k, name in enumerate(names)}
+        return xr.Dataset(variables, draws.coords)
 
     def weigh(self, draws: int = 4096, *, rng: Seed = None) -> "xr.Dataset":
         """Draw θ from its prior, and weight each draw by its likelihood.
@@ -133,49 +173,46 @@ class CalibrationFit(Summarised):
         """
         import xarray as xr
 
-        if clash := {"weight", "draw"} & set(self._prior.names):
-            raise ValueError(f"A parameter may not be called {clash.pop()!r} here; rename it in prior.")
-        thetas = self._prior.sobol(count(draws, "draws"), rng)
+        for name in {"weight", "draw"} & set(self._space.names):
+            raise ValueError(f"A parameter may not be called {name!r} here; rename it in prior.")
+        thetas = self._space.sobol(count(draws, "draws"), rng)
         log_weight = self.log_likelihood(thetas)
         weight = np.exp(log_weight - np.logaddexp.reduce(log_weight))
-        if (ess := float(1 / np.sum(weight**2))) < ESS_AT_LEAST:
-            warn(
-                f"The {draws} weighted draws are worth only {ess:.0f}. Raise draws, or use sample.",
-                SamplingWarning,
-            )
-        columns = dict(zip(self._prior.names, thetas.T, strict=True)) | {"weight": weight}
+        ess = float(1 / np.sum(weight**2))
+        if ess < ESS_AT_LEAST:
+            warn(f"The {draws} weighted draws are worth only {ess:.0f}. Raise draws, or use sample.", SamplingWarning)
+        columns = dict(zip(self._space.names, thetas.T, strict=True)) | {"weight": weight}
         return xr.Dataset({name: ("draw", values) for name, values in columns.items()}, attrs={"ess": ess})
 
-    def _draws(self, theta: Any, draws: int, rng: Seed) -> list[tuple[Array, Rest]]:
-        """Equally weighted values of θ and the hyperparameters: the user's own, or at most `draws` from a sample."""
-        rng, unknowns = np.random.default_rng(rng), self._posterior.unknowns
-        theta = self.sample(rng=rng) if theta is None else theta
-        if not hasattr(theta, "data_vars"):
-            if not len(values := self._read(theta)):
-                raise ValueError("theta has no rows; give at least one value of θ.")
-            return [(row, unknowns.estimate) for row in values]
-        theta, draws = in_order(theta), count(draws, "draws")
-        values = self._read({name: variable.values.ravel() for name, variable in theta.data_vars.items()})
-        if "weight" in theta and "weight" not in self._prior.names:  # systematic resampling
-            mixed = rng.permutation(len(values))  # every other Sobol point would cover only half of the prior
-            values, total = values[mixed], np.cumsum(theta["weight"].values.ravel()[mixed])
-            values = values[np.searchsorted(total, total[-1] * (np.arange(draws) + rng.random()) / draws)]
-        else:
-            values = values[np.linspace(0, len(values) - 1, min(draws, len(values))).astype(int)]
-        if (drawn := unknowns.attached(theta, values[:, 0])) is not None:
-            return list(zip(values, map(unknowns.rest, drawn), strict=True))
-        if unknowns.names and "hyperparameters" in theta.attrs:
-            warn("These are not this calibration's draws as sample made them, so stage 2's estimates are plugged in.")
-        return [(row, unknowns.estimate) for row in values]
+    def _read_draws(self, theta: Data | None, draws: int, rng: Seed) -> list[Draw]:
+        rng = np.random.default_rng(rng)
+        given = self.sample(rng=rng) if theta is None else theta
+        return read_draws(self._term, given, draws, rng)
 
-    def _sites(self, x: Any) -> Array:
+    def _read_sites(self, x: Data | None) -> tuple[Array, Axis]:
         inputs = self._reality.code.x
-        if (x is None) != (not inputs.names):
-            raise ValueError("x must be given." if x is None else "This calibration has no x, so x must be None.")
-        return np.empty((1, 0)) if x is None else inputs.read(x, "x")
+        if x is None and inputs.names:
+            raise ValueError("x must be given.")
+        if x is not None and not inputs.names:
+            raise ValueError("This calibration has no x, so x must be None.")
+        if x is None:
+            return np.empty((1, 0)), Axis("run")
+        return read_points(inputs, x, "x")
+
+    def _mixture(self, sites: Array, draws: list[Draw], quantity: str) -> StudentMixture:
+        """A normal component for each draw."""
+        with one_thread():
+            means, variances = self._reality.separately(sites, draws, quantity)
+        return StudentMixture.with_moments(means, variances)
 
     def predict(
-        self, x: Any = None, *, quantity: str = "process", theta: Any = None, draws: int = 400, rng: Seed = None
+        self,
+        x: Data | None = None,
+        *,
+        quantity: str = "process",
+        theta: Data | None = None,
+        draws: int = 400,
+        rng: Seed = None,
     ) -> Prediction:
         """The calibrated prediction at m values of x, averaged over θ. With no x, m is 1.
 
@@ -193,34 +230,40 @@ class CalibrationFit(Summarised):
         rng
             A seed or a NumPy generator.
         """
-        x = self._reality.code.x.table(x, "x")
-        points, quantity = self._sites(x), choice(quantity, "quantity", QUANTITIES)
-        thetas = self._draws(theta, draws, rng)
-
-        def parts(rows: slice) -> tuple[Array, Array]:
-            with one_thread():
-                means, variances = self._reality.predict(points[rows], thetas, quantity, joint=False)
-            return means, np.sqrt(variances)
-
-        return Prediction(parts, len(points), np.inf, len(thetas), axis_of(x, "x"))
+        sites, rows = self._read_sites(x)
+        choice(quantity, "quantity", QUANTITIES)
+        drawn = self._read_draws(theta, draws, rng)
+        marginals = in_blocks(partial(self._mixture, draws=drawn, quantity=quantity), sites, len(drawn))
+        return Prediction(marginals, rows, self.emulator.runs.layout.units)
 
     def covariance(
-        self, x: Any = None, *, quantity: str = "process", theta: Any = None, draws: int = 400, rng: Seed = None
+        self,
+        x: Data | None = None,
+        *,
+        quantity: str = "process",
+        theta: Data | None = None,
+        draws: int = 400,
+        rng: Seed = None,
     ) -> Array:
         """The joint covariance, (m, m), of what `predict` describes."""
-        points, quantity = self._sites(x), choice(quantity, "quantity", QUANTITIES)
-        _require_room(len(points))
+        sites, _ = self._read_sites(x)
+        choice(quantity, "quantity", QUANTITIES)
+        _require_room(len(sites))
+        drawn = self._read_draws(theta, draws, rng)
+        means = np.empty((len(drawn), len(sites)))
+        summed = np.zeros((len(sites), len(sites)))
         with one_thread():
-            means, within = self._reality.predict(points, self._draws(theta, draws, rng), quantity, joint=True)
-        spread = means - means.mean(axis=0)
-        return (within + spread.T @ spread) / len(means)
+            for k, (mean, covariance) in enumerate(self._reality.jointly(sites, drawn, quantity)):
+                means[k] = mean
+                summed += covariance
+        return total_covariance(means, summed)
 
     def mean_over(
         self,
-        inputs: Mapping[Any, Any],
+        inputs: Priors,
         *,
         quantity: str = "process",
-        theta: Any = None,
+        theta: Data | None = None,
         draws: int = 200,
         points: int = 256,
         rng: Seed = None,
@@ -230,42 +273,95 @@ class CalibrationFit(Summarised):
         `inputs` gives the distribution of x, as for `uncertainty`, and `points` Sobol points integrate over
         it. The other arguments are as for `predict`.
         """
-        spread, rng = Spread(self._reality.code.x, inputs), np.random.default_rng(rng)
-        x, quantity = spread.sobol(count(points, "points"), rng), choice(quantity, "quantity", QUANTITIES)
-        _require_room(points)
-        thetas = self._draws(theta, draws, rng)
+        space = Space.over(self._reality.code.x, inputs)
+        choice(quantity, "quantity", QUANTITIES)
+        _require_room(count(points, "points"))
+        rng = np.random.default_rng(rng)
+        sites = space.complete(space.sobol(points, rng))
+        drawn = self._read_draws(theta, draws, rng)
+        means = np.empty((len(drawn), 1))
+        variances = np.empty((len(drawn), 1))
         with one_thread():
-            each = (self._reality.predict(x, [row], quantity, joint=True) for row in thetas)
-            moments = np.array([(mean.mean(), covariance.mean()) for mean, covariance in each])
-        return mixture(moments[:, :1], np.sqrt(np.maximum(moments[:, 1:], 0)))
+            for k, (mean, covariance) in enumerate(self._reality.jointly(sites, drawn, quantity)):
+                means[k] = mean.mean()
+                variances[k] = max(covariance.mean(), 0)
+        return Prediction(StudentMixture.with_moments(means, variances), units=self.emulator.runs.layout.units)
 
-    def save(self, path: storage.FilePath) -> None:
-        """Write the calibration to `path`, for `uqlib.load`. A basis function is not saved: pass it to `load`."""
-        storage.write(path, "calibration", *saving.contents(self._posterior, self.stage2))
-
-    def _summary(self) -> tuple[str, dict[str, str], Any]:
+    def _summary(self) -> tuple[str, dict[str, str], None]:
         def listed(values: Array) -> str:
             return ", ".join(f"{value:.2g}" for value in values) or "none"
 
-        first, second = self.stage1, self.stage2
+        first = self.stage1
+        second = self.stage2
+        code_lengths = f"{listed(first.x_lengthscales)} in x and {listed(first.theta_lengthscales)} in θ"
+        discrepancy = "none"
+        if second.discrepancy_variance or len(second.coefficients):
+            lengths = listed(second.discrepancy_lengthscales)
+            discrepancy = f"variance {second.discrepancy_variance:.2g}; length scales {lengths}"
+        noise = f"{np.mean(second.noise_variance):.2g}"
         facts = {
-            "code": f"variance {first.code_variance:.2g}; length scales {listed(first.x_lengthscales)} in x and "
-            f"{listed(first.theta_lengthscales)} in θ",
-            "discrepancy": f"variance {second.discrepancy_variance:.2g}; length scales "
-            f"{listed(second.discrepancy_lengthscales)}"
-            if second.discrepancy_variance or len(second.coefficients)
-            else "none",
+            "code": f"variance {first.code_variance:.2g}; length scales {code_lengths}",
+            "discrepancy": discrepancy,
             "ρ": f"{second.rho:.2f}",
-            "noise variance": f"{np.mean(second.noise_variance):.2g}" + " on average" * np.ndim(second.noise_variance),
+            "noise variance": f"{noise} on average" if np.ndim(second.noise_variance) else noise,
             "integrals over θ": second.integration,
-            "sample averages over": ", ".join(self._posterior.unknowns.names) or "θ alone",
+            "sample averages over": ", ".join(self._term.nuisance.names) or "θ alone",
         }
         sizes = f"{len(self.emulator.y)} runs, {len(self._reality.z)} observations"
-        return f"Calibration of {', '.join(self._prior.names)}: {sizes}", facts, None
+        return f"Calibration of {', '.join(self._space.names)}: {sizes}", facts, None
+
+    def _contents(self) -> Contents:
+        reality = self._reality
+        emulator = contents_of(self.emulator)
+        header = {
+            "prior": priors_to_json(self._space.spec),
+            "emulator": emulator.header,
+            "columns": list(reality.code.columns),
+            "x_labelled": reality.code.x.labelled,
+            "code_variance": reality.code.variance,
+            "discrepancy_basis": None if reality.basis is None else {"name": reality.basis.name},
+            "unknowns": dict(zip(self._term.nuisance.names, self._term.places, strict=True)),
+            "integration": self.stage2.integration,
+        }
+        arrays = {
+            "x": reality.x,
+            "z": reality.z,
+            "axes": reality.axes,
+            "H": reality.terms(reality.x),
+            "lengths": self._term.estimate.lengths,
+            "quantiles": self._term.nuisance.quantiles,
+        }
+        arrays |= {f"stage2_{name}": value for name, value in vars(self.stage2).items() if name != "integration"}
+        return Contents(header, arrays | emulator.under("emulator_"))
+
+    @classmethod
+    def _restore(cls, contents: Contents, functions: Functions) -> Self:
+        header = contents.header
+        arrays = contents.arrays
+        of_stage2 = contents.part({}, "stage2_").arrays
+        fields: Json = {name: frozen(value) if value.ndim else float(value) for name, value in of_stage2.items()}
+        stage2 = Stage2(**fields, integration=header["integration"])
+        estimate = Psi(stage2.rho, stage2.discrepancy_variance, stage2.noise_variance, arrays["lengths"])
+        nuisance = Tabulated(tuple(header["unknowns"]), arrays["quantiles"])
+        places = list(header["unknowns"].values())
+        term = KennedyOHagan(_restore_reality(contents, functions), estimate, nuisance, places)
+        return cls(Space(priors_from_json(header["prior"]), "The file's prior"), term, stage2)
 
 
-def restore(header: dict[str, Any], arrays: dict[str, Any], basis: Any, discrepancy_basis: Any) -> CalibrationFit:
-    return CalibrationFit(*saving.parts(header, arrays, basis, discrepancy_basis))
+def _restore_reality(contents: Contents, functions: Functions) -> Reality:
+    header = contents.header
+    arrays = contents.arrays
+    emulator = restored(EmulatorFit, contents.part(header["emulator"], "emulator_"), functions)
+    x, theta = split(emulator.inputs, header["columns"])
+    code = Code(emulator, replace(x, labelled=header["x_labelled"]), theta, header["columns"], header["code_variance"])
+    basis = None
+    if header["discrepancy_basis"]:
+        name = header["discrepancy_basis"]["name"]
+        sites = spanning_the_sites(x, arrays["x"])
+        basis = restore_basis(name, functions.discrepancy_basis, sites, arrays["x"], arrays["H"], "discrepancy_basis")
+    elif functions.discrepancy_basis is not None:
+        raise ValueError("This calibration's discrepancy has no basis; load it without discrepancy_basis=.")
+    return Reality(code, basis, arrays["axes"], arrays["x"], arrays["z"])
 
 
 def _require_room(points: int) -> None:

@@ -1,6 +1,7 @@
-"""The code at the observed sites, averaged over the prior of θ. No stage-2 hyperparameter enters.
+"""The code at the observed sites, averaged over the prior of θ, for stage 2: equations 1d.2 and 1d.3.
 
-Given θ, the code has mean μ(θ) and covariance C(θ). Wanted are E μ, E C and Cov μ.
+Given θ, the code has the mean μ(θ) and the covariance C(θ). Wanted are E μ, E C and Cov μ. No part of ψ enters them, so
+they are found once.
 """
 
 from dataclasses import dataclass
@@ -9,10 +10,17 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.gaussian import cholesky, half_log_det, solve_lower
+from ..core.kernels import GAUSSIAN
 from ..core.transforms import IDENTITY
 from ..emulation.sections import Section
-from ..sampling.space import Prior
-from .hyperparameters import KERNEL
+from ..sampling.space import Space
+
+ROUNDING_AT_MOST = 1e-3
+"""The closed form is used only if its rounding error is below this share of the code's variance."""
+
+AFFINE_WITHIN = 1e-9
+PROBES = 16
+"""A basis is taken as affine in θ if it is so to within this share, at so many points of the prior."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,43 +31,54 @@ class Moments:
     method: str
 
 
-def integrate(code: Section, prior: Prior, points: int, rng: np.random.Generator) -> Moments:
+def integrate(code: Section, prior: Space, points: int, rng: np.random.Generator) -> Moments:
     """In closed form where that exists and is accurate, and otherwise by quasi-Monte Carlo."""
-    gaussian = prior.gaussian
-    if gaussian is not None and _is_gaussian(code) and (slopes := _affine_terms(code, prior)) is not None:
-        moments, rounding = closed_form(code, *gaussian, slopes)
-        if rounding < 1e-3 * moments.within.diagonal().mean():
-            return moments
+    if prior.gaussian is not None and _is_gaussian(code):
+        h = _affine_terms(code, prior)
+        if h is not None:
+            moments, rounding = closed_form(code, *prior.gaussian, h)
+            if rounding < ROUNDING_AT_MOST * moments.within.diagonal().mean():
+                return moments
     return quasi_monte_carlo(code, prior.sobol(points, rng))
 
 
 def quasi_monte_carlo(code: Section, thetas: Array) -> Moments:
     """Plain averages over the given values of θ."""
-    means, within = [], np.zeros_like(code.priors[0])
-    for theta in thetas:
-        mean, covariance = code.moments(theta)
-        means.append(mean)
-        within += covariance
-    spread = means - (mean := np.mean(means, axis=0))
-    return Moments(mean, within / len(thetas), spread.T @ spread / len(thetas), "quasi-Monte Carlo")
+    n = len(code.among[0])
+    means = np.empty((len(thetas), n))
+    summed = np.zeros((n, n))
+    for k, theta in enumerate(thetas):
+        means[k], C = code.moments(theta)
+        summed += C
+    mean = means.mean(axis=0)
+    spread = means - mean
+    return Moments(mean, summed / len(thetas), spread.T @ spread / len(thetas), "quasi-Monte Carlo")
 
 
 def _is_gaussian(code: Section) -> bool:
-    """Whether the emulator has one kernel, which is a Gaussian in x times a Gaussian in θ."""
+    """Whether the emulator has one kernel, which is a Gaussian in x times a Gaussian in θ, on the plain scales."""
     setting = code.processes[0].setting
-    plain = setting.bends is None and not setting.detail and not code.inputs.logged and code.transform is IDENTITY
-    return plain and len(code.processes) == 1 and setting.kernel == KERNEL and code.factors[0] is not None
+    if len(code.processes) > 1 or setting.bends is not None or setting.detail:
+        return False
+    if code.surrogate.inputs.logged or code.surrogate.transform is not IDENTITY:
+        return False
+    return setting.kernel == GAUSSIAN and code.own_factors[0] is not None
 
 
-def _affine_terms(code: Section, prior: Prior) -> Array | None:
-    """If h₁ is affine in θ: its value at the prior mean and then its slope in each θₖ, (1 + p, n, q)."""
-    centre, sd = (np.array([getattr(marginal, name)() for marginal in prior.marginals]) for name in ("mean", "std"))
-    base = code.basis(code.points(centre))
-    slopes = np.array([code.basis(code.points(centre + step)) - base for step in np.diag(sd)]) / sd[:, None, None]
-    for theta in prior.sobol(16, 0):
-        actual = code.basis(code.points(theta))
+def _affine_terms(code: Section, prior: Space) -> Array | None:
+    """If the code's basis is affine in θ: its value at the prior mean and then its slope in each θₖ, (1 + p, n, q)."""
+
+    def basis_at(theta: Array) -> Array:
+        return code.surrogate.basis(code.points(theta))
+
+    centre = np.array([marginal.mean() for marginal in prior.marginals])
+    sd = np.array([marginal.std() for marginal in prior.marginals])
+    base = basis_at(centre)
+    slopes = np.array([basis_at(centre + step) - base for step in np.diag(sd)]) / sd[:, None, None]
+    for theta in prior.sobol(PROBES, 0):
+        actual = basis_at(theta)
         missed = np.abs(base + np.tensordot(theta - centre, slopes, 1) - actual)
-        if (missed > 1e-9 * (np.abs(actual) + np.abs(base)).max(axis=0)).any():
+        if (missed > AFFINE_WITHIN * (np.abs(actual) + np.abs(base)).max(axis=0)).any():
             return None
     return np.concatenate([base[None], slopes])
 
@@ -72,25 +91,36 @@ def kernel_expectations(code: Section, mean: Array, covariance: Array) -> tuple[
 
         E kₖ   = |I + 2S|^(−½) exp(−gₖᵀ(I + 2S)⁻¹gₖ)
         E kₖkₗ = |I + 4S|^(−½) exp(−½|gₖ − gₗ|² − ½(gₖ + gₗ)ᵀ(I + 4S)⁻¹(gₖ + gₗ))
+        shift  = 2S (I + 2S)⁻¹gₖ
     """
-    (process,), inputs = code.processes, code.inputs
-    M = process.setting.scaled(np.diag(inputs.varies / inputs.width))[code.shared]
-    runs = (inputs.centre + inputs.width * process.runs.U)[:, code.shared]
-    S, g = M.T @ covariance @ M, (runs - mean) @ M
-    L2, L4 = (cholesky(np.eye(len(S)) + factor * S) for factor in (2, 4))
-    g2, g4 = solve_lower(L2, g.T), solve_lower(L4, g.T).T / np.sqrt(2)
+    (process,) = code.processes
+    inputs = code.surrogate.inputs
+    to_lengths = process.setting.scaled(np.diag(inputs.varies / inputs.width))[code.shared]
+    tau = (inputs.centre + inputs.width * process.data.X)[:, code.shared]
+    S = to_lengths.T @ covariance @ to_lengths
+    g = (tau - mean) @ to_lengths
+
+    L2 = cholesky(np.eye(len(S)) + 2 * S)
+    g2 = solve_lower(L2, g.T)
     single = np.exp(-half_log_det(L2) - (g2**2).sum(axis=0))
-    double = np.exp(-half_log_det(L4)) * KERNEL.between(g / np.sqrt(2), g / np.sqrt(2)) * KERNEL.between(g4, -g4)
-    return single, double, 2 * (covariance @ M @ solve_lower(L2, g2, transposed=True)).T
+    shift = 2 * (covariance @ to_lengths @ solve_lower(L2, g2, transposed=True)).T
+
+    L4 = cholesky(np.eye(len(S)) + 4 * S)
+    g4 = solve_lower(L4, g.T).T / np.sqrt(2)
+    apart = GAUSSIAN.between(g / np.sqrt(2), g / np.sqrt(2))
+    double = np.exp(-half_log_det(L4)) * apart * GAUSSIAN.between(g4, -g4)
+    return single, double, shift
 
 
 def closed_form(code: Section, mean: Array, covariance: Array, h: Array) -> tuple[Moments, float]:
-    """The moments for a Gaussian prior and a basis affine in θ, and a bound on their rounding error.
+    """The moments for a Gaussian prior and a basis `h` that is affine in θ, and a bound on their rounding error.
 
     Site i's correlation with run k is tᵢₖ = aᵢₖ kₖ(θ). So E tᵢᵀP tⱼ, for all n² pairs of sites at once, is
     a (P ∘ E kkᵀ) aᵀ: this one product replaces an N×N integral for each pair.
     """
-    fit, variance, a = code.processes[0].regression, code.variances[0], code.factors[0]
+    fit = code.processes[0].regression
+    variance = code.variances[0]
+    a = np.asarray(code.own_factors[0])
     single, double, shift = kernel_expectations(code, mean, covariance)
     tilted = single[:, None] * np.column_stack([np.ones(len(shift)), shift])  # E kₖ (1, θ − mean)
 
@@ -101,13 +131,19 @@ def closed_form(code: Section, mean: Array, covariance: Array, h: Array) -> tupl
         slopes = sum(left @ W @ right.T for left, right in zip(h[1:], paired, strict=True))
         return a @ (P * double) @ a.T + mixed + np.transpose(mixed) + h[0] @ W @ h[0].T + slopes
 
-    lower, W, alpha, beta = np.tril(fit.precision()), fit.beta_covariance, fit.weights, fit.beta
+    # Multiplied out, c* of equation 1.3 is c − tᵀP t − tᵀG h − hᵀGᵀt + hᵀW h, where G = A⁻¹H W.
+    lower = np.tril(fit.precision())
     P = lower + np.tril(lower, -1).T
-    G = solve_lower(fit.L, fit.white[:, :-1], transposed=True) @ W
-    within = variance * (code.priors[0] + expected(-P, -G, W, h))
-    # The trend at the prior mean is the same for every θ, and would only cost digits in Cov μ.
-    bumps, varying = a @ (single * alpha), np.concatenate([0 * h[:1], h[1:]])
-    between = expected(np.outer(alpha, alpha), np.outer(alpha, beta), np.outer(beta, beta), varying)
-    rounding = np.finfo(float).eps * np.linalg.norm((variance * np.abs(P) + np.abs(np.outer(alpha, alpha))) * double)
-    moments = Moments(h[0] @ beta + bumps, within, between - np.outer(bumps, bumps), "closed form")
-    return moments, float(rounding * len(a))
+    G = solve_lower(fit.L, fit.white_Hy[:, :-1], transposed=True) @ fit.W
+    within = variance * (code.among[0] + expected(-P, -G, fit.W, h))
+
+    # And μ is hᵀβ + tᵀα. The trend at the prior mean is the same for every θ, and would only cost digits in Cov μ.
+    alpha = fit.alpha
+    beta = fit.beta
+    bumps = a @ (single * alpha)
+    varying = np.concatenate([np.zeros_like(h[:1]), h[1:]])
+    squares = expected(np.outer(alpha, alpha), np.outer(alpha, beta), np.outer(beta, beta), varying)
+    moments = Moments(h[0] @ beta + bumps, within, squares - np.outer(bumps, bumps), "closed form")
+
+    largest_terms = (variance * np.abs(P) + np.abs(np.outer(alpha, alpha))) * double
+    return moments, float(np.finfo(float).eps * np.linalg.norm(largest_terms) * len(a))

@@ -1,40 +1,14 @@
-"""The paper's stages 1 and 2: the emulator that the first makes, and what both found."""
+"""What the paper's stages 1 and 2 found, as a user reads it."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from ..core.arrays import Array, frozen
-from ..core.kernels import Setting
-from ..core.transforms import IDENTITY
-from ..emulation.bases import Basis
-from ..emulation.fit import EmulatorFit, Hyperparameters
-from ..gate.inputs import Inputs
-from .hyperparameters import JITTER, KERNEL, Geometry
+from ..emulation.likelihood import log_volume
 from .integrals import Moments
-from .reality import Code, Reality, Rest
-
-
-def split(inputs: Inputs, columns: Any) -> tuple[Inputs, Inputs]:
-    """An emulator's inputs as x and θ, where θ is in `columns`."""
-
-    def part(some: Any) -> Inputs:
-        names = tuple(inputs.names[k] for k in some)
-        logged = tuple(name for name in inputs.logged if name in names)
-        return replace(inputs, names=names, low=inputs.low[some], high=inputs.high[some], logged=logged)
-
-    return part([k for k in range(len(inputs.names)) if k not in columns]), replace(part(columns), labelled=True)
-
-
-def plugged_in(x: Geometry, theta: Geometry, runs: Array, y: Array, basis: Basis, variance: float) -> Code:
-    """The emulator with stage 1's length scales. Its inputs are x and then θ."""
-    inputs, estimated = basis.inputs, x.estimated or theta.estimated
-    metric = inputs.width[:, None] * scipy.linalg.block_diag(x.metric, theta.metric)
-    found = Hyperparameters("mode" if estimated else "fixed", [Setting(KERNEL, metric)], JITTER * estimated)
-    emulator = EmulatorFit(replace(inputs, labelled=x.inputs.labelled), runs, y, basis, IDENTITY, None, found, ())
-    return Code(emulator, x.inputs, theta.inputs, list(range(len(x.metric), runs.shape[1])), variance)
+from .model import Psi
+from .term import Code, Reality
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +25,14 @@ class Stage1:
     log_likelihood : float
         The log density of y with β₁ integrated out, less its powers of 2π. With an emulator of your own, all of these
         are that fit's.
+
+    Examples
+    --------
+    >>> import uqlib as uq
+    >>> toy = uq.simulators.calibration_toy(30, 12, rng=1)
+    >>> stage1 = uq.Calibration(**toy.model).fit(*toy.data).stage1
+    >>> stage1.x_lengthscales.shape, stage1.theta_lengthscales.shape
+    ((2,), (3,))
     """
 
     code_variance: float
@@ -61,20 +43,23 @@ class Stage1:
     log_likelihood: float
 
 
-def stage1_of(reality: Reality) -> Stage1:
-    code, seen = reality.code, reality.seen
-    fit, process = code.emulator, seen.processes[0]
+def stage1_of(code: Code) -> Stage1:
+    fit = code.emulator
+    by_x = frozen(np.delete(fit.lengthscales, code.columns))
+    by_theta = frozen(fit.lengthscales[list(code.columns)])
     if code.variance is None:
-        variance, W, log_likelihood = fit.variance, fit.coefficient_covariance, fit.log_likelihood
-        beta = fit.coefficients["mean"].to_numpy()
-    else:
-        variance, T, given = code.variance, seen.basis.to_user, process.regression
-        beta, W = T @ given.beta, variance * T @ given.beta_covariance @ T.T
-        misfit = process.runs.dof * np.log(variance) + given.misfit / variance
-        log_likelihood = given.log_volume + seen.basis.log_volume - misfit / 2
-    arrays = np.delete(fit.lengthscales, code.columns), fit.lengthscales[code.columns], beta, W
-    by_x, by_theta, beta, W = map(frozen, arrays)
-    return Stage1(variance, by_x, by_theta, beta, W, log_likelihood)
+        beta = frozen(fit.coefficients["mean"])
+        return Stage1(fit.variance, by_x, by_theta, beta, frozen(fit.coefficient_covariance), fit.log_likelihood)
+
+    # The emulator integrates σ² out, but stage 1 has fixed it.
+    (process,) = fit.model.processes
+    regression = process.regression
+    to_user = fit.model.basis.to_user
+    beta = frozen(to_user @ regression.beta)
+    covariance = frozen(code.variance * to_user @ regression.W @ to_user.T)
+    misfit = process.data.dof * np.log(code.variance) + regression.S / code.variance
+    log_likelihood = log_volume(regression) + fit.model.basis.log_volume - misfit / 2
+    return Stage1(code.variance, by_x, by_theta, beta, covariance, log_likelihood)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,10 +81,18 @@ class Stage2:
         The log density of z, taken as normal, with β₂ integrated out, less its powers of 2π.
     integration : str
         ``"closed form"`` or ``"quasi-Monte Carlo"``.
+
+    Examples
+    --------
+    >>> import uqlib as uq
+    >>> toy = uq.simulators.calibration_toy(30, 12, rng=1)
+    >>> stage2 = uq.Calibration(**toy.model, rho=1).fit(*toy.data).stage2
+    >>> stage2.rho, stage2.covariance.shape
+    (1.0, (12, 12))
     """
 
     rho: float
-    noise_variance: Any
+    noise_variance: float | Array
     discrepancy_variance: float
     discrepancy_lengthscales: Array
     coefficients: Array
@@ -109,16 +102,17 @@ class Stage2:
     integration: str
 
 
-def stage2_of(reality: Reality, moments: Moments, code_covariance: Array, rest: Rest) -> Stage2:
-    fit = reality.regress(moments.mean, code_covariance, rest)
+def stage2_of(reality: Reality, moments: Moments, M: Array, psi: Psi) -> Stage2:
+    """`M` is the covariance of the code that stage 2 used."""
+    beta = reality.model.regress(moments.mean, M, psi).beta
     return Stage2(
-        rest.rho,
-        frozen(rest.noise) if np.ndim(rest.noise) else rest.noise,
-        rest.variance,
-        frozen(1 / np.linalg.norm(reality.axes / rest.lengths, axis=1)),
-        frozen(reality.basis.to_user @ fit.beta if reality.basis else []),
-        frozen(moments.mean),
-        frozen(reality.covariance(code_covariance, rest)),
-        reality.log_likelihood(fit),
-        moments.method,
+        rho=psi.rho,
+        noise_variance=frozen(psi.noise) if np.ndim(psi.noise) else psi.noise,
+        discrepancy_variance=psi.variance,
+        discrepancy_lengthscales=frozen(1 / np.linalg.norm(reality.axes / psi.lengths, axis=1)),
+        coefficients=frozen([] if reality.basis is None else reality.basis.to_user @ beta),
+        code_mean=frozen(moments.mean),
+        covariance=frozen(reality.model.V(M, psi)),
+        log_likelihood=reality.log_density(moments.mean, M, psi),
+        integration=moments.method,
     )

@@ -1,15 +1,21 @@
-"""Gaussian linear algebra: Cholesky factors, generalised least squares and conditioning.
+"""The algebra that normal and Student-t distributions need: Cholesky factors, densities and variances.
+
+A covariance A is always used through its Cholesky factor L, with A = L Lᵀ. Multiplying by L⁻¹ *whitens* a vector: if v
+has the covariance A, then L⁻¹v has the covariance I. And vᵀA⁻¹w is the plain product of the whitened v and w.
 
 LAPACK is called directly, because SciPy's argument checks cost more than the work at a few dozen runs.
 """
-
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import scipy
 
 from .arrays import Array, Indices
+
+JITTERS = (1e-10, 1e-8, 1e-6, 1e-4)
+"""Tried in turn. The first is a hundred times `LEAST_PIVOT`, and more than the last would change the model."""
+
+LEAST_PIVOT = 1e-12
+"""A conditional variance below this share of the whole has lost all but a few of its digits to rounding."""
 
 
 def cholesky(A: Array, *, overwrite: bool = False, clean: bool = True) -> Array:
@@ -21,13 +27,13 @@ def cholesky(A: Array, *, overwrite: bool = False, clean: bool = True) -> Array:
 
 
 def jittered_cholesky(A: Array, scale: float = 1.0) -> tuple[Array, float]:
-    """Factor A + jitter · scale · I, with no jitter unless some pivot would be lost in rounding."""
-    for jitter in (0.0, 1e-10, 1e-8, 1e-6, 1e-4):
+    """Factor A + jitter · scale · I, with no jitter unless some pivot would be lost in rounding. Returns both."""
+    for jitter in (0.0, *JITTERS):
         try:
             L = cholesky(A + jitter * scale * np.eye(len(A)) if jitter else A)
         except np.linalg.LinAlgError:
             continue
-        if np.diag(L).min(initial=np.inf) ** 2 > 1e-12 * scale:
+        if L.diagonal().min(initial=np.inf) ** 2 > LEAST_PIVOT * scale:
             return L, jitter
     raise np.linalg.LinAlgError("The covariance matrix is far from positive definite.")
 
@@ -50,81 +56,36 @@ def solve_lower(L: Array, B: Array, *, transposed: bool = False, overwrite: bool
     return solved.reshape(B.shape)
 
 
+def inverse_less(L: Array, K: Array) -> Array:
+    """The lower triangle of (L Lᵀ)⁻¹ − K Kᵀ. It is symmetric, so the other triangle would be wasted work."""
+    inverse, _ = scipy.linalg.lapack.dpotri(L, lower=True)
+    return scipy.linalg.blas.dsyrk(-1.0, K, beta=1.0, c=inverse, lower=True, overwrite_c=True)
+
+
+def triangle_of_qr(M: Array) -> Array:
+    """The upper triangular R, (k, k), with RᵀR = MᵀM, for M of shape (n, k). It never forms MᵀM, which loses digits."""
+    k = M.shape[1]
+    packed = scipy.linalg.lapack.dgeqrf(M)[0]
+    R = np.zeros((k, k))
+    R[: len(packed)] = packed[:k]
+    for row in range(1, k):  # below the diagonal, LAPACK leaves its own notes
+        R[row, :row] = 0
+    return R
+
+
 def half_log_det(L: Array) -> float:
     """½ log |L Lᵀ|, as a sum of logarithms: the determinant itself underflows."""
     return float(np.log(np.abs(L.diagonal())).sum())
 
 
-@dataclass(eq=False)
-class Regression:
-    """Generalised least squares for y ~ N(Hβ, A), with n observations and q terms.
+def squared_norms(T: Array) -> Array:
+    """The diagonal of TᵀT."""
+    return np.einsum("ij,ij->j", T, T)
 
-    With W = (HᵀA⁻¹H)⁻¹, the estimate is β̂ = W HᵀA⁻¹y and the misfit is S = (y − Hβ̂)ᵀA⁻¹(y − Hβ̂).
-    Both come from one QR decomposition of L⁻¹[H y]. A Gaussian prior on β enters as further rows of it.
-    """
 
-    L: Array  # (n, n): A = L Lᵀ
-    white: Array  # (n, q + 1): L⁻¹[H y]
-    root: Array  # (q, q), lower triangular: W⁻¹ = root rootᵀ
-    beta: Array  # (q,)
-    misfit: float
-
-    @classmethod
-    def solve(cls, L: Any, Hy: Array, prior_rows: Array | None = None) -> "Regression":
-        """Regress the last column of `Hy`, (n, q + 1), on the others. If `L` is None, A is the identity."""
-        white, q = Hy if L is None else solve_lower(L, Hy), Hy.shape[1] - 1
-        stacked = white if prior_rows is None else np.vstack([white, prior_rows])
-        R = scipy.linalg.lapack.dgeqrf(stacked)[0]
-        root = np.tril(R[:q, :q].T)
-        misfit = float(R[q, q] ** 2) if len(R) > q else 0.0
-        return cls(L, white, root, solve_lower(root, R[:q, q], transposed=True), misfit)
-
-    @property
-    def log_volume(self) -> float:
-        """−½ log |A| + ½ log |W|: the part of every integrated likelihood that y does not enter."""
-        return -half_log_det(self.L) - half_log_det(self.root)
-
-    @property
-    def log_likelihood(self) -> float:
-        """The log density of y with β integrated out, less its powers of 2π."""
-        return self.log_volume - self.misfit / 2
-
-    @property
-    def beta_covariance(self) -> Array:
-        """W, of shape (q, q)."""
-        inverse = solve_lower(self.root, np.eye(len(self.root)))
-        return inverse.T @ inverse
-
-    @property
-    def white_residual(self) -> Array:
-        """L⁻¹(y − Hβ̂), of shape (n,)."""
-        return self.white[:, -1] - self.white[:, :-1] @ self.beta
-
-    @property
-    def weights(self) -> Array:
-        """α = A⁻¹(y − Hβ̂), of shape (n,)."""
-        return solve_lower(self.L, self.white_residual, transposed=True)
-
-    def precision(self, less: float = 0.0) -> Array:
-        """The lower triangle of P − less · ααᵀ, (n, n), where P = A⁻¹ − A⁻¹H W HᵀA⁻¹.
-
-        P is the precision of y with β integrated out. A likelihood's derivative is −½ tr((P − less · ααᵀ) ∂A).
-        """
-        trend = solve_lower(self.root, self.white[:, :-1].T).T
-        K = solve_lower(self.L, np.column_stack([trend, np.sqrt(less) * self.white_residual]), transposed=True)
-        inverse = scipy.linalg.lapack.dpotri(self.L, lower=True)[0]
-        return scipy.linalg.blas.dsyrk(-1.0, K, beta=1.0, c=inverse, lower=True, overwrite_c=True)
-
-    def condition(self, cross: Array, H: Array) -> tuple[Array, Array, Array]:
-        """Condition m new points, with covariances `cross`, (m, n), and basis `H`, (m, q), on y.
-
-        Returns the mean, (m,), and factors T, (n, m), and U, (q, m): the covariance is the prior's
-        − TᵀT + UᵀU, where the last term is the price of not knowing β. `cross` is overwritten.
-        """
-        T = solve_lower(self.L, cross.T, overwrite=True)
-        seen = self.white.T @ T
-        unseen = H.T - seen[:-1]
-        return seen[-1] + self.beta @ unseen, T, solve_lower(self.root, unseen)
+def add_to_diagonal(A: Array, amount: float | Array) -> None:
+    """A += diag(amount)."""
+    A.flat[:: len(A) + 1] += amount
 
 
 def t_variance(dof: float) -> float:
@@ -155,8 +116,3 @@ def total_covariance(means: Array, summed: Array) -> Array:
     """The same law for m values jointly, from the parts' means, (K, m), and the sum of their covariances, (m, m)."""
     spread = means - means.mean(axis=0)
     return (summed + spread.T @ spread) / len(means)
-
-
-def squared_norms(T: Array) -> Array:
-    """The diagonal of TᵀT."""
-    return np.einsum("ij,ij->j", T, T)

@@ -1,4 +1,29 @@
-"""Stationary correlation functions, and their derivatives between the pairs of runs."""
+"""How correlation fades with distance: equation 1.1, and its relatives.
+
+Along input k, two points x and x′ lie this far apart, in length scales ℓₖ:
+
+    sₖ = ((xₖ − x′ₖ)/ℓₖ)²
+
+A kernel has a *shape* f, which falls from f(0) = 1, and a *form*, which says how
+the inputs combine. Equation 1.1 is the Gaussian shape in the radial form.
+
+    shape       f(s)                                   functions that it suits
+    gaussian    exp(−s)                                very smooth
+    cauchy      1/(1 + s)                              very smooth, on many scales
+    matern52    (1 + r + r²/3) exp(−r), r = √(5s)      twice differentiable
+    matern32    (1 + r) exp(−r), r = √(3s)             once differentiable
+
+    form        c(x, x′)
+    radial      f(Σₖ sₖ)
+    product     Πₖ f(sₖ)
+    anova       Πₖ (1 − wₖ + wₖ f(sₖ))
+
+In the last form, input k has a *share* wₖ between 0 and 1. If the shares are small,
+the product is nearly a sum, so the inputs hardly interact. The power exponential is
+equation 1.1 with another power in place of the 2 in sₖ.
+
+Evaluating f is most of the cost of a prediction, so arrays are changed in place.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,96 +32,92 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from ..gate.checks import choice, number
-from .arrays import Array
+from .arrays import Array, blocks
 
 SHAPES = ("gaussian", "matern52", "matern32", "cauchy")
-KERNELS = (*SHAPES, "power_exponential", *(f"{form}_{shape}" for form in ("product", "anova") for shape in SHAPES))
+KERNELS = (
+    *SHAPES,
+    "power_exponential",
+    *(f"product_{shape}" for shape in SHAPES),
+    *(f"anova_{shape}" for shape in SHAPES),
+)
+
 CACHED = 12_000
-"""So many numbers are worked on at a time, so that temporaries stay in the cache."""
+"""So many numbers are worked on at a time, so that they stay in the fastest memory."""
 
 
 @dataclass(frozen=True)
 class Kernel:
-    """A correlation c(s) of the distance s = Σₖ sₖ between two points, where sₖ = |dₖ/ℓₖ|^power.
-
-    ====================================  ====================================
-    ``gaussian``, ``power_exponential``   exp(−s)
-    ``matern52``                          (1 + r + r²/3) exp(−r), r = √(5s)
-    ``matern32``                          (1 + r) exp(−r), r = √(3s)
-    ``cauchy``                            1/(1 + s)
-    ====================================  ====================================
-
-    The power is 2 for all but the power exponential. Those are the radial forms. With ``product_`` before the name it
-    is Πₖ c(sₖ), and with ``anova_`` it is Πₖ (1 − wₖ + wₖ c(sₖ)), which is nearly a sum if the shares wₖ are small.
-    """
+    """A correlation function, by a name such as "gaussian" or "anova_matern52"."""
 
     name: str = "gaussian"
     power: float = 2.0
 
-    @classmethod
-    def named(cls, name: str, power: float | None) -> "Kernel":
-        """Check a user's choice of kernel."""
-        if choice(name, "kernel", KERNELS) == "power_exponential":
-            return cls(name, 1.9 if power is None else number(power, "power", 0, 2, ends="(]"))
-        if power is not None:
-            raise ValueError(f"power applies only to kernel='power_exponential', not to {name!r}.")
-        return cls(name)
-
     @cached_property
     def form(self) -> str:
-        return self.name.split("_")[0] if self.name.startswith(("product", "anova")) else "radial"
+        prefix = self.name.split("_")[0]
+        return prefix if prefix in ("product", "anova") else "radial"
 
     @cached_property
     def shape(self) -> str:
         return self.name.removeprefix(f"{self.form}_")
 
     def correlation(self, s: Array) -> Array:
-        """c(s). The arithmetic is done in place, as this is most of the cost of a prediction."""
+        """The shape f(s)."""
         if self.shape == "cauchy":
-            return np.reciprocal(c := s + 1, out=c)
-        if not self.shape.startswith("matern"):
-            decay = np.negative(s)
-            return np.exp(decay, out=decay)
+            f = s + 1
+            return np.reciprocal(f, out=f)
+        if self.shape in ("gaussian", "power_exponential"):
+            f = -s
+            return np.exp(f, out=f)
         minus_r = np.sqrt(s)
         minus_r *= -np.sqrt(5 if self.shape == "matern52" else 3)
-        polynomial = 1 - minus_r
+        f = 1 - minus_r
         if self.shape == "matern52":
-            polynomial += (5 / 3) * s
-        polynomial *= np.exp(minus_r, out=minus_r)
-        return polynomial
+            f += (5 / 3) * s  # r²/3
+        f *= np.exp(minus_r, out=minus_r)
+        return f
 
-    def slope(self, s: Array, c: Array) -> Array:
-        """dc/ds, given c = c(s)."""
+    def slope(self, s: Array, f: Array) -> Array:
+        """The derivative df/ds, given f = f(s). It is for learning length scales."""
+        if self.shape == "cauchy":
+            return -f * f
         if self.shape == "matern52":
             linear = 1 + np.sqrt(5 * s)
-            return (-5 / 6) * c * linear / (linear + (5 / 3) * s)
+            return (-5 / 6) * f * linear / (linear + (5 / 3) * s)
         if self.shape == "matern32":
-            return -1.5 * c / (1 + np.sqrt(3 * s))
-        return -c * c if self.shape == "cauchy" else -c
+            return -1.5 * f / (1 + np.sqrt(3 * s))
+        return -f
 
     def product(self, s: Array, shares: Array | None) -> Array:
-        """The product or ANOVA form, from each input's distances, (p, m)."""
-        c = self.correlation(s)
+        """The product form, or with `shares` the anova form. s has a row per input."""
+        factors = self.correlation(s)
         if shares is not None:
-            c *= shares[:, None]
-            c += (1 - shares)[:, None]
-        return c.prod(axis=0)
+            factors *= shares[:, None]
+            factors += (1 - shares)[:, None]
+        return factors.prod(axis=0)
 
     def between(self, Z1: Array, Z2: Array, shares: Array | None = None) -> Array:
-        """Correlations (m, n) of points (m, p) and (n, p), already divided by their length scales."""
-        result = np.empty((len(Z1), len(Z2)))
-        if self.form == "radial":
-            for rows in _slices(len(Z1), len(Z2)):
-                result[rows] = self.correlation(self._distance(Z1[rows], Z2))
-            return result
-        columns = np.ascontiguousarray(Z2.T)[:, None]
-        for rows in _slices(len(Z1), Z2.size):
-            gaps = np.subtract(Z1[rows].T[:, :, None], columns, order="C").reshape(len(columns), -1)
-            result[rows] = self.product(np.square(gaps, out=gaps), shares).reshape(-1, len(Z2))
-        return result
+        """c between m points and n points, as (m, n).
 
-    def _distance(self, Z1: Array, Z2: Array) -> Array:
+        Z1, (m, p), and Z2, (n, p), are the points divided by their length scales.
+        """
+        c = np.empty((len(Z1), len(Z2)))
+        if self.form == "radial":
+            for rows in cached_blocks(len(Z1), len(Z2)):
+                c[rows] = self.correlation(self._total_distance(Z1[rows], Z2))
+            return c
+        columns = np.ascontiguousarray(Z2.T)[:, None]
+        for rows in cached_blocks(len(Z1), Z2.size):
+            # A row for each input, and a column for each pair of points.
+            s = np.subtract(Z1[rows].T[:, :, None], columns, order="C")
+            s = s.reshape(len(columns), -1)
+            np.square(s, out=s)
+            c[rows] = self.product(s, shares).reshape(-1, len(Z2))
+        return c
+
+    def _total_distance(self, Z1: Array, Z2: Array) -> Array:
+        """Σₖ sₖ, as (m, n)."""
         if self.power == 2:
             return scipy.spatial.distance.cdist(Z1, Z2, "sqeuclidean")
         s = np.zeros((len(Z1), len(Z2)))
@@ -105,9 +126,12 @@ class Kernel:
         return s
 
 
+GAUSSIAN = Kernel("gaussian")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Exponential:
-    """The covariance of a discrepancy at a distance r, in space or in time: equation 4.1.
+    """The covariance of a discrepancy at a distance r in space or time: equation 4.1.
 
     K(r) = sill · (nugget · 1[r = 0] + exp(−decay · r))
     """
@@ -118,70 +142,12 @@ class Exponential:
 
     def __call__(self, r: Array) -> Array:
         K = -self.decay * r
-        np.exp(K, out=K)  # in place, as r may be a large table
+        np.exp(K, out=K)
         K[r == 0] += self.nugget
         K *= self.sill
         return K
 
 
-def _slices(count: int, width: int) -> Iterator[slice]:
-    step = 1 + CACHED // max(width, 1)
-    return (slice(start, start + step) for start in range(0, count, step))
-
-
-def bent(U: Array, bends: Array) -> Array:
-    """(exp(κu) − 1)/κ for each standardised input, so that it may matter more at one end of its range.
-
-    Far outside the design it goes on in a straight line.
-    """
-    inside = np.clip(U, -1, 1)
-    return inside * scipy.special.exprel(bends * inside) + (U - inside) * np.exp(bends * inside)
-
-
-def fine_detail(U1: Array, U2: Array, spacing: float | None = None) -> Array:
-    """Correlations of detail that dies away well within the `spacing` of the runs, by default that of U2.
-
-    Between runs it acts as a nugget does, and yet the emulator stays continuous and passes through them.
-    """
-    rate = 8 / (spacing or spacing_of(U2))
-    return Kernel("matern32").between(rate * U1, rate * U2)
-
-
-def spacing_of(U: Array) -> float:
-    """The median distance from a run to its nearest neighbour."""
-    return max(float(np.median(scipy.spatial.KDTree(U).query(U, 2)[0][:, 1])), 1e-9)
-
-
-@dataclass(frozen=True, eq=False)
-class Setting:
-    """One choice of all that the covariance depends on, but σ². The three variances are multiples of σ²."""
-
-    kernel: Kernel
-    metric: Array  # turns standardised inputs into multiples of the length scales: (p,) rates, or a (p, p) matrix
-    shares: Array | None = None  # (p,), for an ANOVA kernel
-    nugget: float = 0.0
-    detail: float = 0.0  # see `fine_detail`
-    trend: float | None = None  # the prior variance of each slope, if they are shrunk
-    bends: Array | None = None  # (p,): see `bent`
-    widening: float = 1.0  # multiplies σ² in predictions: see `Candidate.widening`
-
-    def scaled(self, U: Array) -> Array:
-        U = U if self.bends is None else bent(U, self.bends)
-        return U * self.metric if self.metric.ndim == 1 else U @ self.metric
-
-    @property
-    def rates(self) -> Array:
-        """1/ℓ for each input, (p,). An ANOVA kernel's is that of the plain one with the same curvature at 0."""
-        rates = self.metric if self.metric.ndim == 1 else np.linalg.norm(self.metric, axis=1)
-        return rates if self.shares is None else rates * np.sqrt(self.shares)
-
-
-def matrix_root(B: Array) -> Array:
-    """M with M Mᵀ = B, for a positive semidefinite B, so that dᵀB d = |dᵀM|²."""
-    scale = np.sqrt(np.abs(np.diag(B)))
-    scale[scale == 0] = 1
-    unit = B / np.outer(scale, scale)
-    values, vectors = np.linalg.eigh(unit)
-    if not np.allclose(unit, unit.T, atol=1e-10) or values.min() < -1e-10:
-        raise ValueError("B must be symmetric and positive semidefinite.")
-    return scale[:, None] * vectors * np.sqrt(np.maximum(values, 0))
+def cached_blocks(count: int, width: int) -> Iterator[slice]:
+    """Slices of `count` rows, each of `width` numbers, that fit in fast memory."""
+    return blocks(count, 1 + CACHED // max(width, 1))

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from .arrays import Array
-from .kernels import Kernel, _slices
+from .kernels import Kernel, cached_blocks
 
 
 class Pairs:
@@ -49,7 +49,7 @@ class Pairs:
         if kernel.form == "radial":
             return kernel.correlation(self.distance(log_rate))
         weights, c = np.exp(2 * log_rate)[:, None], np.empty(self.gaps.shape[1])
-        for some in _slices(len(c), len(weights)):
+        for some in cached_blocks(len(c), len(weights)):
             c[some] = kernel.product(weights * self.gaps[:, some], shares)
         return c
 
@@ -58,7 +58,7 @@ class Pairs:
         (p, count), weights = self.gaps.shape, np.exp(kernel.power * log_rate)[:, None]
         c, D = np.empty(count), np.empty((p * (1 if shares is None else 2) + spare, count))
         w = np.ones((p, 1)) if shares is None else shares[:, None]
-        for some in _slices(count, p):
+        for some in cached_blocks(count, p):
             s = weights * self.gaps[:, some]
             if kernel.form == "radial":
                 c[some] = kernel.correlation(total := s.sum(axis=0))

@@ -12,9 +12,19 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Array
 
 FORMAT_VERSION = 2
 FilePath: TypeAlias = str | os.PathLike[str]
+Json: TypeAlias = dict[str, Any]
+
+MOST_COMPRESSION = 1100
+"""Deflate shrinks nothing by more than 1,032 times."""
+
+LONGEST_AXIS = 1e9
+"""An empty array can claim an axis of any length, and some step would then try to cover it."""
 
 
 def located(path: FilePath) -> Path:
@@ -38,9 +48,9 @@ def replacing(path: FilePath) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
-def write(path: FilePath, kind: str, header: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:
-    """Write an object of the given kind to exactly `path`, with no suffix added."""
-    text = json.dumps({"format": "uqlib", "version": FORMAT_VERSION, "kind": kind, **header}, allow_nan=False)
+def write(path: FilePath, header: Json, arrays: Mapping[str, ArrayLike]) -> None:
+    """Write to exactly `path`, with no suffix added."""
+    text = json.dumps({"format": "uqlib", "version": FORMAT_VERSION, **header}, allow_nan=False)
     members: dict[str, Any] = {name: np.asarray(values, dtype=float) for name, values in arrays.items()}
     with replacing(path) as scratch, scratch.open("wb") as file:
         np.savez_compressed(file, header=np.array(text), **members)
@@ -48,35 +58,36 @@ def write(path: FilePath, kind: str, header: Mapping[str, Any], arrays: Mapping[
         os.fsync(file.fileno())
 
 
-def _require_honest_sizes(archive: Any) -> None:
+def _require_honest_sizes(archive: zipfile.ZipFile, file_size: int) -> None:
     """NumPy sets aside whatever an array's header claims, before it finds that the data are not there."""
     for member in archive.infolist():
         with archive.open(member) as file:
-            old = np.lib.format.read_magic(file) == (1, 0)
-            shape, _, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(
-                file
-            )
-        size = math.prod(shape) * dtype.itemsize
-        # Deflate shrinks nothing by more than 1,032 times.
-        if not size <= member.file_size <= 1100 * os.fstat(archive.fp.fileno()).st_size or max(shape, default=0) > 1e9:
+            if np.lib.format.read_magic(file) == (1, 0):
+                shape, _, dtype = np.lib.format.read_array_header_1_0(file)
+            else:
+                shape, _, dtype = np.lib.format.read_array_header_2_0(file)
+        claimed = math.prod(shape) * dtype.itemsize
+        if not claimed <= member.file_size <= MOST_COMPRESSION * file_size or max(shape, default=0) > LONGEST_AXIS:
             raise ValueError
 
 
-def read(path: FilePath) -> tuple[dict[str, Any], dict[str, Any]]:
+def read(path: FilePath) -> tuple[Json, dict[str, Array]]:
     """The header and the arrays of a saved file."""
     unreadable = f"{os.fspath(path)!r} is not a file saved by uqlib, or it is damaged."
     with located(path).open("rb") as file:
         try:
             with np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
-                _require_honest_sizes(archive.zip)
+                assert archive.zip is not None
+                _require_honest_sizes(archive.zip, os.fstat(file.fileno()).st_size)
                 arrays = dict(archive)
             header = json.loads(str(arrays.pop("header")))
-            ours, newer = header["format"] == "uqlib", header["version"] > FORMAT_VERSION
+            is_ours = header["format"] == "uqlib"
+            is_newer = header["version"] > FORMAT_VERSION
         except (ValueError, TypeError, KeyError, EOFError, OSError, RuntimeError, zipfile.BadZipFile, zlib.error):
             raise ValueError(unreadable) from None
-    if not ours:
+    if not is_ours:
         raise ValueError(unreadable)
-    if newer:
+    if is_newer:
         raise ValueError(
             f"{os.fspath(path)!r} has format version {header['version']}, and this uqlib reads up to "
             f"{FORMAT_VERSION}. Upgrade uqlib."

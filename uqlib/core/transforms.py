@@ -3,15 +3,17 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
 import scipy
 
-from ..gate.checks import place
-from .arrays import Array
+from .arrays import Array, Mask
 
 NODES = 24
+"""Quadrature nodes, which integrate exactly any polynomial up to degree 47. Set by trial."""
+
+LARGEST_EXPONENT = 340
+"""The square of exp(340) is just below the largest float."""
 
 
 @cache
@@ -19,7 +21,8 @@ def _hermite() -> tuple[Array, Array]:
     """Gauss–Hermite nodes, and a rule for the coefficient of each orthonormal Hermite polynomial, (nodes, degrees)."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(NODES)
     norms = np.sqrt(scipy.special.factorial(np.arange(NODES)))
-    return nodes, np.polynomial.hermite_e.hermevander(nodes, NODES - 1) / norms * (weights / weights.sum())[:, None]
+    polynomials = np.polynomial.hermite_e.hermevander(nodes, NODES - 1) / norms
+    return nodes, polynomials * (weights / weights.sum())[:, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,49 +32,50 @@ class Transform:
     name: str
     low: float
     high: float
-    _forward: Callable[[Array], Array]
+    forward: Callable[[Array], Array]
     back: Callable[[Array], Array]
     log_slope: Callable[[Array], Array]
 
-    def __reduce__(self) -> Any:
+    def __reduce__(self) -> tuple[Callable[[str], "Transform"], tuple[str]]:
         return _named, (self.name,)  # so that a fit can be sent to another process
 
-    def admits(self, y: Array) -> Any:
+    def admits(self, y: Array) -> Mask:
+        """Which values lie within the limits. NaN does, as it stands for no value."""
         return ~((y <= self.low) | (y >= self.high))
-
-    def require(self, y: Array, argument: str, source: Any) -> None:
-        if not (fine := self.admits(y)).all():
-            index = tuple(int(i) for i in np.argwhere(~fine)[0])
-            raise ValueError(
-                f"{argument} is {y[index]:g} at {place(source, index)}, and the {self.name} transform needs values "
-                f"strictly between {self.low:g} and {self.high:g}. Shift or rescale them, or use no transform."
-            )
 
     def __call__(self, y: Array) -> Array:
         """g(y), which is infinite beyond the limits."""
+        beyond = np.where(y <= self.low, -np.inf, np.inf)
         with np.errstate(divide="ignore", invalid="ignore"):
-            return np.where(self.admits(y), self._forward(y), np.where(y <= self.low, -np.inf, np.inf))
+            return np.where(self.admits(y), self.forward(y), beyond)
 
     def _expansion(self, mean: Array, variance: Array) -> Array:
+        """The coefficients aₖ of y in Hermite polynomials of the standardised z, along a last axis."""
         nodes, rule = _hermite()
-        return self.back(mean[..., None] + np.sqrt(variance)[..., None] * nodes) @ rule
+        z = mean[..., None] + np.sqrt(variance)[..., None] * nodes
+        return self.back(z) @ rule
 
     def moments(self, mean: Array, variance: Array) -> tuple[Array, Array]:
-        """The mean and variance of y, taking z as normal: the exponential of a Student-t variable has neither."""
+        """The mean and variance of y, taking z as normal: the exponential of a Student-t variable has neither.
+
+        They are a₀, and Σₖ aₖ² for k ≥ 1.
+        """
         if self is IDENTITY:
             return mean, variance
-        terms = self._expansion(mean, variance)
-        return terms[..., 0], np.sum(terms[..., 1:] ** 2, axis=-1)
+        a = self._expansion(mean, variance)
+        return a[..., 0], np.sum(a[..., 1:] ** 2, axis=-1)
 
     def joint_moments(self, mean: Array, covariance: Array) -> tuple[Array, Array]:
-        """The same jointly. By Mehler's formula, Cov(y, y′) = Σₖ aₖ a′ₖ ρᵏ for the Hermite coefficients aₖ, k ≥ 1."""
+        """The same jointly. By Mehler's formula, Cov(y, y′) = Σₖ aₖ a′ₖ ρᵏ for k ≥ 1, where ρ is that of z and z′."""
         if self is IDENTITY:
             return mean, covariance
-        terms, sd = self._expansion(mean, covariance.diagonal()), np.sqrt(covariance.diagonal())
-        rho, result = np.clip(covariance / np.maximum(np.outer(sd, sd), 1e-300), -1, 1), np.zeros_like(covariance)
-        for a in terms.T[:0:-1]:
-            result = rho * (result + np.outer(a, a))
-        return terms[:, 0], result
+        a = self._expansion(mean, covariance.diagonal())
+        sd = np.sqrt(covariance.diagonal())
+        rho = np.clip(covariance / np.maximum(np.outer(sd, sd), 1e-300), -1, 1)
+        result = np.zeros_like(covariance)
+        for k in range(NODES - 1, 0, -1):  # Horner's rule
+            result = rho * (result + np.outer(a[:, k], a[:, k]))
+        return a[:, 0], result
 
 
 def _named(name: str) -> Transform:
@@ -79,19 +83,14 @@ def _named(name: str) -> Transform:
 
 
 def _exp(z: Array) -> Array:
-    return np.exp(np.minimum(z, 340))  # its square must not overflow
+    return np.exp(np.minimum(z, LARGEST_EXPONENT))
 
 
 IDENTITY = Transform("none", -np.inf, np.inf, np.asarray, np.asarray, np.zeros_like)
-TRANSFORMS = {
-    transform.name: transform
-    for transform in (
-        IDENTITY,
-        Transform("log", 0, np.inf, np.log, _exp, lambda y: -np.log(y)),
-        Transform("negative log", -np.inf, 0, lambda y: -np.log(-y), lambda z: -_exp(-z), lambda y: -np.log(-y)),
-        Transform("sqrt", 0, np.inf, np.sqrt, lambda z: np.maximum(z, 0) ** 2, lambda y: -np.log(4 * y) / 2),
-        Transform(
-            "logit", 0, 1, lambda y: np.log(y / (1 - y)), lambda z: 1 / (1 + _exp(-z)), lambda y: -np.log(y * (1 - y))
-        ),
-    )
-}
+LOG = Transform("log", 0, np.inf, np.log, _exp, lambda y: -np.log(y))
+NEGATIVE_LOG = Transform("negative log", -np.inf, 0, lambda y: -np.log(-y), lambda z: -_exp(-z), lambda y: -np.log(-y))
+SQRT = Transform("sqrt", 0, np.inf, np.sqrt, lambda z: np.maximum(z, 0) ** 2, lambda y: -np.log(4 * y) / 2)
+LOGIT = Transform(
+    "logit", 0, 1, lambda y: np.log(y / (1 - y)), lambda z: 1 / (1 + _exp(-z)), lambda y: -np.log(y * (1 - y))
+)
+TRANSFORMS = {transform.name: transform for transform in (IDENTITY, LOG, NEGATIVE_LOG, SQRT, LOGIT)}

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..core import storage
 from ..core.arrays import Array, Seed, frozen
 from ..core.parallel import one_thread, replicate
+from ..core.saved import Contents, Functions, Saved
 from ..core.summary import Summarised
 from ..core.warnings import SamplingWarning, warn
 from ..gate.axes import Axis
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DynamicFit(Summarised):
+class DynamicFit(Summarised, Saved):
     """A dynamic emulator with its roughnesses fixed. It is made by `DynamicEmulator.fit`, and cannot be changed.
 
     Attributes
@@ -41,6 +41,8 @@ class DynamicFit(Summarised):
     nugget : float
         Δ, the share of the residual variance that is noise.
     """
+
+    _kind = "dynamic emulator"
 
     _spec: Specification
     _kappa: Array
@@ -256,15 +258,18 @@ class DynamicFit(Summarised):
         }
         return "Dynamic emulator of {} runs at {} times".format(*spec.series.shape), facts, None
 
-    def save(self, path: storage.FilePath) -> None:
-        """Write the fit to `path`, for `uqlib.load`."""
+    def _contents(self) -> Contents:
         spec, prior = self._spec, self._spec.prior
         header = {"names": spec.inputs.names, "labelled": spec.inputs.labelled, "forcing_names": spec.forcing_names}
         numbers = {key: float(getattr(spec, key)) for key in _NUMBERS}
         numbers |= {"order": int(spec.order), "nugget": self.nugget}
         arrays = {key: getattr(spec, key) for key in _ARRAYS} | vars(spec.regressors) | {"kappa": self._kappa}
         arrays |= {} if prior is None else {f"prior_{key}": getattr(prior, key) for key in _PRIOR}
-        storage.write(path, "dynamic emulator", header | numbers, arrays)
+        return Contents(header | numbers, arrays)
+
+    @classmethod
+    def _restore(cls, contents: Contents, functions: Functions) -> Any:
+        return restore(contents.header, dict(contents.arrays), None)
 
 
 def restore(header: dict[str, Any], arrays: dict[str, Any], basis: Any) -> DynamicFit:

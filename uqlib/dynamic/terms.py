@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array, Indices, frozen
-from ..core.gaussian import Regression, squared_norms
+from ..core.gaussian import squared_norms
 from ..core.memory import require_memory
+from ..emulation.process import Regression
 from ..gate.axes import Axis
 from ..gate.checks import as_vector, count, number
 from ..gate.inputs import Inputs, shared_rows
@@ -75,8 +76,8 @@ def select(values: Array, y: Array, root: Powers, degree: int, penalty: float | 
         chosen.append(candidates[int(np.argmax(drop >= drop.max() * (1 - 1e-9)))])
     while True:
         fit, needed = least_squares(evaluate(chosen, values), y), {f for t in chosen for f in _factors(t, root)}
-        rise = np.where([t in needed or t == root for t in chosen], np.inf, fit.beta**2 / np.diag(fit.beta_covariance))
-        if not rise.min() < max(fit.misfit, floor) * (gain - 1):
+        rise = np.where([t in needed or t == root for t in chosen], np.inf, fit.beta**2 / np.diag(fit.W))
+        if not rise.min() < max(fit.S, floor) * (gain - 1):
             return chosen
         del chosen[int(rise.argmin())]
 
@@ -87,7 +88,7 @@ def _factors(term: Powers, root: Powers) -> list[Powers]:
 
 
 def least_squares(H: Array, y: Array) -> Regression:
-    return Regression.solve(None, np.column_stack([H, y]))
+    return Regression(np.eye(len(y)), H, y)
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,7 +137,5 @@ def stepwise(
     price = None if penalty is None else number(penalty, "penalty", 0)
     chosen = select(values, outputs, root, count(degree, "degree"), price, len(values) // 2)
     fit = least_squares(evaluate(chosen, values), outputs)
-    variance = fit.misfit / (len(values) - len(chosen))
-    return Selection(
-        spell(chosen, inputs.names), frozen(fit.beta), frozen(variance * fit.beta_covariance), variance**0.5
-    )
+    variance = fit.S / (len(values) - len(chosen))
+    return Selection(spell(chosen, inputs.names), frozen(fit.beta), frozen(variance * fit.W), variance**0.5)

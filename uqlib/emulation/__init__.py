@@ -1,1 +1,1 @@
-"""The Gaussian process emulator, its validation, and uncertainty analysis."""
+"""The Gaussian process emulator of chapter 1. Start with `process.py` and `likelihood.py`, which are its equations."""

@@ -1,6 +1,5 @@
-"""Several families of kernels and trends, each fitted to the runs and weighed by its evidence."""
+"""One of the default emulator's families of kernels: the posterior of its hyperparameters, its peak, and draws."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -9,169 +8,225 @@ import numpy as np
 import scipy
 
 from ..core.arrays import Array
-from ..core.gaussian import Regression, cholesky, half_log_det, solve_lower
-from ..core.kernels import Kernel, Setting, bent, fine_detail
+from ..core.gaussian import cholesky, half_log_det, solve_lower
+from ..core.kernels import Kernel
 from ..core.pairs import Pairs
-from .learning import JITTER, Runs
+from .likelihood import Likelihood
+from .process import Training
+from .robust import JITTER
+from .setting import Setting, bent, fine_detail, spacing_of
+
+
+class Normal(NamedTuple):
+    """The prior of a group of hyperparameters. Each has a part of its own, and a part that the group shares."""
+
+    mean: float
+    own_sd: float
+    shared_sd: float = 0.0
 
 
 @dataclass(frozen=True)
 class Family:
-    """A kernel, with normal priors (mean, sd) for the log variances of a linear trend and of fine detail, over σ².
+    """A kernel, with priors for the log variances of a linear trend and of fine detail, over σ².
 
-    `bend` is the prior sd of each input's bend: see `kernels.bent`.
+    `bend` is the prior sd of each input's bend: see `setting.bent`.
     """
 
     kernel: str
-    trend: tuple[float, float]
-    detail: tuple[float, float] | None = None
+    trend: Normal
+    detail: Normal | None = None
     bend: float = 0.0
 
 
-FAMILIES = (
-    Family("anova_cauchy", (-4, 3)),
-    Family("anova_gaussian", (-4, 3), (-14, 5), 1.0),
-    Family("anova_matern52", (3, 2), (-4, 3), 1.0),
-    Family("cauchy", (3, 3), (-8, 6)),
-)
-PLAINER = (Family("anova_matern52", (3, 2), (-4, 3)), FAMILIES[3], Family("matern52", (4, 2)))
-FEW = 5
-"""With fewer runs an input than this, little but a trend can be learnt, and the plainer families are used."""
-
-NOISE = (-5, 4)
-"""The prior of the log nugget, if there is one to estimate. It takes the place of the fine detail."""
-
-RATES = {"anova": (-0.3, 0.8, 1.1), "radial": (-0.3, 0.7, 1.0)}
-SHARES = (-1.0, 1.5, 2.5)
-"""Priors of log 1/ℓₖ and logit wₖ: the mean, the sd of each input's own part, and that of a part that all share."""
-
-TEMPERATURE = 0.5
-"""Weights go as the evidence to the power 1/T, where T is this times the number of inputs, and at least 1.
-
-No family is the truth, so Bayes' rule would trust one too much, and the more so the more it has to adjust.
-"""
+# These priors were set by trial on the benchmark's tuning functions. Each allows a factor of ten or more either way.
+LOG_RATE = {"anova": Normal(-0.3, 0.8, 1.1), "radial": Normal(-0.3, 0.7, 1.0)}
+LOGIT_SHARE = Normal(-1.0, 1.5, 2.5)
+LOG_NUGGET = Normal(-5, 4)
 
 LIMIT = 12
 """No hyperparameter lies further than this above its prior's mean, as the arithmetic would fail."""
 
+BEND_STEP = 1e-5
+"""For a central difference. The error is then about 10⁻¹⁰, from rounding and curvature alike."""
 
-class Peak(NamedTuple):
+NEWTON_STEPS = 60
+LONGEST_STEP = 2.0
+"""A step changes no hyperparameter's logarithm by more than this, as the curvature is known only nearby."""
+
+CLOSE_ENOUGH = 0.2
+"""The climb ends within this squared distance of the peak, in posterior sds. The chain does the rest."""
+
+STALLED_AFTER = 5
+STALLED_GAIN = 0.02
+"""It also ends if so many steps have raised the log density by less than this for each hyperparameter."""
+
+ACCEPTANCE = 0.3
+"""The share of its moves that the chain's stride is tuned to accept, which is near the best for a random walk."""
+
+DISCARDED = 2
+"""So many draws' worth of steps let the chain leave the peak, where it starts."""
+
+
+class Expansion(NamedTuple):
+    """The log density near a point z, to second order."""
+
     z: Array
     height: float
     slope: Array
     root: Array  # lower triangular, of the curvature
 
 
+class Values(NamedTuple):
+    """A family's hyperparameters."""
+
+    log_rate: Array  # log 1/ℓ, (p,)
+    shares: Array | None  # (p,)
+    bends: Array | None  # (p,)
+    variances: Array  # of the trend, the nugget or the fine detail, in the order of `Candidate.extras`
+
+
 class Candidate:
     """The posterior of one family's hyperparameters, in coordinates z in which their prior is standard normal.
 
-    `trend` says whether to add a linear trend to the runs' basis, and `noisy` whether they have a nugget.
+    With `trend`, a linear trend is added to the runs' basis. If they are `noisy`, a nugget replaces the fine detail.
     """
 
-    def __init__(self, family: Family, runs: Runs, pairs: Pairs, trend: bool, noisy: bool) -> None:
-        self.family, self.runs, self.pairs, self.kernel = family, runs, pairs, Kernel(family.kernel)
-        (n, p), U = runs.U.shape, runs.U
-        self.p, self.shared, self.bending = p, p * (self.kernel.form == "anova"), p * (family.bend > 0)
-        # Each further variance multiplies a fixed matrix.
-        further: dict[str, tuple[tuple[float, float], Array]] = {}
-        if trend:
-            further["trend"] = (family.trend[0] + np.log(12 / p), family.trend[1]), U @ U.T
+    def __init__(self, family: Family, data: Training, pairs: Pairs, trend: bool, noisy: bool) -> None:
+        self.family = family
+        self.data = data
+        self.pairs = pairs
+        self.kernel = Kernel(family.kernel)
+        n, p = data.X.shape
+        self.p = p
+        self.share_count = p if self.kernel.form == "anova" else 0
+        self.bend_count = p if family.bend > 0 else 0
+
+        # Beside the kernel, A holds some fixed matrices, each times a variance of its own.
+        extras: dict[str, tuple[Normal, Array]] = {}
+        if trend:  # each of the p inputs has a variance of 1/12, so this is the prior of the whole trend's variance
+            per_slope = family.trend._replace(mean=family.trend.mean + np.log(12 / p))
+            extras["trend"] = per_slope, data.X @ data.X.T
         if noisy:
-            further["nugget"] = NOISE, np.eye(n)
+            extras["nugget"] = LOG_NUGGET, np.eye(n)
         elif family.detail:
-            further["detail"] = family.detail, fine_detail(U, U)
-        self.further = list(further)
-        self.off_diagonal = np.reshape([pairs.of(M) for _, M in further.values()], (-1, n * (n - 1) // 2))
-        self.diagonal = np.reshape([M.diagonal() for _, M in further.values()], (-1, n))
+            extras["detail"] = family.detail, fine_detail(data.X, data.X, spacing_of(data.X))
+        self.extras = list(extras)
+        self.off_diagonal = np.reshape([pairs.of(M) for _, M in extras.values()], (-1, n * (n - 1) // 2))
+        self.diagonal = np.reshape([M.diagonal() for _, M in extras.values()], (-1, n))
 
-        groups = [(p, *RATES[self.kernel.form]), (self.shared, *SHARES), (self.bending, 0, family.bend, 0)]
-        groups += [(1, *prior, 0) for prior, _ in further.values()]
-        self.mean = np.concatenate([np.full(size, float(mean)) for size, mean, _, _ in groups])
-        self.mean[:p] -= np.log(p) / 2 * (self.kernel.form == "radial")
-        blocks = [own**2 * np.eye(size) + common**2 for size, _, own, common in groups if size]
-        self.root = cholesky(scipy.linalg.block_diag(*blocks))
+        log_rate = LOG_RATE[self.kernel.form]
+        if self.kernel.form == "radial":  # its distance is a sum over the inputs, so each rate is smaller by √p
+            log_rate = log_rate._replace(mean=log_rate.mean - np.log(p) / 2)
+        groups = [(p, log_rate), (self.share_count, LOGIT_SHARE), (self.bend_count, Normal(0, family.bend))]
+        groups += [(1, prior) for prior, _ in extras.values()]
+        covariances = [prior.own_sd**2 * np.eye(size) + prior.shared_sd**2 for size, prior in groups if size]
+        self.mean = np.concatenate([np.full(size, float(prior.mean)) for size, prior in groups])
+        self.root = cholesky(scipy.linalg.block_diag(*covariances))
 
-    def _unpack(self, z: Array) -> tuple[Array, Array | None, Array | None, Array]:
-        """log 1/ℓ, the shares and the bends if the family has them, and the further variances."""
-        v, a, b = (
-            self.mean + np.minimum(self.root @ z, LIMIT),
-            self.p + self.shared,
-            self.p + self.shared + self.bending,
-        )
-        shares = scipy.special.expit(v[self.p : a]) if self.shared else None
-        return v[: self.p], shares, v[a:b] if self.bending else None, np.exp(v[b:])
+    def _values(self, z: Array) -> Values:
+        v = self.mean + np.minimum(self.root @ z, LIMIT)
+        first_bend = self.p + self.share_count
+        first_variance = first_bend + self.bend_count
+        shares = scipy.special.expit(v[self.p : first_bend]) if self.share_count else None
+        bends = v[first_bend:first_variance] if self.bend_count else None
+        return Values(v[: self.p], shares, bends, np.exp(v[first_variance:]))
 
-    def _pairs(self, bends: Array | None) -> Pairs:
-        return self.pairs if bends is None else self.pairs.moved(bent(self.runs.U, bends))
+    def setting(self, z: Array) -> Setting:
+        values = self._values(z)
+        variances = dict(zip(self.extras, values.variances, strict=True))
+        return Setting(self.kernel, np.exp(values.log_rate), values.shares, bends=values.bends, **variances)
 
-    def setting(self, z: Array, widening: float = 1.0) -> Setting:
-        log_rate, shares, bends, variances = self._unpack(z)
-        further = dict(zip(self.further, variances, strict=True))
-        return Setting(self.kernel, np.exp(log_rate), shares, bends=bends, widening=widening, **further)
+    def _bent_pairs(self, bends: Array | None) -> Pairs:
+        return self.pairs if bends is None else self.pairs.moved(bent(self.data.X, bends))
 
-    def _regression(self, c: Array, variances: Array) -> Regression:
+    def _likelihood(self, c: Array, variances: Array) -> Likelihood:
         A = self.pairs.matrix(c + variances @ self.off_diagonal, 1 + JITTER + variances @ self.diagonal)
-        return Regression.solve(cholesky(A, overwrite=True), self.runs.Hy)
+        return Likelihood(A, self.data)
 
     def __call__(self, z: Array) -> float:
-        log_rate, shares, bends, variances = self._unpack(z)
+        """The log density, up to a constant."""
+        values = self._values(z)
+        c = self._bent_pairs(values.bends).correlation(self.kernel, values.log_rate, values.shares)
         try:
-            regression = self._regression(self._pairs(bends).correlation(self.kernel, log_rate, shares), variances)
+            return self._likelihood(c, values.variances).value - float(z @ z) / 2
         except np.linalg.LinAlgError:
             return -np.inf
-        return self.runs.log_likelihood(regression) - float(z @ z) / 2
 
-    def expand(self, z: Array) -> Peak:
-        """The log density, its gradient, and the likelihood's average information as its curvature.
-
-        With bⱼ = ∂ⱼA α and tⱼ = αᵀbⱼ, the gradient is (ν tⱼ/S − tr P ∂ⱼA)/2 and the information is
-        ν (bⱼᵀP bₖ − tⱼtₖ/S)/2S, which needs no product of matrices.
-        """
-        log_rate, shares, bends, variances = self._unpack(z)
-        pairs = self._pairs(bends)
-        c, D = pairs.derivatives(self.kernel, log_rate, shares, self.bending + len(variances))
-        if bends is not None:  # a bend stretches each gap as a change of 1/ℓ does, but by its own amount
-            motion = (bent(self.runs.U, bends + 1e-5) - bent(self.runs.U, bends - 1e-5)) / 2e-5
-            stretch = pairs.differences(motion)
+    def _derivatives(self, values: Values) -> tuple[Array, Array, Array]:
+        """The kernel for each pair; and for each hyperparameter, A's slope at each pair and on the diagonal."""
+        pairs = self._bent_pairs(values.bends)
+        spare_rows = self.bend_count + len(values.variances)
+        c, at_pairs = pairs.derivatives(self.kernel, values.log_rate, values.shares, spare_rows)
+        first_bend = self.p + self.share_count
+        first_variance = first_bend + self.bend_count
+        if values.bends is not None:  # a bend stretches each gap as a change of 1/ℓ does, but by its own amount
+            more = bent(self.data.X, values.bends + BEND_STEP)
+            less = bent(self.data.X, values.bends - BEND_STEP)
+            stretch = pairs.differences((more - less) / (2 * BEND_STEP))
             np.divide(stretch, pairs.signed, out=stretch, where=pairs.signed != 0)
-            np.multiply(D[: self.p], stretch, out=D[self.p + self.shared : len(D) - len(variances)])
-        D[len(D) - len(variances) :] = variances[:, None] * self.off_diagonal
-        diagonal = np.vstack(
-            [np.zeros((len(D) - len(variances), len(self.runs.U))), variances[:, None] * self.diagonal]
-        )
-        regression = self._regression(c, variances)
-        alpha, P, S, dof = regression.weights, regression.precision(), regression.misfit, self.runs.dof
-        B = self.root.T @ (self.pairs.times(D, alpha) + diagonal * alpha)
-        traces, t = self.root.T @ (2 * D @ self.pairs.of(P.T) + diagonal @ P.diagonal()), B @ alpha
-        information = dof / (2 * S) * (B @ scipy.linalg.blas.dsymm(1.0, P, B.T, lower=True) - np.outer(t, t) / S)
-        height = self.runs.log_likelihood(regression) - float(z @ z) / 2
-        return Peak(z, height, (dof * t / S - traces) / 2 - z, cholesky(information + np.eye(len(z))))
+            np.multiply(at_pairs[: self.p], stretch, out=at_pairs[first_bend:first_variance])
+        at_pairs[first_variance:] = values.variances[:, None] * self.off_diagonal
+        on_diagonal = np.zeros((len(at_pairs), len(self.data.y)))
+        on_diagonal[first_variance:] = values.variances[:, None] * self.diagonal
+        return c, at_pairs, on_diagonal
 
-    def climb(self, start: Array | None = None) -> "Candidate":
+    def expand(self, z: Array) -> Expansion:
+        values = self._values(z)
+        c, at_pairs, on_diagonal = self._derivatives(values)
+
+        # Multiplying by the prior's root turns slopes in the hyperparameters into slopes in z.
+        def traces(P: Array) -> Array:
+            return self.root.T @ (2 * at_pairs @ self.pairs.of(P.T) + on_diagonal @ P.diagonal())
+
+        def products(alpha: Array) -> Array:
+            return self.root.T @ (self.pairs.times(at_pairs, alpha) + on_diagonal * alpha)
+
+        likelihood = self._likelihood(c, values.variances)
+        gradient, curvature = likelihood.newton(traces, products)
+        height = likelihood.value - float(z @ z) / 2
+        return Expansion(z, height, gradient - z, cholesky(curvature + np.eye(len(z))))
+
+    def climb(self, start: Array) -> "Climbed":
         """Newton's method, which takes a fifth of the steps that one with gradients alone would."""
-        peak, reach = self.expand(0 * self.mean if start is None else start), 2.0
-        heights = [-np.inf] * 5
-        for _ in range(60):
-            white = solve_lower(peak.root, peak.slope)
-            if white @ white < 0.2 or peak.height - heights[-5] < 0.02 * len(white):
+        here = self.expand(start)
+        reach = LONGEST_STEP
+        heights = [-np.inf] * STALLED_AFTER
+        for _ in range(NEWTON_STEPS):
+            white = solve_lower(here.root, here.slope)
+            stalled = here.height - heights[-STALLED_AFTER] < STALLED_GAIN * len(white)
+            if white @ white < CLOSE_ENOUGH or stalled:
                 break
-            heights.append(peak.height)
-            step = solve_lower(peak.root, white, transposed=True)
-            length = min(longest := np.abs(self.root @ step).max(), reach)
+            heights.append(here.height)
+            step = solve_lower(here.root, white, transposed=True)
+            wanted = np.abs(self.root @ step).max()
+            length = min(wanted, reach)
             try:
-                trial = self.expand(peak.z + step * length / longest)
+                trial = self.expand(here.z + step * length / wanted)
             except np.linalg.LinAlgError:
-                trial = peak
-            peak, reach = (trial, min(2 * reach, 2)) if trial.height > peak.height else (peak, length / 4)
-        self.peak = peak
-        return self
+                trial = here
+            if trial.height > here.height:
+                here = trial
+                reach = min(2 * reach, LONGEST_STEP)
+            else:
+                reach = length / 4
+        return Climbed(self, here)
 
-    def start_like(self, other: "Candidate") -> Array:
+    def start_like(self, other: "Climbed") -> Array:
         """The prior's mean, or the other's length scales and shares if those are better."""
-        z, size = 0 * self.mean, self.p + self.shared
-        if self.kernel.form == other.kernel.form:
-            z[:size] = other.peak.z[:size]
-        return max(0 * z, z, key=self)
+        origin = np.zeros(len(self.mean))
+        borrowed = origin.copy()
+        if self.kernel.form == other.candidate.kernel.form:
+            size = self.p + self.share_count
+            borrowed[:size] = other.peak.z[:size]
+        return max(origin, borrowed, key=self)
+
+
+@dataclass(frozen=True, eq=False)
+class Climbed:
+    """A candidate with its peak, and so with a normal approximation to its posterior."""
+
+    candidate: Candidate
+    peak: Expansion
 
     @property
     def evidence(self) -> float:
@@ -179,56 +234,31 @@ class Candidate:
         return self.peak.height - half_log_det(self.peak.root)
 
     @cached_property
-    def widening(self) -> float:
-        """ν/(ν − d), at most 3, where d is the number of hyperparameters that the runs determine.
+    def determined(self) -> float:
+        """How many hyperparameters the runs determine: the sum of the shares by which their variances have fallen."""
+        size = len(self.peak.z)
+        return float(size - np.sum(solve_lower(self.peak.root, np.eye(size)) ** 2))
 
-        This is the usual correction of a variance for fitted parameters. A posterior under the true model would need
-        none, but simulators are less uniform than any of these families, and without it intervals are too narrow.
-        """
-        determined = len(self.mean) - np.sum(solve_lower(self.peak.root, np.eye(len(self.mean))) ** 2)
-        return float(1 / max(1 - determined / self.runs.dof, 1 / 3))
-
-    def sample(self, draws: int, spacing: int, rng: np.random.Generator) -> list[Setting]:
-        """Spaced states of a Crank–Nicolson chain, whose proposals leave the normal approximation as it is.
+    def sample(self, draws: int, gap: int, rng: np.random.Generator) -> list[Setting]:
+        """States of a Crank–Nicolson chain, `gap` steps apart. Its proposals leave the normal approximation as it is.
 
         So it needs few steps where that is good, and it is exact where it is not. The stride adapts ever more slowly.
         """
-        spread = solve_lower(self.peak.root, np.eye(len(self.mean)), transposed=True)
-        u, excess, stride, kept = 0 * self.mean, self.peak.height, min(0.8, 3 / np.sqrt(len(self.mean))), []
-        for step in range(1, (draws + 2) * spacing + 1):
-            trial = np.sqrt(1 - stride**2) * u + stride * rng.standard_normal(len(u))
-            trial_excess = self(self.peak.z + spread @ trial) + trial @ trial / 2
-            if accepted := np.log(rng.random()) < trial_excess - excess:
-                u, excess = trial, trial_excess
-            stride = min(stride * np.exp((accepted - 0.3) / np.sqrt(step + 4)), 1.0)
-            if step % spacing == 0 and step > 2 * spacing:
-                kept.append(self.setting(self.peak.z + spread @ u, self.widening))
+        size = len(self.peak.z)
+        spread = solve_lower(self.peak.root, np.eye(size), transposed=True)
+        u = np.zeros(size)  # z = peak + spread · u, so u is standard normal under the approximation
+        excess = self.peak.height  # the log density, less that of the approximation
+        stride = min(0.8, 3 / np.sqrt(size))
+        kept = []
+        for step in range(1, (DISCARDED + draws) * gap + 1):
+            trial = np.sqrt(1 - stride**2) * u + stride * rng.standard_normal(size)
+            trial_excess = self.candidate(self.peak.z + spread @ trial) + trial @ trial / 2
+            accepted = np.log(rng.random()) < trial_excess - excess
+            if accepted:
+                u = trial
+                excess = trial_excess
+            surprise = 1 - ACCEPTANCE if accepted else -ACCEPTANCE
+            stride = min(stride * np.exp(surprise / np.sqrt(step + 4)), 1.0)
+            if step % gap == 0 and step > DISCARDED * gap:
+                kept.append(self.candidate.setting(self.peak.z + spread @ u))
         return kept
-
-
-def climbed(runs: Runs, trend: bool, noisy: bool, families: Sequence[Family] = ()) -> list[Candidate]:
-    pairs, (n, p) = Pairs(runs.U, Kernel()), runs.U.shape
-    families = families or (FAMILIES if n >= FEW * p else PLAINER)
-    first, *others = (Candidate(family, runs, pairs, trend, noisy) for family in families)
-    return [first.climb(), *(other.climb(other.start_like(first)) for other in others)]
-
-
-def best_on_many(runs: Runs, trend: bool, noisy: bool, pilots: Sequence[Candidate]) -> Candidate:
-    """Of `pilots` that were fitted to a subset of the runs, carry on with the one that suits all of them best."""
-    pairs = Pairs(runs.U, Kernel())
-    starts = {Candidate(c.family, runs, pairs, trend, noisy): c.peak.z for c in pilots}
-    best = max(starts, key=lambda candidate: candidate(starts[candidate]))
-    return best.climb(starts[best])
-
-
-def averaged(candidates: Sequence[Candidate], draws: int, rng: np.random.Generator) -> list[Setting]:
-    """Posterior draws from each candidate, in proportion to its weight."""
-    temperature = max(TEMPERATURE * candidates[0].p, 1)
-    weights = scipy.special.softmax([candidate.evidence / temperature for candidate in candidates])
-    counts = np.diff(np.round(draws * np.cumsum(np.append(0, weights))).astype(int))
-    return [
-        setting
-        for candidate, count, stream in zip(candidates, counts, rng.spawn(len(candidates)), strict=True)
-        if count
-        for setting in candidate.sample(count, min(3 + len(candidate.mean) // 2, 16), stream)
-    ]

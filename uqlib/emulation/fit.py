@@ -1,36 +1,38 @@
-"""A fitted emulator: predictions, draws, diagnostics and its saved form."""
+"""A fitted emulator of one output, as a user meets it: predictions, draws, checks and estimates."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from ..core import storage
-from ..core.arrays import Array, Seed, frozen
-from ..core.kernels import KERNELS, Kernel, Setting, spacing_of
+from ..core.arrays import Array, Mask, Seed
+from ..core.gaussian import total_covariance
 from ..core.memory import require_memory
-from ..core.parallel import one_thread
-from ..core.summary import Summarised
-from ..core.transforms import IDENTITY, TRANSFORMS, Transform
-from ..gate.axes import Axis
-from ..gate.checks import as_vector, choice, count
-from ..gate.inputs import Inputs, shared_rows
-from ..gate.labels import aligned, axis_of
-from ..gate.screening import screened
-from ..results.prediction import Prediction, mixture
+from ..core.saved import Contents, Functions
+from ..core.transforms import IDENTITY
+from ..gate.axes import Data
+from ..gate.checks import count
+from ..gate.outputs import Layout
+from ..gate.reading import Runs, read_fresh_runs, read_points
+from ..gate.saving import axis_from_json, axis_to_json
+from ..results.distributions import Joined, Marginals
+from ..results.fits import Fit, by_folds, refuse_without_settings
+from ..results.prediction import Prediction
 from ..results.validation import HeldOut, Validation
-from .bases import Basis, BasisSpec
-from .process import ConjugatePrior, Process, runs_for
-from .sections import Section
+from .learning import learn
+from .likelihood import log_likelihood
+from .recipe import Recipe, recipe_from_json, recipe_to_json
+from .saving import restore_surrogate, surrogate_contents
+from .surrogate import Surrogate
 
 if TYPE_CHECKING:
     import pandas as pd
 
 JOINT_AT_MOST = 15_000
-COLUMNS = ("metrics", "shares", "nuggets", "details", "trends", "bends", "widenings")
+"""A joint covariance of more points than this would take minutes to factor."""
+
+REFERENCE_DRAWS = 4000
+"""So many draws place the ends of the Mahalanobis distance's 95% interval, with 100 beyond each."""
 
 METHODS = {
     "fixed": "fixed",
@@ -40,22 +42,7 @@ METHODS = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class Hyperparameters:
-    """K equally likely settings of the correlation function, and how they were found."""
-
-    method: str
-    settings: Sequence[Setting]
-    jitter: float
-
-
-def require_room(n: int, settings: int) -> None:
-    """Each setting of the length scales keeps a factor of the runs' correlation matrix."""
-    remedy = "Use a subset of the runs" + (", or fewer draws." if settings > 1 else ".")
-    require_memory((settings + 2) * n**2, f"An emulator of {n} runs", remedy)
-
-
-class EmulatorFit(Summarised):
+class EmulatorFit(Fit):
     """An emulator conditioned on n runs in p inputs. It is made by `Emulator.fit`, and cannot be changed.
 
     It holds K settings of the kernel, its length scales and the nugget: many if they are averaged over, otherwise one.
@@ -75,7 +62,20 @@ class EmulatorFit(Summarised):
         The scale on which y is modelled, if not its own.
     notes : tuple of str
         Anything unusual about the runs.
+
+    Examples
+    --------
+    >>> import uqlib as uq
+    >>> X = uq.latin_hypercube(20, uq.simulators.branin.ranges, rng=1)
+    >>> fit = uq.Emulator(kernel="gaussian", estimate="mode").fit(X, uq.simulators.branin(X))
+    >>> fit.predict(X[:3]).mean.shape, fit.sample(X[:3], draws=50, rng=1).shape
+    ((3,), (50, 3))
+    >>> print(fit.cross_validate().rmse < fit.y.std())
+    True
     """
+
+    _kind = "emulator"
+    _takes = ("basis",)
 
     X: Array
     y: Array
@@ -84,162 +84,91 @@ class EmulatorFit(Summarised):
     jitter: float
     notes: tuple[str, ...]
     transform: str | None
-    inputs: Inputs
-    _transform: Transform
-    _basis: Basis
-    _prior: ConjugatePrior | None
-    _found: Hyperparameters
-    _processes: tuple[Process, ...]
+    model: Surrogate  # the same emulator on plain arrays, for the rest of the library
+    _recipe: Recipe | None
 
-    def __init__(
-        self,
-        inputs: Inputs,
-        X: Array,
-        y: Array,
-        basis: Basis,
-        transform: Transform,
-        prior: ConjugatePrior | None,
-        found: Hyperparameters,
-        notes: tuple[str, ...],
-    ) -> None:
-        require_room(len(X), len(found.settings))
-        prior = prior and prior.over(basis.names)
-        runs = runs_for(inputs.standardise(X), basis(X), transform(y), basis, prior)
-        spacing = spacing_of(runs.U) if any(setting.detail for setting in found.settings) else None
-        with one_thread():
-            processes = tuple(Process(runs, setting, found.jitter, spacing) for setting in found.settings)
-        vars(self).update(X=frozen(X), y=frozen(y), names=inputs.names, dof=processes[0].runs.dof, notes=notes)
-        vars(self).update(_transform=transform, transform=None if transform is IDENTITY else transform.name)
-        vars(self).update(inputs=inputs, _basis=basis, _prior=prior, _found=found, _processes=processes)
-        vars(self).update(jitter=max(process.jitter for process in processes))
+    def __init__(self, runs: Runs, model: Surrogate, recipe: Recipe | None) -> None:
+        self._keep(runs=runs, model=model, _recipe=recipe)
+        self._keep(X=runs.X, y=runs.y, names=runs.inputs.names, notes=runs.notes, dof=model.dof, jitter=model.jitter)
+        self._keep(transform=None if model.transform is IDENTITY else model.transform.name)
 
-    def __setattr__(self, name: str, value: Any = None) -> NoReturn:
-        raise AttributeError("A fit cannot be changed; make a new Emulator and fit again.")
-
-    __delattr__ = __setattr__
-
-    def _features(self, X: Array) -> tuple[Array, Array]:
-        return self.inputs.standardise(X), self._basis(X)
-
-    def _read_jointly(self, X: Any) -> Array:
-        points = self.inputs.read(X, "X")
-        job, remedy = f"The joint covariance of the {len(points)} points in X", "Use fewer points, or use predict."
-        require_memory(4 * len(points) ** 2, job, remedy, at_most=32 * JOINT_AT_MOST**2)
-        return points
-
-    def predict(self, X: Any, *, include_nugget: bool = True) -> Prediction:
+    def predict(self, X: Data, *, include_nugget: bool = True) -> Prediction:
         """The distribution of the output at each of m points, given as (m, p) or by column name.
 
         With a nugget, it describes a new run; ``include_nugget=False`` gives the smooth function beneath.
         """
-        X = self.inputs.table(X, "X")
-        return self.at(self.inputs.read(X, "X"), include_nugget, axis_of(X, "X"))
+        points, rows = read_points(self.inputs, X)
+        marginals = self.model.marginals(points, include_nugget)
+        return Prediction(marginals, rows, self.runs.layout.units)
 
-    def at(self, points: Array, include_nugget: bool = True, labels: Axis | None = None) -> Prediction:
-        # `predict`, at points that have been read.
-        def parts(rows: slice) -> tuple[Array, Array]:
-            U, H = self._features(points[rows])
-            with one_thread():
-                both = np.array([process.marginals(U, H, include_nugget) for process in self._processes])
-            return both[:, 0], both[:, 1]
-
-        return Prediction(parts, len(points), self.dof, len(self._processes), labels, self._transform)
-
-    def covariance(self, X: Any, *, include_nugget: bool = True) -> Array:
+    def covariance(self, X: Data, *, include_nugget: bool = True) -> Array:
         """The joint posterior covariance of the output at m points, shape (m, m)."""
-        return self._covariance(self._read_jointly(X), include_nugget)
+        points, _ = read_points(self.inputs, X)
+        _require_joint_room(len(points))
+        return self.model.covariance(points, include_nugget)
 
-    def section(self, own: Array, shared: Any, variance: float | None, settings: int) -> Section:
-        # Over at most so many of the settings, evenly spaced so that each kernel keeps its share.
-        size, total = min(settings, len(self._processes)), len(self._processes)
-        some = [self._processes[(2 * k + 1) * total // (2 * size)] for k in range(size)]
-        return Section(self.inputs, self._basis, self._transform, some, own, np.asarray(shared), variance)
-
-    def _covariance(self, points: Array, include_nugget: bool) -> Array:
-        U, H = self._features(points)
-        means, within = [], np.zeros((len(U), len(U)))
-        with one_thread():
-            for process in self._processes:
-                mean, c_star = process.joint(U, H, include_nugget)
-                mean, covariance = self._transform.joint_moments(mean, process.variance * c_star)
-                means.append(mean)
-                within += covariance
-        spread = means - np.mean(means, axis=0)
-        return (within + spread.T @ spread) / len(means)
-
-    def sample(self, X: Any, draws: int = 100, *, include_nugget: bool = True, rng: Seed = None) -> Array:
+    def sample(self, X: Data, draws: int = 100, *, include_nugget: bool = True, rng: Seed = None) -> Array:
         """Joint draws of the output at m points, shape (draws, m). Each row is one possible simulator."""
-        return self.draws_at(self._read_jointly(X), count(draws, "draws"), include_nugget, np.random.default_rng(rng))
-
-    def draws_at(self, points: Array, draws: int, include_nugget: bool, rng: np.random.Generator) -> Array:
-        # `sample`, at points that have been read.
-        U, H = self._features(points)
-        result = np.empty((draws, len(U)))
-        with one_thread():
-            for process, rows in self._shares(draws, rng):
-                result[rows] = process.sample(U, H, len(rows), include_nugget, rng)
-        return self._transform.back(result)
-
-    def _shares(self, draws: int, rng: np.random.Generator) -> Iterator[tuple[Process, Any]]:
-        """Deal the draws out to the settings, evenly and at random."""
-        owner = rng.permutation(np.resize(rng.permutation(len(self._processes)), draws))
-        return ((self._processes[k], np.flatnonzero(owner == k)) for k in np.unique(owner))
-
-    def simulators(self, draws: int, rng: np.random.Generator) -> Iterator[tuple[int, Callable[[Array, Array], Array]]]:
-        # For each draw, a function that draws one simulator at some anchors and interpolates it to many points.
-        def through(process: Process, anchors: Array, points: Array) -> Array:
-            return self._transform.back(process.sample_through(self._features(anchors), self._features(points), 1, rng))
-
-        return ((row, partial(through, process)) for process, rows in self._shares(draws, rng) for row in rows)
+        points, _ = read_points(self.inputs, X)
+        _require_joint_room(len(points))
+        return self.model.draws(points, count(draws, "draws"), np.random.default_rng(rng), include_nugget)
 
     def leave_one_out(self) -> Validation:
         """Predict each run from the others, in closed form.
 
         β and σ² are refitted each time, but the length scales are not. If they were estimated from few
-        runs, the result flatters the emulator; `validate` on fresh runs does not.
+        runs, the result flatters the emulator; `cross_validate`, and `validate` on fresh runs, do not.
         """
-        if self._processes[0].runs.prior_rows is None:
-            leverage = np.sum(np.linalg.qr(self._basis(self.X))[0] ** 2, axis=1)
-            if leverage.max() > 1 - 1e-10:
-                raise ValueError(
-                    f"Run {leverage.argmax()} alone determines a coefficient, so it cannot be left out. "
-                    "Use a smaller basis, or validate on fresh runs."
-                )
-        both = np.array([process.left_out for process in self._processes])
-        return Validation(self.y, mixture(both[:, 0], both[:, 1], self.dof - 1, self._transform))
+        run = self.model.indispensable_run()
+        if run is not None:
+            raise ValueError(
+                f"Run {run} alone determines a coefficient, so it cannot be left out. "
+                "Use a smaller basis, or validate on fresh runs."
+            )
+        return self._against_own_runs(self.model.left_out())
 
-    def validate(self, X: Any, y: Any, *, rng: Seed = 0) -> HeldOut:
+    def cross_validate(self, folds: int = 5, *, rng: Seed = 0, n_jobs: int | None = None) -> Validation:
+        """Predict each of `folds` random groups of runs from a new fit to the rest, length scales and all."""
+        recipe = self._recipe or refuse_without_settings()
+
+        def predict(held: Mask) -> Marginals:
+            rest = self.runs.take(~held)
+            learnt = learn(recipe, rest.inputs, rest.X, rest.y, np.random.default_rng(0))
+            return learnt.surrogate.marginals(self.X[held])
+
+        pieces, places = by_folds(self.X, predict, folds, rng, n_jobs)
+        return self._against_own_runs(Joined(pieces, places))
+
+    def _against_own_runs(self, marginals: Marginals) -> Validation:
+        return Validation(self.y, Prediction(marginals, self.runs.rows, self.runs.layout.units))
+
+    def validate(self, X: Data, y: Data, *, rng: Seed = 0) -> HeldOut:
         """Compare predictions with m runs that the emulator has not seen.
 
         `rng` matters only when length scales are averaged over or y is transformed, as the distribution of the
         Mahalanobis distance must then be simulated.
         """
-        rows = shared_rows(X=self.inputs.table(X, "X"), y=y)
-        X, y = self.inputs.table(X, "X", rows), aligned(y, "y", rows)
-        points = self._read_jointly(X)
-        if not len(points):
-            raise ValueError("X has no rows; give at least one run to validate on.")
-        observed = screened(as_vector(y, "y", len(points), Axis(owner="X")), "y", y, beside=self.y)
-        if not any(setting.nugget for setting in self._found.settings):
-            seen = set(map(tuple, self.X.tolist()))
-            for row, point in enumerate(map(tuple, points.tolist())):
-                if point in seen:
-                    raise ValueError(f"Row {row} of X repeats a training run or an earlier row; leave it out.")
-                seen.add(point)
-        simulated = len(self._processes) > 1 or self.transform
-        draws = self.draws_at(points, 4000, True, np.random.default_rng(rng)) if simulated else None
-        return HeldOut(observed, self.at(points, True), self._covariance(points, True), draws)
+        fresh = read_fresh_runs(self.runs, X, y)
+        _require_joint_room(len(fresh.X))
+        if not any(setting.nugget for setting in self.model.found.settings):
+            _refuse_repeats(fresh.X, self.X)
+        draws = None
+        if len(self.model.processes) > 1 or self.transform:
+            draws = self.model.draws(fresh.X, REFERENCE_DRAWS, np.random.default_rng(rng))
+        prediction = Prediction(self.model.marginals(fresh.X), fresh.rows, self.runs.layout.units)
+        return HeldOut(fresh.y, prediction, self.model.covariance(fresh.X), draws)
 
     @property
     def _betas(self) -> Array:
-        return np.array([self._basis.to_user @ process.regression.beta for process in self._processes])
+        """β̂ in the user's units for each setting, (K, q)."""
+        return np.array([self.model.basis.to_user @ process.regression.beta for process in self.model.processes])
 
     @property
     def coefficient_covariance(self) -> Array:
         """The posterior covariance of β, shape (q, q). It is σ̂²W, plus the spread between settings."""
-        T, spread = self._basis.to_user, self._betas - self._betas.mean(axis=0)
-        within = sum(process.variance * process.regression.beta_covariance for process in self._processes)
-        return (T @ within @ T.T + spread.T @ spread) / len(spread)
+        to_user = self.model.basis.to_user
+        summed = sum(process.variance * process.regression.W for process in self.model.processes)
+        return total_covariance(self._betas, to_user @ summed @ to_user.T)
 
     @property
     def coefficients(self) -> "pd.DataFrame":
@@ -247,12 +176,12 @@ class EmulatorFit(Summarised):
         import pandas as pd
 
         sd = np.sqrt(np.diag(self.coefficient_covariance))
-        return pd.DataFrame({"mean": self._betas.mean(axis=0), "sd": sd}, index=list(self._basis.names))
+        return pd.DataFrame({"mean": self._betas.mean(axis=0), "sd": sd}, index=list(self.model.basis.names))
 
     @property
     def variance(self) -> float:
         """σ̂², the posterior mean of σ²."""
-        return float(np.mean([process.variance for process in self._processes]))
+        return float(np.mean([process.variance for process in self.model.processes]))
 
     @property
     def lengthscale_draws(self) -> Array:
@@ -260,7 +189,7 @@ class EmulatorFit(Summarised):
 
         An ANOVA kernel's is ℓ/√w, which is long for an input that matters little, as with any other kernel.
         """
-        rates = np.array([setting.rates for setting in self._found.settings])
+        rates = np.array([setting.rates for setting in self.model.found.settings])
         return np.divide(self.inputs.width, rates, out=np.full(rates.shape, np.inf), where=rates > 0)
 
     @property
@@ -271,94 +200,97 @@ class EmulatorFit(Summarised):
     @property
     def nugget(self) -> float:
         """The nugget as a multiple of σ². It is the posterior median, if it is averaged over."""
-        nuggets = [process.setting.nugget for process in self._processes]
-        if len(self.kernels) > 1:  # each kernel has a σ² of its own size
-            return float(np.median(np.multiply(nuggets, [each.variance for each in self._processes])) / self.variance)
-        return float(np.median(nuggets))
+        processes = self.model.processes
+        if len(self.kernels) == 1:
+            return float(np.median([process.setting.nugget for process in processes]))
+        noises = [process.setting.nugget * process.variance for process in processes]  # each kernel has its own σ²
+        return float(np.median(noises) / self.variance)
 
     @property
     def kernels(self) -> dict[str, float]:
         """Each kernel's share of the settings, the largest first."""
-        counts = Counter(setting.kernel.name for setting in self._found.settings)
-        return {name: count / counts.total() for name, count in counts.most_common()}
+        counts = Counter(setting.kernel.name for setting in self.model.found.settings)
+        return {name: times / counts.total() for name, times in counts.most_common()}
 
     @property
     def log_likelihood(self) -> float:
         """−(ν/2) log σ̂² − ½ log|A| + ½ log|W|, averaged over the settings, with any transform's Jacobian."""
-        each = [process.runs.log_likelihood(process.regression) for process in self._processes]
-        trends, slopes = [s.trend for s in self._found.settings if s.trend], len(self._basis.names) - 1
-        volume = -slopes / 2 * np.log(trends).mean() if trends else self._basis.log_volume
-        return float(np.mean(each) + volume + self._transform.log_slope(self.y).sum())
+        each = [log_likelihood(process.regression, process.data) for process in self.model.processes]
+        trends = [setting.trend for setting in self.model.found.settings if setting.trend]
+        if trends:  # the constant of the shrunk slopes' prior
+            slopes = len(self.model.basis.names) - 1
+            volume = -slopes / 2 * np.log(trends).mean()
+        else:
+            volume = self.model.basis.log_volume
+        return float(np.mean(each) + volume + self.model.transform.log_slope(self.y).sum())
 
-    def _summary(self) -> tuple[str, dict[str, str], Any]:
+    def _described_mean(self) -> str:
+        if self.model.found.settings[0].trend:
+            prior = "slopes shrunk"
+        else:
+            prior = "weak prior" if self.model.prior is None else "informative prior"
+        return f"{self.model.basis.name or 'user'} basis, q = {len(self.model.basis.names)}, {prior}"
+
+    def _described_kernel(self) -> str:
+        if len(self.kernels) > 1:
+            return ", ".join(f"{name} {share:.0%}" for name, share in self.kernels.items())
+        kernel = self.model.found.settings[0].kernel
+        return kernel.name if kernel.power == 2 else f"{kernel.name}, power {kernel.power:g}"
+
+    def _summary(self) -> tuple[str, dict[str, str], "pd.DataFrame"]:
         import pandas as pd
 
-        spec, first, kernels = self._basis.spec, self._found.settings[0], self.kernels
-        prior = "slopes shrunk" if first.trend else "weak prior" if self._prior is None else "informative prior"
-        kernel = first.kernel.name + (f", power {first.kernel.power:g}" if first.kernel.power != 2 else "")
         facts = {
-            "mean": f"{'user' if callable(spec) else spec} basis, q = {len(self._basis.names)}, {prior}",
-            "kernel": kernel if len(kernels) == 1 else ", ".join(f"{name} {w:.0%}" for name, w in kernels.items()),
-            "hyperparameters": METHODS[self._found.method],
+            "mean": self._described_mean(),
+            "kernel": self._described_kernel(),
+            "hyperparameters": METHODS[self.model.found.method],
             "process sd": f"{np.sqrt(self.variance):.3g}, on {self.dof:g} degrees of freedom",
             "nugget": f"{self.nugget:.2g}",
-        }
-        unusual = {
-            "transform": self.transform,
+            "transform": self.transform or "",
             "log inputs": ", ".join(self.inputs.logged),
             "notes": " ".join(self.notes),
         }
-        facts |= {name: fact for name, fact in unusual.items() if fact}
         columns = {"low": self.inputs.low, "high": self.inputs.high, "length scale": self.lengthscales}
-        return f"Emulator of {len(self.y)} runs", facts, pd.DataFrame(columns, index=list(self.names))
+        table = pd.DataFrame(columns, index=list(self.names))
+        return f"Emulator of {len(self.y)} runs", {name: fact for name, fact in facts.items() if fact}, table
 
-    def save(self, path: storage.FilePath) -> None:
-        """Write the fit to `path`, for `uqlib.load`. A basis function is not saved: pass it to `load`."""
-        storage.write(path, "emulator", *self.contents())
-
-    def contents(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        # The header and the arrays that `restore` reads.
-        spec, prior, found = self._basis.spec, self._prior, self._found
+    def _contents(self) -> Contents:
+        contents = surrogate_contents(self.model)
         header = {
-            "names": self.names,
-            "labelled": self.inputs.labelled,
-            "log_inputs": self.inputs.logged,
-            "transform": self.transform,
-            "basis": None if callable(spec) else spec,
-            "kernels": [setting.kernel.name for setting in found.settings],
-            "power": found.settings[0].kernel.power,
-            "method": found.method,
-            "jitter": found.jitter,
-            "prior": None if prior is None else {"a": prior.a, "r": prior.r},
             "notes": self.notes,
+            "rows": axis_to_json(self.runs.rows),
+            "units": self.runs.layout.units,
+            "recipe": None if self._recipe is None else recipe_to_json(self._recipe),
         }
-        ones = np.ones(len(self.names))
-        rows = [
-            (s.metric, _or(s.shares, ones), s.nugget, s.detail, s.trend or 0, _or(s.bends, 0 * ones), s.widening)
-            for s in found.settings
-        ]
-        arrays = {"X": self.X, "y": self.y} | dict(zip(COLUMNS, zip(*rows, strict=True), strict=True))
-        arrays |= {"H": self._basis(self.X)} if callable(spec) else {}
-        return header, arrays | ({} if prior is None else {"prior_mean": prior.mean, "prior_V": prior.V})
+        return Contents(contents.header | header, contents.arrays)
+
+    @classmethod
+    def _restore(cls, contents: Contents, functions: Functions) -> Self:
+        header = contents.header
+        model = restore_surrogate(contents, functions)
+        layout = Layout(units=header.get("units"))
+        rows = axis_from_json(header.get("rows"), "run", "X")
+        runs = Runs(model.inputs, model.X, model.y[:, None], layout, rows, tuple(header["notes"]))
+        recipe = None
+        if header.get("recipe"):
+            recipe = recipe_from_json(header["recipe"], model.inputs, model.basis.spec, model.prior)
+        return cls(runs, model, recipe)
 
 
-def _or(values: Array | None, otherwise: Array) -> Array:
-    return otherwise if values is None else values
+def unlabelled_fit(model: Surrogate, recipe: Recipe | None = None) -> EmulatorFit:
+    """A fit whose outputs did not come from the user, such as a principal component's scores."""
+    return EmulatorFit(Runs(model.inputs, model.X, model.y[:, None]), model, recipe)
 
 
-def restore(header: dict[str, Any], arrays: dict[str, Any], spec: BasisSpec | None) -> EmulatorFit:
-    X, count = arrays["X"], len(arrays["nuggets"])
-    if header["version"] == 1:  # it had one radial kernel, and nothing was transformed
-        header = header | {"kernels": [header["kernel"]] * count, "log_inputs": [], "transform": None}
-        arrays = dict.fromkeys(COLUMNS, np.zeros(count)) | {"widenings": np.ones(count)} | arrays
-    inputs = replace(Inputs.spanning(header["names"], X, header["labelled"]), logged=tuple(header["log_inputs"]))
-    basis = Basis.restore(header["basis"], spec, inputs, X, arrays.get("H"))
-    prior = header["prior"] and ConjugatePrior(arrays["prior_mean"], arrays["prior_V"], **header["prior"])
-    settings = []
-    for k in range(count):
-        kernel = Kernel(choice(header["kernels"][k], "The file's kernel", KERNELS), header["power"])
-        metric, shares, nugget, detail, trend, bends, widening = (arrays[name][k] for name in COLUMNS)
-        shares, bends = shares if kernel.form == "anova" else None, bends if bends.any() else None
-        settings.append(Setting(kernel, metric, shares, nugget, detail, trend or None, bends, widening))
-    found, transform = Hyperparameters(header["method"], settings, header["jitter"]), header["transform"] or "none"
-    return EmulatorFit(inputs, X, arrays["y"], basis, TRANSFORMS[transform], prior, found, tuple(header["notes"]))
+def _require_joint_room(m: int) -> None:
+    job = f"The joint covariance of the {m} points in X"
+    require_memory(4 * m**2, job, "Use fewer points, or use predict.", at_most=32 * JOINT_AT_MOST**2)
+
+
+def _refuse_repeats(points: Array, known: Array) -> None:
+    """With no nugget, a repeated point has no variance left, and so no standardised error."""
+    seen = set(map(tuple, known.tolist()))
+    for row, point in enumerate(map(tuple, points.tolist())):
+        if point in seen:
+            raise ValueError(f"Row {row} of X repeats a training run or an earlier row; leave it out.")
+        seen.add(point)

@@ -1,112 +1,33 @@
-"""A fitted emulator of a table, series or maps, with its predictions and their validation."""
+"""A fitted emulator of a table, series or maps, as a user meets it."""
 
-from typing import TYPE_CHECKING, Any, NoReturn
+from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
-from ..core import storage
-from ..core.arrays import Array, Seed, frozen
-from ..core.gaussian import t_variance
+from ..core.arrays import Array, Mask, Seed
 from ..core.memory import require_memory
-from ..core.parallel import replicate
-from ..core.summary import Summarised
-from ..core.transforms import IDENTITY, TRANSFORMS, Transform
-from ..gate.axes import Axis
-from ..gate.checks import count, number
-from ..gate.inputs import Inputs
-from ..gate.labels import axis_of
-from ..gate.outputs import Layout, screened_outputs
-from ..results.prediction import Prediction, mixture
-from ..results.validation import Validation
-from . import fit as single
-from .bases import BasisSpec
+from ..core.saved import Contents, Functions, contents_of, restored
+from ..core.transforms import IDENTITY, TRANSFORMS
+from ..gate.axes import Axis, Data, Shaped
+from ..gate.checks import count
+from ..gate.reading import Runs, read_fresh_runs, read_points
+from ..gate.saving import axis_from_json, axis_to_json, layout_from_json, layout_to_json
+from ..results.distributions import StudentMixture
+from ..results.fits import Fit, by_folds
+from ..results.prediction import MultiPrediction
+from ..results.validation import MultiValidation
 from .components import Components
+from .fit import EmulatorFit, unlabelled_fit
+from .recipe import Recipe, recipe_from_json, recipe_to_json
+from .reduction import recipe_for_scores, reduce
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from .emulator import Emulator
-
-STORED = ("centre", "patterns", "remainder", "correlation")
-
-
-class MultiPrediction:
-    """What is believed about many outputs at m points. Each result has the form that y had, with a run per point.
-
-    Attributes
-    ----------
-    mean, sd : of shape (m, ...)
-    """
-
-    def __init__(self, flat: Prediction, seen: Any, layout: Layout, rows: Axis) -> None:
-        self._flat, self._seen, self._layout, self._rows = flat, seen, layout, rows
-        self.mean, self.sd = self._shaped(flat.mean), self._shaped(flat.sd)
-
-    def _shaped(self, values: Array) -> Any:
-        table = np.full((len(values) // self._seen.sum(), len(self._seen)), np.nan)
-        table[:, self._seen] = values.reshape(-1, self._seen.sum())
-        return self._layout.shaped(table, self._rows)
-
-    def quantile(self, probability: float) -> Any:
-        """The value that each output stays below with the given probability."""
-        return self._shaped(self._flat.quantile(probability))
-
-    def interval(self, level: float = 0.95) -> tuple[Any, Any]:
-        """The ends ``(low, high)`` of each output's central interval."""
-        low, high = self._flat.interval(level)
-        return self._shaped(low), self._shaped(high)
-
-    def __len__(self) -> int:
-        return len(self.mean)
-
-    def __repr__(self) -> str:
-        return f"MultiPrediction of shape {self.mean.shape}"
+TABLES_TO_PREDICT = 10
+TABLES_TO_SAMPLE = 3
+"""About so many tables of the size of the result are in memory at once."""
 
 
-class MultiValidation(Summarised):
-    """Predictions of m runs beside their outputs. Summaries leave out the outputs that are masked or never vary.
-
-    Attributes
-    ----------
-    errors : of shape (m, ...)
-        Observed minus predicted.
-    rmse : float
-        The root mean squared error over all outputs, which makes sense if they share a unit.
-    """
-
-    def __init__(self, fit: "MultiOutputFit", observed: Array, moments: tuple[Array, Array], rows: Axis) -> None:
-        self._names, self._used = fit.outputs, ~np.isnan(observed + moments[0]) & (np.ptp(fit.Y, axis=0) > 0)
-        if not self._used.any():
-            raise ValueError("y has no value for any output that varies, so there is nothing to validate.")
-        self._check = Validation(observed[self._used], fit.distribution(*(each[self._used] for each in moments)))
-        self.errors, self.rmse = fit.layout.shaped(self._table(self._check.errors), rows), self._check.rmse
-
-    def _table(self, values: Array) -> Array:
-        table = np.full(self._used.shape, np.nan)
-        table[self._used] = values
-        return table
-
-    def coverage(self, level: float = 0.95) -> float:
-        """The share of values that lie in their central intervals."""
-        return self._check.coverage(level)
-
-    def by_output(self, level: float = 0.95) -> "pd.DataFrame":
-        """A row per output, with its ``rmse`` and ``coverage``."""
-        import pandas as pd
-
-        errors, inside = (pd.DataFrame(self._table(x)) for x in (self._check.errors, self._check.inside(level)))
-        table = pd.DataFrame({"rmse": (errors**2).mean() ** 0.5, "coverage": inside.mean()})
-        return table.set_axis(list(self._names)).dropna()
-
-    def _summary(self) -> tuple[str, dict[str, str], Any]:
-        table = self.by_output()
-        facts = {"inside 95% intervals": f"{self.coverage():.0%} of {self._used.sum()} values"}
-        if len(table) > 12:
-            return "Validation", {"RMSE": f"{self.rmse:.3g}"} | facts, None
-        return "Validation", facts, table
-
-
-class MultiOutputFit(Summarised):
+class MultiOutputFit(Fit):
     """An emulator of k outputs a run, through their principal components. It is made by `Emulator.fit`.
 
     Each output's variance is that of the components' emulators, plus that of what the components leave out.
@@ -119,145 +40,150 @@ class MultiOutputFit(Summarised):
         The names of the inputs, and of the columns of `Y`.
     components : tuple of EmulatorFit
         An emulator of each component's score.
+    reduced
+        The arrays ``centre``, ``patterns`` and ``remainder`` for the outputs that every run has, and the
+        ``correlation`` of the components' errors.
     transform : str or None
         The scale on which all outputs are modelled, if not their own.
     notes : tuple of str
+
+    Examples
+    --------
+    >>> import numpy as np, uqlib as uq
+    >>> rates, times = np.linspace(1, 2, 12), np.linspace(0.1, 1, 10)
+    >>> fit = uq.Emulator().fit(rates, np.exp(np.outer(rates, times)))
+    >>> fit.predict([1.25, 1.75]).mean.shape, fit.sample(1.25, draws=50, rng=1).shape
+    ((2, 10), (50, 1, 10))
     """
+
+    _kind = "many-output emulator"
+    _takes = ("basis",)
 
     X: Array
     Y: Array
     names: tuple[str, ...]
     outputs: tuple[str, ...]
-    components: tuple[single.EmulatorFit, ...]
+    components: tuple[EmulatorFit, ...]
+    reduced: Components
     transform: str | None
     notes: tuple[str, ...]
-    inputs: Inputs
-    layout: Layout
-    seen: Any  # (k,): whether every run has the output
-    reduced: Components  # of the outputs that are seen
-    _emulator: "Emulator"
-    _transform: Transform
+    model: Components  # the same emulator on plain arrays, for the rest of the library
+    recipe: Recipe
 
-    def __init__(
-        self, emulator: "Emulator", Y: Array, layout: Layout, reduced: Components, transform: Transform, notes: Any
-    ) -> None:
-        first = reduced.fits[0]
-        vars(self).update(X=first.X, Y=frozen(Y), names=first.names, inputs=first.inputs, notes=tuple(notes))
-        vars(self).update(outputs=layout.names, layout=layout, seen=~np.isnan(Y).any(axis=0), reduced=reduced)
-        vars(self).update(components=tuple(reduced.fits), _emulator=emulator, _transform=transform)
-        vars(self).update(transform=None if transform is IDENTITY else transform.name)
+    def __init__(self, runs: Runs, model: Components, recipe: Recipe) -> None:
+        of_scores = recipe_for_scores(recipe)
+        self._keep(runs=runs, model=model, recipe=recipe, reduced=model)
+        self._keep(X=runs.X, Y=runs.Y, names=runs.inputs.names, outputs=runs.layout.names, notes=runs.notes)
+        self._keep(components=tuple(unlabelled_fit(surrogate, of_scores) for surrogate in model.surrogates))
+        self._keep(transform=None if model.transform is IDENTITY else model.transform.name)
 
-    def __setattr__(self, name: str, value: Any = None) -> NoReturn:
-        raise AttributeError("A fit cannot be changed; make a new Emulator and fit again.")
+    def _require_room(self, points: int, tables: int) -> None:
+        job = f"{len(self.outputs)} outputs at each of {points} points"
+        require_memory(tables * points * len(self.outputs), job, "Use fewer points at a time.")
 
-    __delattr__ = __setattr__
+    def _distribution(self, mean: Array, variance: Array) -> tuple[StudentMixture, Mask]:
+        """The distribution of the entries of a table of moments that are not NaN, and which those are."""
+        known = ~np.isnan(mean)
+        return self.model.distribution(mean[known][None], variance[known][None]), known
 
-    def _points(self, X: Any, copies: int) -> tuple[Array, Axis]:
-        points = self.inputs.read(X := self.inputs.table(X, "X"), "X")
-        job = f"{len(self.outputs)} outputs at each of {len(points)} points"
-        require_memory(copies * len(points) * len(self.outputs), job, "Use fewer points at a time.")
-        return points, axis_of(X, "X")
-
-    def scores(self, points: Array) -> Array:
-        # The components' means and standard deviations, (2, r, m), at points that have been read.
-        return np.stack([(p.mean, p.sd) for p in (fit.at(points) for fit in self.components)], axis=1)
-
-    def modelled(self, points: Array) -> tuple[Array, Array]:
-        # Means and variances on the modelled scale, (m, k), at points that have been read.
-        both = np.full((2, len(points), len(self.outputs)), np.nan)
-        both[:, :, self.seen] = self.reduced.moments(*self.scores(points))
-        return both[0], both[1]
-
-    def distribution(self, mean: Array, variance: Array) -> Prediction:
-        # Student's t with those moments, flattened.
-        dof = min(fit.dof for fit in self.components)
-        return mixture(mean.reshape(1, -1), np.sqrt(variance / t_variance(dof)).reshape(1, -1), dof, self._transform)
-
-    def moments(self, X: Any) -> tuple[Array, Array]:
-        # The mean and sd of the flat outputs, each (m, k).
-        mean, variance = self._transform.moments(*self.modelled(self._points(X, 6)[0]))
-        return mean, np.sqrt(variance)
-
-    def flatten(self, values: Any, argument: str) -> Array:
-        # One run's worth of values, as (k,).
-        return self.layout.flat(values, argument)
-
-    def predict(self, X: Any) -> MultiPrediction:
+    def predict(self, X: Data) -> MultiPrediction:
         """The distribution of each output at each of m points, given as (m, p) or by column name."""
-        points, rows = self._points(X, 10)
-        flat = self.distribution(*(each[:, self.seen] for each in self.modelled(points)))
-        return MultiPrediction(flat, self.seen, self.layout, rows)
+        points, rows = read_points(self.inputs, X)
+        self._require_room(len(points), TABLES_TO_PREDICT)
+        distribution, known = self._distribution(*self.model.modelled(points))
+        return MultiPrediction(distribution, known, self.runs.layout, rows)
 
-    def sample(self, X: Any, draws: int = 100, *, rng: Seed = None) -> Any:
+    def sample(self, X: Data, draws: int = 100, *, rng: Seed = None) -> Shaped:
         """Joint draws of all outputs at m points, shape (draws, m, ...). Each is a coherent table, series or map.
 
         What the components leave out has the runs' covariance between outputs, and is independent between points.
         """
-        (points, rows), rng, reduced = (
-            self._points(X, 3 * count(draws, "draws")),
-            np.random.default_rng(rng),
-            self.reduced,
-        )
+        draws = count(draws, "draws")
+        points, rows = read_points(self.inputs, X)
+        self._require_room(len(points), TABLES_TO_SAMPLE * draws)
         require_memory(4 * len(points) ** 2, f"The joint covariance of {len(points)} points", "Use fewer points.")
-        scores = np.stack([fit.draws_at(points, draws, True, rng) for fit in self.components], axis=-1)
-        means, sds = self.scores(points).transpose(0, 2, 1)
-        scores = means + sds * (np.divide(scores - means, sds, out=0 * scores, where=sds > 0) @ reduced.root.T)
-        rest = rng.standard_normal((draws, len(points), len(reduced.remainder))) @ reduced.remainder
-        table = np.full((draws, len(points), len(self.outputs)), np.nan)
-        table[..., self.seen] = self._transform.back(reduced.centre + scores @ reduced.patterns + rest)
-        return self.layout.shaped(table, Axis("draw"), rows)
+        table = self.model.draws(points, draws, np.random.default_rng(rng))
+        return self.runs.layout.shaped(table, Axis("draw"), rows)
 
-    def validate(self, X: Any, y: Any) -> MultiValidation:
+    def validate(self, X: Data, y: Data) -> MultiValidation:
         """Compare predictions with m runs that the emulator has not seen."""
-        points, rows = self._points(X, 10)
-        observed = screened_outputs(self.layout.flat(y, "y", rows), "y", y)
-        if len(observed) != len(points):
-            raise ValueError(f"y has {len(observed)} runs, but X has {len(points)} rows; give both for each run.")
-        return MultiValidation(self, observed, self.modelled(points), rows)
-
-    def refitted(self, rows: Any) -> "MultiOutputFit":
-        # The same recipe, on some of the runs.
-        return self._emulator.fit_table(self.inputs, self.X[rows], self.Y[rows], self.layout, self._transform)
+        fresh = read_fresh_runs(self.runs, X, y)
+        self._require_room(len(fresh.X), TABLES_TO_PREDICT)
+        distribution, known = self._distribution(*self.model.modelled(fresh.X))
+        return MultiValidation(fresh, distribution, known, self.runs.varies)
 
     def cross_validate(self, folds: int = 5, *, rng: Seed = 0, n_jobs: int | None = None) -> MultiValidation:
         """Predict each of `folds` random groups of runs from a new fit to the rest, components and all."""
-        number(count(folds, "folds"), "folds", 2, len(self.X))
-        group = np.empty(len(self.X), int)
-        group[np.lexsort(self.X.T)] = np.random.default_rng(rng).permutation(len(self.X)) % folds
-        parts = replicate(lambda k, _: self.refitted(group != k).modelled(self.X[group == k]), folds, n_jobs=n_jobs)
-        both = np.empty((2, *self.Y.shape))
-        for k, part in enumerate(parts):
-            both[:, group == k] = part
-        return MultiValidation(self, self.Y, (both[0], both[1]), Axis("run"))
 
-    def _summary(self) -> tuple[str, dict[str, str], Any]:
-        constant, masked = int(np.sum(np.ptp(self.Y, axis=0) == 0)), int(np.sum(~self.seen))
+        def predict(held: Mask) -> tuple[Array, Array]:
+            return refitted(self, ~held).model.modelled(self.X[held])
+
+        mean = np.empty(self.Y.shape)
+        variance = np.empty(self.Y.shape)
+        for moments, held in zip(*by_folds(self.X, predict, folds, rng, n_jobs), strict=True):
+            mean[held], variance[held] = moments
+        distribution, known = self._distribution(mean, variance)
+        return MultiValidation(self.runs, distribution, known, self.runs.varies)
+
+    def _summary(self) -> tuple[str, dict[str, str], None]:
+        masked = np.count_nonzero(~self.runs.seen)
+        constant = np.count_nonzero(self.runs.seen & ~self.runs.varies)
         facts = {
             "inputs": ", ".join(self.inputs.terms),
             "outputs": f"{len(self.outputs)}, of which {constant} are constant and {masked} masked",
             "components": str(len(self.components)),
-            "transform": self.transform,
+            "transform": self.transform or "",
             "notes": " ".join(self.notes),
         }
         return f"Emulator of {len(self.X)} runs", {name: fact for name, fact in facts.items() if fact}, None
 
-    def save(self, path: storage.FilePath) -> None:
-        """Write the fit to `path`, for `uqlib.load`. A basis function is not saved: pass it to `load`."""
-        parts, reduced = [fit.contents() for fit in self.components], self.reduced
-        header = {"components": [part[0] for part in parts], "layout": self.layout.contents(), "notes": self.notes}
-        header |= {"transform": self._transform.name, "emulator": self._emulator.recipe(self.inputs)}
-        arrays = {f"{k}.{name}": values for k, part in enumerate(parts) for name, values in part[1].items()}
-        arrays |= {"Y": self.Y} | {name: getattr(reduced, name) for name in STORED}
-        storage.write(path, "many-output emulator", header, arrays)
+    def _contents(self) -> Contents:
+        parts = [contents_of(component) for component in self.components]
+        header = {
+            "components": [part.header for part in parts],
+            "layout": layout_to_json(self.runs.layout),
+            "rows": axis_to_json(self.runs.rows),
+            "notes": self.notes,
+            "transform": self.model.transform.name,
+            "emulator": recipe_to_json(self.recipe),
+        }
+        arrays = {
+            "Y": self.Y,
+            "centre": self.model.centre,
+            "patterns": self.model.patterns,
+            "remainder": self.model.remainder,
+            "correlation": self.model.correlation,
+        }
+        for k, part in enumerate(parts):
+            arrays |= part.under(f"{k}.")
+        return Contents(header, arrays)
+
+    @classmethod
+    def _restore(cls, contents: Contents, functions: Functions) -> Self:
+        header = contents.header
+        arrays = contents.arrays
+        parts = [contents.part(part, f"{k}.") for k, part in enumerate(header["components"])]
+        surrogates = [restored(EmulatorFit, part, functions).model for part in parts]
+        first = surrogates[0]
+        layout = layout_from_json(header["layout"])
+        rows = axis_from_json(header.get("rows"), "run", "X")
+        runs = Runs(first.inputs, first.X, arrays["Y"], layout, rows, tuple(header["notes"]))
+        model = Components(
+            surrogates,
+            arrays["centre"],
+            arrays["patterns"],
+            arrays["remainder"],
+            arrays["correlation"],
+            runs.seen,
+            TRANSFORMS[header["transform"]],
+        )
+        return cls(runs, model, recipe_from_json(header["emulator"], first.inputs, first.basis.spec, None))
 
 
-def restore(header: dict[str, Any], arrays: dict[str, Any], spec: BasisSpec | None) -> MultiOutputFit:
-    from .emulator import Emulator
+def fit_many(recipe: Recipe, runs: Runs, rng: Seed) -> MultiOutputFit:
+    return MultiOutputFit(runs, reduce(recipe, runs.inputs, runs.X, runs.Y, rng), recipe)
 
-    fits = []
-    for k, part in enumerate(header["components"]):
-        own = {name.removeprefix(f"{k}."): values for name, values in arrays.items() if name.startswith(f"{k}.")}
-        fits.append(single.restore(part | {"version": header["version"]}, own, spec))
-    reduced = Components(fits, *(arrays[name] for name in STORED))
-    emulator, layout = Emulator(**{"basis": spec} | header["emulator"]), Layout.restore(header["layout"])
-    return MultiOutputFit(emulator, arrays["Y"], layout, reduced, TRANSFORMS[header["transform"]], header["notes"])
+
+def refitted(fit: MultiOutputFit, kept: Mask) -> MultiOutputFit:
+    """The same recipe and the same transform, on some of the runs."""
+    return fit_many(replace(fit.recipe, transform=fit.model.transform.name), fit.runs.take(kept), 0)

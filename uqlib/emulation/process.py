@@ -1,152 +1,185 @@
-"""The prior on the coefficients β and the variance σ², and the Student-t process that it leads to."""
+"""A Gaussian process, conditioned on the runs of a simulator: equations 1.2 and 1.3.
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+The model is η(x) ~ GP(h(x)ᵀβ, σ² c(x, x′)). The correlation c is given here, and
+β and σ² are integrated out. There are n runs, p inputs, q terms and m new points.
+
+    X   (n, p)   the runs' inputs          x   (m, p)   the new points
+    y   (n,)     their outputs
+    H   (n, q)   the basis at the runs     h   (m, q)   the basis at the new points
+    A   (n, n)   c among the runs          t   (n, m)   c between runs and new points
+
+The chapter inverts A. That is slow and loses digits, so here A = L Lᵀ is factored
+once. Writing white_v for L⁻¹v, any product vᵀA⁻¹w is just white_vᵀ white_w.
+"""
+
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array, frozen
-from ..core.gaussian import Regression, cholesky, jittered_cholesky, solve_lower, squared_norms, t_variance
-from ..core.kernels import Setting, fine_detail
-from ..gate.axes import Axis
-from ..gate.checks import as_floats, covariance_matrix, number
-from ..gate.labels import axis_of, positions_of, square
-from .bases import Basis
-from .learning import Runs
+from ..core.arrays import Array
+from ..core.gaussian import (
+    add_to_diagonal,
+    inverse_less,
+    jittered_cholesky,
+    solve_lower,
+    squared_norms,
+    t_variance,
+    triangle_of_qr,
+)
+from .setting import Setting
 
 
 @dataclass(frozen=True, eq=False)
-class ConjugatePrior:
-    """An informative prior: β | σ² ~ N(mean, σ² V), and a/σ² ~ χ² with r degrees of freedom.
+class Training:
+    """The runs, and the prior of β and σ².
 
-    Parameters
-    ----------
-    mean : array of shape (q,)
-        The prior mean of the coefficients (Hankin's z), in the units of the inputs and the output.
-    V : array of shape (q, q)
-        Their prior covariance, divided by σ².
-    a, r : float
-        The prior is worth `r` earlier runs whose squared residuals added up to `a`.
+    The chapter's weak prior has dof = n − q, and needs neither of the last two
+    fields. The informative prior of equation 1d.1 is written as more data: rows
+    of [H y] that are already white, and a sum of squares a that is already there.
     """
 
-    mean: Any
-    V: Any
-    a: float
-    r: float
-    terms: Axis = field(init=False, repr=False)
-
-    def __post_init__(self) -> None:
-        mean, terms = as_floats(self.mean, "mean").ravel(), axis_of(self.mean, "mean", "term")
-        object.__setattr__(self, "terms", terms)
-        object.__setattr__(self, "mean", frozen(mean))
-        object.__setattr__(self, "V", frozen(covariance_matrix(square(self.V, "V", terms), "V", len(mean))))
-        object.__setattr__(self, "a", number(self.a, "a", 0))
-        object.__setattr__(self, "r", number(self.r, "r", 0))
-
-    def over(self, names: Sequence[str]) -> "ConjugatePrior":
-        """The same prior with its terms in the order of `names`, if its mean was labelled with them."""
-        k = positions_of(names, self.terms, len(self.mean))
-        return replace(self, mean=self.mean[k], V=self.V[np.ix_(k, k)])
+    X: Array
+    H: Array
+    y: Array
+    dof: float  # ν
+    prior_rows: Array | None = None
+    a: float = 0.0
 
 
-def require_runs(n: int, q: int) -> None:
-    if n < q + 3:
-        raise ValueError(
-            f"Too few runs: X has {n} distinct rows, and a basis of {q} terms needs at least {q + 3}. "
-            "Add runs, drop inputs, or use a smaller basis such as basis='constant'."
-        )
+class Regression:
+    """Generalised least squares for y ~ N(Hβ, σ²A), given the factor L of A.
 
+    W = (HᵀA⁻¹H)⁻¹
+    β̂ = W HᵀA⁻¹y
+    S = (y − Hβ̂)ᵀA⁻¹(y − Hβ̂), the misfit
+    """
 
-def runs_for(U: Array, H: Array, y: Array, basis: Basis, prior: ConjugatePrior | None) -> Runs:
-    (n, q), Hy = H.shape, np.column_stack([H, y])
-    if prior is None:
-        basis.require_full_rank(H)
-        return Runs(U, Hy, None, 0.0, n - q)
-    if len(prior.mean) != q:
-        raise ValueError(f"prior has {len(prior.mean)} coefficients; give one for each of {list(basis.names)}.")
-    if n + prior.r < 3:
-        raise ValueError(f"Too few runs: the {n} rows of X and the prior's r must add up to at least 3.")
-    prior = prior.over(basis.names)
-    rows = solve_lower(cholesky(prior.V), np.column_stack([basis.to_user, prior.mean]))
-    return Runs(U, Hy, rows, prior.a, n + prior.r)
+    def __init__(self, L: Array, H: Array, y: Array, prior_rows: Array | None = None) -> None:
+        q = H.shape[1]
+        self.L = L
+        self.white_Hy = solve_lower(L, np.concatenate([H, y[:, None]], axis=1))
+        rows = self.white_Hy
+        if prior_rows is not None:
+            rows = np.vstack([rows, prior_rows])
+
+        # Once whitened, this is ordinary least squares. One QR decomposition gives
+        # a triangle R with RᵀR = [H y]ᵀA⁻¹[H y], from which all three are read:
+        #     R = [ Mᵀ  Mᵀβ̂ ]
+        #         [ 0   √S  ],  where M Mᵀ = HᵀA⁻¹H = W⁻¹.
+        R = triangle_of_qr(rows)
+        self.M = R[:q, :q].T
+        self.beta = solve_lower(self.M, R[:q, q], transposed=True)
+        self.S = float(R[q, q] ** 2)
+
+    @property
+    def W(self) -> Array:
+        """The covariance of β, over σ²."""
+        inverse_M = solve_lower(self.M, np.eye(len(self.M)))
+        return inverse_M.T @ inverse_M
+
+    def condition(self, t: Array, h: Array) -> tuple[Array, Array, Array]:
+        """The pieces of the last two lines of equation 1.3. `t` is overwritten.
+
+        u  = h − HᵀA⁻¹t
+        m* = hᵀβ̂ + tᵀA⁻¹(y − Hβ̂) = tᵀA⁻¹y + uᵀβ̂
+
+        It returns m*, white_t = L⁻¹t and white_u = M⁻¹u. So tᵀA⁻¹t is
+        white_tᵀ white_t, and uᵀW u is white_uᵀ white_u.
+        """
+        white_t = solve_lower(self.L, t, overwrite=True)
+        products = self.white_Hy.T @ white_t  # HᵀA⁻¹t, above one row of yᵀA⁻¹t
+        u = h.T - products[:-1]
+        m_star = products[-1] + self.beta @ u
+        white_u = solve_lower(self.M, u)
+        return m_star, white_t, white_u
+
+    # The rest serves `Process.left_out`, and the gradient in `likelihood.py`.
+
+    @property
+    def white_residual(self) -> Array:
+        """L⁻¹(y − Hβ̂)."""
+        return self.white_Hy[:, -1] - self.white_Hy[:, :-1] @ self.beta
+
+    @property
+    def alpha(self) -> Array:
+        """α = A⁻¹(y − Hβ̂)."""
+        return solve_lower(self.L, self.white_residual, transposed=True)
+
+    def precision(self, less: float = 0.0) -> Array:
+        """The lower triangle of P − less · ααᵀ, where P = A⁻¹ − A⁻¹H W HᵀA⁻¹.
+
+        P takes the place of A⁻¹ once β is integrated out: α = P y, and S = yᵀP y.
+        """
+        white_trend = solve_lower(self.M, self.white_Hy[:, :-1].T).T
+        white_K = np.column_stack([white_trend, np.sqrt(less) * self.white_residual])
+        K = solve_lower(self.L, white_K, transposed=True)
+        return inverse_less(self.L, K)  # K Kᵀ = A⁻¹H W HᵀA⁻¹ + less · ααᵀ
 
 
 class Process:
-    """The posterior of the simulator for one setting of the covariance. `spacing` is that of the runs."""
+    """The simulator given its runs. It is Student-t, on ν degrees of freedom.
 
-    def __init__(self, runs: Runs, setting: Setting, jitter: float, spacing: float | None = None) -> None:
-        if setting.trend is not None:  # the slopes have a proper prior, and so cost no degrees of freedom
-            rows = np.eye(runs.Hy.shape[1])[1:-1] / np.sqrt(setting.trend)
-            runs = replace(runs, prior_rows=rows, dof=len(runs.U) - 1)
-        self.runs, self.setting, self.spacing = runs, setting, spacing
-        A = self.between(runs.U, runs.U)
-        A.flat[:: len(A) + 1] += setting.nugget + jitter
-        L, further = jittered_cholesky(A)
-        self.jitter = jitter + further
-        self.regression = Regression.solve(L, runs.Hy, runs.prior_rows)
-        self.squared_scale = setting.widening * (runs.a + self.regression.misfit) / runs.dof
-        self.variance = self.squared_scale * t_variance(runs.dof)  # σ̂²
+    The `setting` holds c with its length scales. It may add a nugget, for a noisy
+    simulator, and may widen the variance; the chapter's has neither. `jitter` is a
+    tiny addition to the diagonal of A, which keeps rounding from making it singular.
+    """
 
-    def between(self, U1: Array, U2: Array) -> Array:
-        setting = self.setting
-        c = setting.kernel.between(setting.scaled(U1), setting.scaled(U2), setting.shares)
-        return c + setting.detail * fine_detail(U1, U2, self.spacing) if setting.detail else c
+    def __init__(self, data: Training, setting: Setting, jitter: float = 0.0) -> None:
+        self.data = data
+        self.setting = setting
 
-    def noise(self, include_nugget: bool) -> float:
-        # The default's smoothest fits take their last misfit for jitter. It is not noise, and grows between runs.
-        floor = self.jitter * (1 if self.setting.widening == 1 else 9)
-        return floor + (self.setting.nugget if include_nugget else 0.0)
+        A = setting.correlation(data.X, data.X)
+        add_to_diagonal(A, setting.nugget + jitter)
+        L, more_jitter = jittered_cholesky(A)
+        self.jitter = jitter + more_jitter
+        self.regression = Regression(L, data.H, data.y, data.prior_rows)
 
-    def _condition(self, U: Array, H: Array) -> tuple[Array, Array, Array]:
-        return self.regression.condition(self.between(U, self.runs.U), H)
+        # A Student-t's variance is ν/(ν − 2) times its squared scale. So the
+        # squared scale is S/ν, and σ̂² is S/(ν − 2), as in equation 1.3.
+        sum_of_squares = data.a + self.regression.S
+        self.squared_scale = setting.widening * sum_of_squares / data.dof
+        self.variance = self.squared_scale * t_variance(data.dof)  # σ̂²
 
-    def marginals(self, U: Array, H: Array, include_nugget: bool) -> tuple[Array, Array]:
-        """The location m*(x) of equation 3, and the Student-t scale √(c*(x, x) S/ν), each (m,)."""
-        mean, T, V = self._condition(U, H)
-        prior = 1 + self.setting.detail + self.noise(include_nugget)
-        c_star = np.maximum(prior - squared_norms(T) + squared_norms(V), 0)
-        return mean, np.sqrt(self.squared_scale * c_star)
+    def condition(self, x: Array, h: Array) -> tuple[Array, Array, Array]:
+        """m*, white_t and white_u at new points: see `Regression.condition`."""
+        t = self.setting.correlation(x, self.data.X).T
+        return self.regression.condition(t, h)
 
-    def joint(self, U: Array, H: Array, include_nugget: bool) -> tuple[Array, Array]:
-        """m*(x), (m,), and c*(x, x′) = c(x, x′) − t(x)ᵀA⁻¹t(x′) + u(x)ᵀW u(x′), (m, m)."""
-        mean, T, V = self._condition(U, H)
-        c_star = self.between(U, U) - T.T @ T + V.T @ V
-        np.fill_diagonal(c_star, np.maximum(c_star.diagonal() + self.noise(include_nugget), 0))
-        return mean, c_star
+    def marginals(self, x: Array, h: Array, noisy: bool) -> tuple[Array, Array]:
+        """The mean m*(x) and the Student-t scale at each new point, (m,) and (m,).
 
-    def _surprises(self, c_star: Array, draws: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        """A factor of c*, and white Student-t noise for it, (m, draws). Each draw has one σ² of its own."""
-        sigma = np.sqrt(self.squared_scale * self.runs.dof / rng.chisquare(self.runs.dof, draws))
-        L = jittered_cholesky(c_star + 2e-12 * np.eye(len(c_star)))[0]
-        return L, sigma * rng.standard_normal((len(L), draws))
+        c*(x, x) = c(x, x) − tᵀA⁻¹t + uᵀW u
 
-    def sample(self, U: Array, H: Array, draws: int, include_nugget: bool, rng: np.random.Generator) -> Array:
-        """Joint draws, (draws, m)."""
-        mean, c_star = self.joint(U, H, include_nugget)
-        L, white = self._surprises(c_star, draws, rng)
-        return mean + (L @ white).T
-
-    def sample_through(
-        self, support: tuple[Array, Array], points: tuple[Array, Array], draws: int, rng: np.random.Generator
-    ) -> Array:
-        """Draw at the `support` (U, H), and interpolate each draw to many `points`, giving (draws, m).
-
-        This is Oakley and O'Hagan's device: the cost is linear in m, and detail finer than the support is lost.
+        With `noisy`, it describes a new run, and so includes any nugget.
         """
-        L, white = self._surprises(self.joint(*support, False)[1], draws, rng)
-        alpha = solve_lower(L, white, transposed=True)
-        (_, T0, V0), (mean, T, V) = self._condition(*support), self._condition(*points)
-        prior = self.between(points[0], support[0])
-        return mean + (prior @ alpha - T.T @ (T0 @ alpha) + V.T @ (V0 @ alpha)).T
+        m_star, white_t, white_u = self.condition(x, h)
+        c = self.setting.at_no_distance + self.setting.noise(self.jitter, noisy)
+        c_star = c - squared_norms(white_t) + squared_norms(white_u)
+        c_star = np.maximum(c_star, 0)  # at a run it is 0, give or take rounding
+        return m_star, np.sqrt(self.squared_scale * c_star)
+
+    def joint(self, x: Array, h: Array, noisy: bool) -> tuple[Array, Array]:
+        """m*(x), (m,), and c* between all the points, (m, m). The covariance is σ̂²c*.
+
+        c*(x, x′) = c(x, x′) − t(x)ᵀA⁻¹t(x′) + u(x)ᵀW u(x′)
+        """
+        m_star, white_t, white_u = self.condition(x, h)
+        c = self.setting.correlation(x, x)
+        c_star = c - white_t.T @ white_t + white_u.T @ white_u
+        diagonal = c_star.diagonal() + self.setting.noise(self.jitter, noisy)
+        np.fill_diagonal(c_star, np.maximum(diagonal, 0))
+        return m_star, c_star
 
     @cached_property
     def left_out(self) -> tuple[Array, Array]:
-        """Each run's location and scale given the others, with β and σ² refitted, on ν − 1 degrees of freedom.
+        """Each run's mean and Student-t scale given the others, (n,) and (n,).
 
-        The error is αᵢ/Pᵢᵢ, its c* is 1/Pᵢᵢ, and leaving the run out lowers the misfit by αᵢ²/Pᵢᵢ.
+        This equals n fits to n − 1 runs each, with no widening. For run i, the
+        error is αᵢ/Pᵢᵢ and c* is 1/Pᵢᵢ. Without it, S is less by αᵢ²/Pᵢᵢ, and ν by 1.
         """
-        alpha, P = self.regression.weights, self.regression.precision().diagonal()
-        misfit = np.maximum(self.runs.a + self.regression.misfit - alpha**2 / P, 0)
-        return self.runs.Hy[:, -1] - alpha / P, np.sqrt(misfit / (self.runs.dof - 1) / P)
+        alpha = self.regression.alpha
+        P_ii = self.regression.precision().diagonal()
+        mean = self.data.y - alpha / P_ii
+        S = np.maximum(self.data.a + self.regression.S - alpha**2 / P_ii, 0)
+        return mean, np.sqrt(S / (self.data.dof - 1) / P_ii)

@@ -1,8 +1,7 @@
 """What uncertain inputs do to the output, seen through an emulator (Oakley and O'Hagan 2002)."""
 
-import warnings
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy
@@ -11,13 +10,17 @@ from ..core.arrays import Array, Seed, frozen
 from ..core.memory import require_memory
 from ..core.parallel import one_thread
 from ..core.summary import Summarised
-from ..core.warnings import ExtrapolationWarning
+from ..gate.axes import Data
 from ..gate.checks import as_floats, count, number
-from ..sampling.space import Spread
+from ..sampling.priors import Priors
+from ..sampling.space import Space
 from .fit import EmulatorFit
 
 if TYPE_CHECKING:
     import pandas as pd
+
+POINTS_AT_MOST = 8192
+"""Each simulator is drawn jointly at all the points, and more would take minutes to factor."""
 
 
 class Uncertainty(Summarised):
@@ -31,45 +34,61 @@ class Uncertainty(Summarised):
         Each simulator's output at each input point.
     mean, variance : arrays of shape (draws,)
         The mean and the variance over the inputs.
+
+    Examples
+    --------
+    >>> import numpy as np, uqlib as uq
+    >>> x = np.linspace(0, 3, 8)
+    >>> fit = uq.Emulator().fit({"x": x}, np.sin(x))
+    >>> spread = uq.uncertainty(fit, {"x": (0, 3)}, points=256, draws=50, rng=1)
+    >>> print(spread.mean.shape, f"{spread.mean.mean():.2f}")
+    (50,) 0.66
     """
 
     def __init__(self, outputs: Array) -> None:
         self.outputs = frozen(outputs)
-        self.mean, self.variance = frozen(outputs.mean(axis=1)), frozen(outputs.var(axis=1))
+        self.mean = frozen(outputs.mean(axis=1))
+        self.variance = frozen(outputs.var(axis=1))
 
-    def cdf(self, values: Any) -> Array:
+    def cdf(self, values: Data) -> Array:
         """The probability that the output is at most each of `values`, with a first axis of draws."""
-        values = as_floats(values, "values")
-        counts = [np.searchsorted(row, values, side="right") for row in np.sort(self.outputs)]
+        levels = as_floats(values, "values")
+        counts = [np.searchsorted(row, levels, side="right") for row in np.sort(self.outputs)]
         return np.array(counts) / self.outputs.shape[1]
 
     def quantile(self, probability: float) -> Array:
         """A quantile of the output, shape (draws,)."""
         return np.quantile(self.outputs, number(probability, "probability", 0, 1), axis=1)
 
-    def _summary(self) -> tuple[str, dict[str, str], Any]:
+    def _summary(self) -> tuple[str, dict[str, str], "pd.DataFrame"]:
         import pandas as pd
 
         rows = {"mean": self.mean, "sd": np.sqrt(self.variance)}
         rows |= {f"{p:.0%} point": self.quantile(p) for p in (0.05, 0.5, 0.95)}
-        table = pd.DataFrame(_estimates(np.array(list(rows.values())).T, ""), index=list(rows))
+        table = pd.DataFrame(_estimates(np.array(list(rows.values())).T, "estimate", "low", "high"), index=list(rows))
         return "Uncertainty distribution", {"low, high": "95% interval from the emulator's uncertainty"}, table
 
 
-def _estimates(draws: Array, name: str) -> dict[str, Array]:
+def _estimates(draws: Array, *names: str) -> dict[str, Array]:
+    """The mean of each column, and the two ends of its 95% interval, under three names."""
     low, high = np.quantile(draws, [0.025, 0.975], axis=0)
-    prefix = f"{name}_" if name else ""
-    return {name or "estimate": draws.mean(axis=0), f"{prefix}low": low, f"{prefix}high": high}
+    return dict(zip(names, (draws.mean(axis=0), low, high), strict=True))
 
 
-def _spread(fit: EmulatorFit, inputs: Any) -> Spread:
+def _read_space(fit: EmulatorFit, inputs: Priors) -> Space:
     if not isinstance(fit, EmulatorFit):
         raise ValueError(f"fit must be an emulator of one output, not a {type(fit).__name__}.")
-    return Spread(fit.inputs, inputs)
+    return Space.over(fit.inputs, inputs)
+
+
+def _points_of(fit: EmulatorFit, space: Space, points: int, rng: np.random.Generator) -> Array:
+    X = space.complete(space.sobol(points, rng))
+    fit.inputs.require_positive(X, None, "X")
+    return X
 
 
 def uncertainty(
-    fit: EmulatorFit, inputs: Mapping[Any, Any], *, points: int = 1024, draws: int = 200, rng: Seed = None
+    fit: EmulatorFit, inputs: Priors, *, points: int = 1024, draws: int = 200, rng: Seed = None
 ) -> Uncertainty:
     """The distribution of the output when the inputs are uncertain.
 
@@ -89,15 +108,17 @@ def uncertainty(
     rng
         A seed or a NumPy generator.
     """
-    spread, rng = _spread(fit, inputs), np.random.default_rng(rng)
-    X = spread.sobol(int(number(count(points, "points"), "points", 2, 8192)), rng)
-    with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):  # Spread has judged that
-        return Uncertainty(fit.sample(X, draws, rng=rng))
+    space = _read_space(fit, inputs)
+    number(count(points, "points"), "points", 2, POINTS_AT_MOST)
+    require_memory(4 * points**2, f"The joint covariance of {points} points", "Use fewer points.")
+    rng = np.random.default_rng(rng)
+    X = _points_of(fit, space, points, rng)
+    return Uncertainty(fit.model.draws(X, count(draws, "draws"), rng))
 
 
 def sobol_indices(
     fit: EmulatorFit,
-    inputs: Mapping[Any, Any],
+    inputs: Priors,
     *,
     points: int = 1024,
     draws: int = 32,
@@ -128,23 +149,41 @@ def sobol_indices(
     """
     import pandas as pd
 
-    spread, rng = _spread(fit, inputs), np.random.default_rng(rng)
-    prior, p = spread.prior, len(spread.prior.names)
-    if not prior.independent:
+    space = _read_space(fit, inputs)
+    p = len(space.names)
+    if not space.independent:
         raise ValueError("inputs are correlated, and Sobol indices are defined only for independent ones.")
-    if count(points, "points", 2) & (points - 1):
+    if count(points, "points", 2).bit_count() != 1:
         raise ValueError(f"points must be a power of 2, such as 1024, not {points}.")
     size = 4 * count(support, "support") ** 2 + points * (p + 2) * (support + len(fit.y) + 3 * p)
     require_memory(size, f"Sobol indices of {p} inputs", "Lower points or support.")
-    first, total = np.empty((2, count(draws, "draws"), p))
+
+    rng = np.random.default_rng(rng)
+    first = np.empty((count(draws, "draws"), p))
+    total = np.empty((draws, p))
     with one_thread():
-        for row, simulator in fit.simulators(draws, rng):
-            unit = scipy.stats.qmc.Sobol(2 * p, rng=rng).random(points)
-            A, B = prior.from_unit(unit[:, :p]), prior.from_unit(unit[:, p:])
-            X = np.vstack([A, B, *(np.where(np.arange(p) == k, B, A) for k in range(p))])
-            f = simulator(spread.sobol(support, rng), spread.complete(X)).reshape(p + 2, 1, -1)
-            # SciPy cannot take one input and one output together, so the output is given twice.
-            f = np.repeat(f, 2, axis=1)
-            found = scipy.stats.sobol_indices(func={"f_A": f[0], "f_B": f[1], "f_AB": f[2:]}, n=points)
-            first[row], total[row] = found.first_order[0], found.total_order[0]
-    return pd.DataFrame(_estimates(first, "first") | _estimates(total, "total"), index=list(prior.names))
+        for row, simulator in fit.model.simulators(draws, rng):
+            first[row], total[row] = _indices_of(simulator, space, points, support, rng)
+    columns = _estimates(first, "first", "first_low", "first_high")
+    columns |= _estimates(total, "total", "total_low", "total_high")
+    return pd.DataFrame(columns, index=list(space.names))
+
+
+def _indices_of(
+    simulator: Callable[[Array, Array], Array], space: Space, points: int, support: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """One simulator's first-order indices (equation 1.6) and total ones, each (p,).
+
+    It is run at two independent samples A and B, and at A with each column in turn taken from B.
+    """
+    p = len(space.names)
+    unit = scipy.stats.qmc.Sobol(2 * p, rng=rng).random(points)
+    A = space.from_unit(unit[:, :p])
+    B = space.from_unit(unit[:, p:])
+    mixed = [np.where(np.arange(p) == k, B, A) for k in range(p)]
+    anchors = space.complete(space.sobol(support, rng))
+    outputs = simulator(anchors, space.complete(np.vstack([A, B, *mixed])))
+    # SciPy cannot take one input and one output together, so the output is given twice.
+    f = np.repeat(outputs.reshape(p + 2, 1, -1), 2, axis=1)
+    found = scipy.stats.sobol_indices(func={"f_A": f[0], "f_B": f[1], "f_AB": f[2:]}, n=points)
+    return found.first_order[0], found.total_order[0]

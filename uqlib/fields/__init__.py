@@ -1,1 +1,1 @@
-"""Calibration against a map or a series through the emulator of many outputs, and the perfect-model test."""
+"""Calibration against a map or a series, through the emulator of many outputs. `likelihood.py` has its equations."""

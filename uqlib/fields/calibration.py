@@ -1,54 +1,42 @@
-"""Calibration against many correlated outputs: what a map and a series have in common."""
+"""Calibration against many correlated outputs, as a user meets it: what a map and a series have in common."""
 
-from collections.abc import Callable, Mapping
-from copy import copy
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
-import scipy
 
-from ..core.arrays import Array, Indices, Seed
+from ..core.arrays import Array, Mask, Seed
 from ..core.memory import require_memory
 from ..core.parallel import one_thread
+from ..core.saved import Contents, Functions, Saved, contents_of, restored
 from ..core.summary import Summarised
 from ..core.warnings import warn
-from ..emulation.many import MultiOutputFit
-from ..gate.axes import Axis
+from ..emulation.many import MultiOutputFit, refitted
+from ..gate.axes import Axis, Data, Shaped
 from ..gate.checks import choice, count
+from ..gate.inputs import Inputs
 from ..gate.outputs import screened_outputs
-from ..sampling.chains import Sampler, as_dataset
-from ..sampling.diagnostics import diagnose, in_order
-from ..sampling.jumps import jump_chains
-from ..sampling.perfect import PerfectModelTest, Trial
-from ..sampling.space import Spread
-from .discrepancy import NAMES, Discrepancy, simulate
-from .likelihood import FieldLikelihood
+from ..gate.reading import Runs, read_points
+from ..results.prediction import FieldPrediction
+from ..sampling.diagnostics import in_order
+from ..sampling.perfect import Repeatable
+from ..sampling.posterior import Posterior
+from ..sampling.priors import Priors, priors_from_json, priors_to_json
+from ..sampling.space import Space
+from .discrepancy import NAMES, Places, covariance_at, read_discrepancy, setting_at, simulate
+from .term import FieldTerm
 
 if TYPE_CHECKING:
     import xarray as xr
 
 PREDICTED_FROM = 500
+"""So many draws of θ give a prediction's mean to a twentieth of its sd."""
+
+CHECKED_AT = 64
+"""About so many draws are tried for one that fits the observations."""
 
 
-@dataclass(frozen=True, eq=False)
-class FieldPrediction:
-    """The simulator's outputs at the calibrated θ, with no discrepancy. Each has the form of one run.
-
-    Attributes
-    ----------
-    mean, sd
-        Over the draws of θ and the emulator's uncertainty, for every output, observed or not.
-    misfit
-        The observations less `mean`.
-    """
-
-    mean: Any
-    sd: Any
-    misfit: Any
-
-
-def require_plain(emulator: Any) -> None:
+def require_plain(emulator: object) -> None:
     if not isinstance(emulator, MultiOutputFit):
         raise ValueError("emulator must be a fit of many outputs, from Emulator().fit(X, Y) with a row of Y per run.")
     if emulator.transform:
@@ -58,7 +46,33 @@ def require_plain(emulator: Any) -> None:
         )
 
 
-class FieldCalibration(Summarised):
+def read_priors(
+    inputs: Inputs, sill: float | None, prior: Priors | None, ranges: tuple[float, float]
+) -> tuple[Space, Space]:
+    """The prior of θ, and that of the discrepancy, whose 1/decay is by default within the `ranges`."""
+    for name in set(inputs.names) & set(NAMES):
+        raise ValueError(f"The emulator's parameter {name!r} has the name of a statistical one; rename it.")
+    given = dict(prior or {})
+    of_discrepancy = {name: given.pop(name) for name in NAMES if name in given}
+    discrepancy = read_discrepancy(sill, of_discrepancy, ranges)
+    return _read_space(inputs, given), discrepancy
+
+
+def _read_space(inputs: Inputs, given: Priors) -> Space:
+    """The prior of θ. By default each input is uniform over the runs' range."""
+    named = [name for key in given for name in (key if isinstance(key, tuple) else [key])]
+    for name in named:
+        choice(name, "Each name in prior", (*inputs.names, *NAMES))
+    defaults = {}
+    for name, low, high, varies in zip(inputs.names, inputs.low, inputs.high, inputs.varies, strict=True):
+        if name not in named:
+            defaults[name] = (low, high) if varies else low
+    space = Space.over(inputs, defaults | dict(given))
+    inputs.require_positive(space.complete(space.support.T), None, "prior")
+    return space
+
+
+class FieldCalibration(Summarised, Saved, Repeatable[MultiOutputFit]):
     """Observations = the emulator of many outputs at θ + a correlated discrepancy.
 
     It is made by `SeriesCalibration`, and by `uqlib.spatial.MapCalibration` from such an emulator. The covariance at θ
@@ -72,43 +86,44 @@ class FieldCalibration(Summarised):
     ----------
     names : tuple of str
         The parameters that are sampled.
+
+    Examples
+    --------
+    >>> import numpy as np, uqlib as uq
+    >>> a, lat, lon = np.linspace(1, 2, 12), np.linspace(-40, 40, 9), np.zeros(9)
+    >>> fit = uq.Emulator().fit({"a": a}, np.exp(np.outer(a, lat / 50 + 1)))
+    >>> cells = uq.spatial.ExactLikelihood(lat, lon)
+    >>> calibration = uq.spatial.MapCalibration(fit, np.exp(1.5 * (lat / 50 + 1)), cells, sill=0.01)
+    >>> print(type(calibration).__name__, f"{calibration.sample(rng=1).a.mean():.1f}")
+    FieldCalibration 1.5
     """
 
-    def __init__(
-        self,
-        emulator: MultiOutputFit,
-        observed: Array,
-        distances: Callable[[Indices], Array],
-        ranges: tuple[float, float],
-        sill: float | None,
-        prior: Mapping[Any, Any] | None,
-    ) -> None:
-        # `observed` is flat, and `distances` gives the table for any of its positions.
-        inputs, given = emulator.inputs, dict(prior or {})
-        if clash := set(inputs.names) & set(NAMES):
-            raise ValueError(f"The emulator's parameter {clash.pop()!r} has the name of a statistical one; rename it.")
-        self._discrepancy = Discrepancy(sill, {name: given.pop(name) for name in NAMES if name in given}, ranges)
-        named = [name for key in given for name in (key if isinstance(key, tuple) else [key])]
-        for name in named:
-            choice(name, "Each name in prior", (*inputs.names, *NAMES))
-        limits = zip(inputs.names, inputs.low, inputs.high, inputs.varies, strict=True)
-        defaults = {name: (low, high) if varies else low for name, low, high, varies in limits if name not in named}
-        self._spread, self._distances = Spread(inputs, defaults | given), distances
-        self.names = tuple(name for name in inputs.names if name in self._spread.prior.names)
-        inputs.require_positive(self._spread.complete(self._spread.prior.support.T), None, "prior")
-        self._observe(emulator, observed)
+    _kind = "field calibration"
+    _takes = ("basis",)
 
-    def _observe(self, emulator: MultiOutputFit, observed: Array) -> None:
-        varies = np.ptp(emulator.Y, axis=0) > 1e-12 * np.abs(emulator.Y).max(axis=0)
-        self._emulator, self._observed, self._used = emulator, observed, np.flatnonzero(varies & ~np.isnan(observed))
-        if not (n := len(self._used)):
+    def __init__(
+        self, emulator: MultiOutputFit, observed: Array, places: Places, space: Space, discrepancy: Space
+    ) -> None:
+        # `observed` is flat, with NaN where there is no observation.
+        used = np.flatnonzero(emulator.runs.varies & ~np.isnan(observed))
+        if not len(used):
             raise ValueError("observed has no value for any output that varies between the runs.")
-        require_memory(4 * n**2, f"Calibrating to {n} outputs", "Use a coarser grid, or fewer times.")
+        job = f"Calibrating to {len(used)} outputs"
+        require_memory(4 * len(used) ** 2, job, "Use a coarser grid, or fewer times.")
         with one_thread():
-            self._likelihood = FieldLikelihood(
-                emulator, self._used, observed[self._used], self._distances(self._used), self._discrepancy
-            )
-        if (excess := self._likelihood.beyond_the_patterns()) > 1:
+            term = FieldTerm(emulator.model, emulator.Y[:, used], used, observed[used], places, discrepancy)
+        self._emulator = emulator
+        self._places = places
+        self._space = space
+        self._discrepancy = discrepancy
+        self._observed = observed
+        self._used = used
+        self._term = term
+        self._posterior = Posterior(space, [term])
+        self.names = self._posterior.names
+
+        excess = term.beyond_the_patterns()
+        if excess > 1:
             warn(
                 f"The emulator's patterns cannot reconstruct the observations: what is left is {np.sqrt(excess):.2g} "
                 "times the most that the discrepancy and the runs allow, whatever θ is. Look at `unexplained`, check "
@@ -122,35 +137,31 @@ class FieldCalibration(Summarised):
         Real emulators' errors resemble a change of θ more than their covariance says. So each run is left out in turn,
         and asked to pick out its own θ among all the runs'. This is the power with which they do best.
         """
-        with one_thread():
-            return self._likelihood.power
+        return self._term.power
 
     @property
     def discrepancy(self) -> dict[str, float]:
         """The posterior means of the discrepancy's ``sill``, ``nugget`` and ``decay``."""
-        return dict(zip(NAMES, (self._likelihood.shares @ self._likelihood.settings).tolist(), strict=True))
+        return dict(zip(NAMES, self._term.typical.tolist(), strict=True))
 
     @property
-    def unexplained(self) -> Any:
+    def unexplained(self) -> Shaped:
         """The observations less the closest sum of the emulator's patterns, in the form of one run.
 
         In the sum of squares, the emulator's mean comes no closer than this at any θ.
         """
         left = self._observed - self._emulator.Y[0]  # right for the outputs that never vary
-        left[self._used] = self._likelihood.unexplained()
-        return self._emulator.layout.shaped(left)
+        left[self._used] = self._term.unexplained()
+        return self._emulator.runs.layout.shaped(left)
 
-    def log_likelihood(self, theta: Any) -> Array:
+    def log_likelihood(self, theta: Data) -> Array:
         """The log density of the observations at each of m rows of `theta`, shape (m,), before `power` is applied.
 
         What is unknown about the discrepancy is integrated out.
         """
+        points, _ = read_points(self._emulator.inputs, theta, "theta")
         with one_thread():
-            return self._likelihood(self._emulator.inputs.read(theta, "theta"))
-
-    def _theta(self, U: Array) -> Array:
-        """From the scale on which the prior is standard normal."""
-        return self._spread.complete(self._spread.prior.from_unit(scipy.special.ndtr(U)))
+            return self._term.log_likelihood(points)
 
     def sample(
         self,
@@ -167,95 +178,92 @@ class FieldCalibration(Summarised):
         The chains share one proposal, which importance sampling fits to the posterior. `warmup` is the most values of
         θ that it may try, and it usually needs far fewer.
         """
-        count(draws, "draws")
-        power, names, p = self.power, self._emulator.names, len(self.names)
+        draws = count(draws, "draws")
+        chains = count(chains, "chains")
+        budget = count(warmup, "warmup")
+        return self._posterior.sample(draws, budget, chains, rng, n_jobs, progress, self._check_misfit)
 
-        def tempered(U: Array) -> Array:
-            return power * self._likelihood(self._theta(U))
-
-        def finish(records: Array, finished: list[Any]) -> "xr.Dataset":
-            theta = self._theta(records.reshape(-1, p))
-            if self._likelihood.beyond_the_parameters(theta[:: 1 + len(theta) // 64]) > 1:
-                warn(
-                    "No θ in the prior brings the emulator as near to the observations as the errors allow, so the "
-                    "posterior only marks the least bad. Check the units, and widen the prior or raise sill."
-                )
-            each = {name: theta[:, names.index(name)].reshape(records.shape[:2]) for name in self.names}
-            return diagnose(as_dataset(each, finished))
-
-        with one_thread():
-            started = jump_chains(
-                tempered, p, count(chains, "chains"), count(warmup, "warmup"), np.random.default_rng(rng)
+    def _check_misfit(self, draws: "xr.Dataset", theta: Array, _: list[Array]) -> "xr.Dataset":
+        if self._term.beyond_the_parameters(theta[:: 1 + len(theta) // CHECKED_AT]) > 1:
+            warn(
+                "No θ in the prior brings the emulator as near to the observations as the errors allow, so the "
+                "posterior only marks the least bad. Check the units, and widen the prior or raise sill."
             )
-        return Sampler(tempered, finish, n_jobs, progress).run(started, 0, draws)
+        return draws
+
+    def _read_draws(self, draws: "xr.Dataset") -> Array:
+        """At most `PREDICTED_FROM` evenly spaced values of θ."""
+        missing = [name for name in self.names if name not in getattr(draws, "data_vars", ())]
+        if missing:
+            raise ValueError(f"draws lacks {missing}; pass what sample returned.")
+        draws = in_order(draws)
+        free = np.column_stack([draws[name].values.ravel() for name in self._space.names])
+        step = int(np.ceil(len(free) / PREDICTED_FROM))
+        theta, _ = read_points(self._emulator.inputs, self._space.complete(free[::step]))
+        return theta
 
     def predict(self, draws: "xr.Dataset") -> FieldPrediction:
         """The simulator's outputs, averaged over up to 500 evenly spaced `draws` from `sample`."""
-        if missing := [name for name in self.names if name not in getattr(draws, "data_vars", ())]:
-            raise ValueError(f"draws lacks {missing}; pass what sample returned.")
-        fit, draws = self._emulator, in_order(draws)
-        theta = np.column_stack([draws[name].values.ravel() for name in self._spread.prior.names])
-        means, sds = fit.moments(self._spread.complete(theta[:: -(-len(theta) // PREDICTED_FROM)]))
-        mean, sd = means.mean(axis=0), np.sqrt(np.mean(sds**2, axis=0) + means.var(axis=0))
-        return FieldPrediction(*map(fit.layout.shaped, (mean, sd, self._observed - mean)))
+        theta = self._read_draws(draws)
+        model = self._emulator.model
+        job = f"{len(model.seen)} outputs at each of {len(theta)} points"
+        require_memory(6 * len(theta) * len(model.seen), job, "Use fewer draws.")
+        means, variances = model.modelled(theta)
+        mixture = model.distribution(means[:, model.seen], variances[:, model.seen])
+        return FieldPrediction(mixture, model.seen, self._emulator.runs.layout, self._observed)
 
-    def perfect_model_test(
-        self,
-        truths: Any = 20,
-        *,
-        folds: int = 4,
-        noise: bool = True,
-        level: float = 0.95,
-        rng: Seed = None,
-        n_jobs: int | None = None,
-        **options: Any,
-    ) -> PerfectModelTest:
-        """Repeat this calibration with held-out runs in place of the observations, and score its intervals.
+    def _as_observed(self, Y: Array) -> Array:
+        return np.where(np.isnan(self._observed), np.nan, Y)
 
-        The priors and the observed outputs stay the same. Each truth costs one `sample`.
+    def _candidates(self) -> Runs:
+        return replace(self._emulator.runs, Y=self._as_observed(self._emulator.Y))
 
-        Parameters
-        ----------
-        truths
-            How many of the emulator's runs to hold out, at random; or a pair ``(X, outputs)`` of runs that it has not
-            seen, in which case it is not fitted again.
-        folds
-            The runs are held out in this many groups, and the emulator is fitted afresh without each.
-        noise
-            Whether to add to each truth a simulated discrepancy, drawn from its prior.
-        level
-            The intervals' probability.
-        rng, n_jobs
-            As for `replicate`.
-        options
-            For `sample`.
-        """
-        fit, unseen = self._emulator, np.where(np.isnan(self._observed), np.nan, 0)
+    def _read_truths(self, outputs: Data, argument: str, rows: Axis) -> Array:
+        table = self._emulator.runs.layout.flat(outputs, argument, rows)
+        return self._as_observed(screened_outputs(table, argument, outputs))
 
-        def read(outputs: Any, rows: Axis) -> Array:
-            return screened_outputs(fit.layout.flat(outputs, "truths[1]", rows), "truths[1]", outputs) + unseen
+    def _refitted(self, kept: Mask) -> MultiOutputFit:
+        return refitted(self._emulator, kept)
 
-        def calibrate(emulator: MultiOutputFit, observed: Array) -> "FieldCalibration":
-            FieldCalibration._observe(other := copy(self), emulator, observed)
-            return other
+    def _observing(self, emulator: MultiOutputFit, observed: Array) -> "FieldCalibration":
+        return FieldCalibration(emulator, observed, self._places, self._space, self._discrepancy)
 
-        def discrepancy(rng: np.random.Generator) -> Array:
-            result, (sill, nugget, decay) = np.zeros(len(unseen)), self._discrepancy.draw(rng)
-            if sill:
-                result[self._used] = simulate(self._distances(self._used), sill, nugget, decay, rng)
-            return result
+    def _draw_error(self, rng: np.random.Generator) -> Array:
+        u = rng.standard_normal(len(self._discrepancy.names))
+        covariance = covariance_at(setting_at(self._discrepancy, u))
+        error = np.zeros(len(self._observed))
+        if covariance.sill:
+            error[self._used] = simulate(covariance, self._places.distances(self._used), rng)
+        return error
 
-        trial = Trial(fit, fit.X, fit.Y + unseen, read, fit.refitted, calibrate, discrepancy)
-        return trial.run(truths, folds, noise, level, rng, n_jobs, options)
-
-    def _summary(self) -> tuple[str, dict[str, str], Any]:
-        found = self.discrepancy
+    def _summary(self) -> tuple[str, dict[str, str], None]:
+        discrepancy = ", ".join(f"{name} {value:.2g}" for name, value in self.discrepancy.items())
         facts = {
             "parameters": ", ".join(self.names),
             "patterns": str(len(self._emulator.components)),
-            "discrepancy": ", ".join(f"{name} {value:.2g}" for name, value in found.items())
-            if found["sill"]
-            else "none",
+            "discrepancy": discrepancy if self.discrepancy["sill"] else "none",
             "power": f"{self.power:.2f}",
         }
         return f"Calibration to {len(self._used)} of {len(self._observed)} outputs", facts, None
+
+    def _contents(self) -> Contents:
+        emulator = contents_of(self._emulator)
+        header = {
+            "emulator": emulator.header,
+            "prior": priors_to_json(self._space.spec),
+            "discrepancy": priors_to_json(self._discrepancy.spec),
+            "on_sphere": self._places.on_sphere,
+        }
+        arrays = {"observed": self._observed, "places": self._places.coordinates}
+        return Contents(header, arrays | emulator.under("emulator_"))
+
+    @classmethod
+    def _restore(cls, contents: Contents, functions: Functions) -> Self:
+        header = contents.header
+        emulator = restored(MultiOutputFit, contents.part(header["emulator"], "emulator_"), functions)
+        places = Places(contents.arrays["places"], header["on_sphere"])
+        space = Space(priors_from_json(header["prior"]), "The file's prior", emulator.names)
+        discrepancy = Space(priors_from_json(header["discrepancy"]), "The file's prior", NAMES)
+        calibration = cls.__new__(cls)  # a subclass's own constructor would read the user's arguments again
+        FieldCalibration.__init__(calibration, emulator, contents.arrays["observed"], places, space, discrepancy)
+        return calibration

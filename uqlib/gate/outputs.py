@@ -1,21 +1,39 @@
-"""Many outputs a run: reading them as one table, and giving results back in the form that they came in."""
+"""The form of one run's outputs: a number, a row of a table, a series or a map. Inside, they are one flat row."""
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.warnings import warn
-from .axes import Axis, is_pandas, is_xarray, listed
-from .checks import as_floats, row_name, unmasked
+from ..core.arrays import Array, Mask
+from .axes import Axis, Data, is_pandas, is_xarray, listed
+from .checks import as_floats, unmasked
 from .inputs import as_table, column_names
 from .labels import aligned, axes_of, axis_of
 from .screening import fill_values, report_fill_values, suspects
+
+Units: TypeAlias = str | dict[str, str] | None
+"""Those of all the outputs, or of each by its name, or unknown."""
+
+ROUNDING = 1e-12
+"""An output that varies by less than this share of its size is constant: sums of many terms differ by that much."""
+
+LONGITUDE_SLACK = 1e-4
+"""Degrees by which a longitude in single precision may lie west of the first one, and still be the first."""
+
+
+def in_every_run(Y: Array) -> Mask:
+    """Which columns of Y, (n, k), have no NaN."""
+    return np.count_nonzero(np.isnan(Y), axis=0) == 0
+
+
+def varies(Y: Array) -> Mask:
+    """Which columns of Y, (n, k), differ between the runs. One with a NaN does not."""
+    return np.ptp(Y, axis=0) > ROUNDING * np.abs(Y).max(axis=0)
 
 
 def is_many(y: Any) -> bool:
@@ -29,124 +47,169 @@ def is_many(y: Any) -> bool:
     return len(shape) > 2 or (len(shape) == 2 and min(shape) > 1)
 
 
+def units_of(y: Any) -> Units:
+    """What pandas or xarray data say of their units, in ``attrs["units"]``."""
+    if isinstance(y, list | tuple):
+        return units_of(y[0]) if y else None
+    if isinstance(y, Mapping):
+        each = {str(name): units_of(values) for name, values in y.items()}
+        if len(each) == 1:
+            return next(iter(each.values()))
+        return {name: units for name, units in each.items() if isinstance(units, str)} or None
+    units = getattr(y, "attrs", {}).get("units")
+    if isinstance(units, Mapping):
+        return {str(name): str(each) for name, each in units.items()}
+    return None if units is None else str(units)
+
+
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """The shape and labels of one run's outputs. `kind` is array, frame or xarray."""
+    """The shape and labels of one run's outputs. One number has the shape ()."""
 
-    kind: str
-    shape: tuple[int, ...]
+    kind: str = "array"  # or "frame", or "xarray"
+    shape: tuple[int, ...] = ()
     axes: tuple[Axis, ...] = ()
-    coords: Any = None  # a DataArray's, as {name: (dimensions, values)}
-    run: str = "run"
+    coords: dict[str, Any] = field(default_factory=dict)  # a DataArray's, as {name: (dimensions, values)}
+    run: str = "run"  # what a DataArray called its dimension of runs
+    units: Units = None
 
     @cached_property
     def names(self) -> tuple[str, ...]:
         """A name for each output, in the order of the flat table."""
-        keys = [axis.keys for axis in self.axes] or [[]] * len(self.shape)
-        return tuple(map(", ".join, product(*(k or map(str, range(n)) for k, n in zip(keys, self.shape, strict=True)))))
+        along_each = []
+        for k, size in enumerate(self.shape):
+            keys = self.axes[k].keys if self.axes else []
+            along_each.append(keys or [str(position) for position in range(size)])
+        return tuple(", ".join(keys) for keys in product(*along_each))
 
-    def flat(self, values: Any, argument: str, *rows: Axis) -> Array:
+    @property
+    def unitless(self) -> "Layout":
+        """The layout of such things as probabilities and standardised errors."""
+        return replace(self, units=None)
+
+    def flat(self, values: Data, argument: str, *rows: Axis) -> Array:
         """One run's outputs as (k,), or those of `rows` as (runs, k), matched by label. NaN is allowed."""
-        values = _stacked(values, argument, *rows)
-        if is_xarray(values):
-            values = self._same_longitudes(values.squeeze() if values.ndim > len(self.shape) + len(rows) else values)
-        for own, wanted in zip(axes_of(values, argument)[len(rows) :], self.axes, strict=False):
-            if is_pandas(values) and not (own.numbered or wanted.numbered or set(own.keys) & set(wanted.keys)):
-                raise ValueError(f"{argument} has the outputs {listed(own.keys)}, and not {listed(wanted.keys)}.")
-        values = aligned(values, argument, *rows, *(self.axes or [Axis()] * len(self.shape)))
-        table = as_floats(values, argument, allow_nan=True)
+        given = _stacked(values, argument, *rows)
+        if is_xarray(given):
+            if given.ndim > len(self.shape) + len(rows):
+                given = given.squeeze()
+            given = self._same_longitudes(given)
+        if is_pandas(given):
+            self._require_same_outputs(axes_of(given, argument)[len(rows) :], argument)
+        own_axes = self.axes or [Axis() for _ in self.shape]
+        table = as_floats(aligned(given, argument, *rows, *own_axes), argument, allow_nan=True)
         if table.shape[len(rows) :] not in (self.shape, (len(self.names),)):
             raise ValueError(f"{argument} has shape {table.shape}, but one run's outputs have shape {self.shape}.")
         return table.reshape(*table.shape[: len(rows)], -1)
+
+    def _require_same_outputs(self, given: list[Axis], argument: str) -> None:
+        for own, wanted in zip(given, self.axes, strict=False):
+            both_named = not own.numbered and not wanted.numbered
+            if both_named and not set(own.keys) & set(wanted.keys):
+                raise ValueError(f"{argument} has the outputs {listed(own.keys)}, and not {listed(wanted.keys)}.")
 
     def _same_longitudes(self, values: Any) -> Any:
         """Longitudes in this layout's convention, be that from 0 or from −180."""
         for axis in self.axes:
             if re.fullmatch("lon(gitude)?", str(axis.name).lower()) and axis.keys and axis.name in values.indexes:
-                west = axis.labels.min() - 1e-4
-                turns = np.floor((values[axis.name].values - west) / 360)
-                values = values.assign_coords({axis.name: values[axis.name].values - 360 * turns})
+                west = axis.labels.min() - LONGITUDE_SLACK
+                given = values[axis.name].values
+                turns = np.floor((given - west) / 360)
+                values = values.assign_coords({axis.name: given - 360 * turns})
         return values
 
-    def shaped(self, table: Array, *lead: Axis) -> Any:
+    def shaped(self, table: Array | Mask, *lead: Axis) -> Any:
         """A flat table, with an axis in front for each of `lead`, in the form that the outputs came in."""
+        values = table.reshape(*table.shape[: len(lead)], *self.shape)
+        if self.kind == "xarray":
+            labelled = self._as_xarray(values, lead)
+        elif self.kind == "frame" and len(lead) < 2:
+            labelled = self._as_pandas(values, lead)
+        else:
+            return values
+        if self.units is not None:
+            labelled.attrs["units"] = self.units
+        return labelled
+
+    def _as_pandas(self, values: Array | Mask, lead: tuple[Axis, ...]) -> Any:
         import pandas as pd
+
+        columns = self.axes[0].labels
+        if lead:
+            return pd.DataFrame(values, lead[0].labels, columns)
+        return pd.Series(values, columns)
+
+    def _as_xarray(self, values: Array | Mask, lead: tuple[Axis, ...]) -> Any:
         import xarray as xr
 
-        values = table.reshape(*table.shape[: len(lead)], *self.shape)
-        if self.kind == "frame" and len(lead) < 2:
-            columns = self.axes[0].labels
-            return pd.DataFrame(values, lead[0].labels, columns) if lead else pd.Series(values, columns)
-        if self.kind != "xarray":
-            return values
         dims = ["draw" if axis.kind == "draw" else self.run for axis in lead]
         coords = {dim: axis.labels.to_numpy() for dim, axis in zip(dims, lead, strict=True) if axis.labels is not None}
         return xr.DataArray(values, coords | self.coords, [*dims, *(axis.name for axis in self.axes)])
 
-    def contents(self) -> dict[str, Any]:
-        """As JSON."""
-        coords = {name: [dims, *_encoded(values)] for name, (dims, values) in (self.coords or {}).items()}
-        axes = [[axis.name, None if axis.labels is None else _encoded(np.asarray(axis.labels))] for axis in self.axes]
-        return {"kind": self.kind, "shape": self.shape, "axes": axes, "coords": coords, "run": self.run}
-
-    @classmethod
-    def restore(cls, saved: dict[str, Any]) -> "Layout":
-        import pandas as pd
-
-        axes = tuple(Axis("", "y", name, labels and pd.Index(_decoded(*labels))) for name, labels in saved["axes"])
-        coords = {name: (tuple(dims), _decoded(*values)) for name, (dims, *values) in saved["coords"].items()}
-        return cls(saved["kind"], tuple(saved["shape"]), axes, coords, saved["run"])
-
-
-def _encoded(values: Any) -> list[Any]:
-    """Labels as text, and the type to read them back as. Objects other than numbers and dates stay text."""
-    plain = values.dtype.kind in "biufmM"
-    text = values.astype("int64" if values.dtype.kind in "bm" else values.dtype).astype(str) if plain else None
-    return [(np.vectorize(str, otypes=[object])(values) if text is None else text).tolist(), values.dtype.str * plain]
-
-
-def _decoded(text: Any, dtype: str) -> Any:
-    return np.array(text, dtype="int64" if dtype[1:2] in ("b", "m") else None).astype(dtype or object)
-
 
 def _stacked(values: Any, argument: str, *rows: Axis) -> Any:
     """A mapping, a Dataset or a list of labelled runs, as one object."""
-    import pandas as pd
-
     if isinstance(values, Mapping):
-        if len(values) == 1 and np.ndim(only := next(iter(values.values()))) > len(rows):
-            return only
-        if any(np.ndim(each) != len(rows) for each in values.values()):
-            raise ValueError(f"{argument} has several variables, and not all are one number a run; give one of them.")
-        return as_table(values, argument, rows[0]) if rows else pd.Series({k: unmasked(v) for k, v in values.items()})
-    if rows and isinstance(values, list | tuple) and values and (inner := axes_of(values[0], argument)):
-        import xarray as xr
-
-        runs = aligned(values, argument, *rows, *[Axis()] * len(inner))
-        if is_pandas(runs[0]):
-            return pd.DataFrame(np.array(runs), rows[0].labels, runs[0].index) if len(inner) == 1 else np.array(runs)
-        first = runs[0].drop_vars([name for name, coord in runs[0].coords.items() if not coord.ndim])
-        return xr.DataArray(as_floats(runs, argument, allow_nan=True), first.coords, ("run", *first.dims))
+        return _from_variables(values, argument, *rows)
+    if rows and isinstance(values, list | tuple) and values and axes_of(values[0], argument):
+        return _from_labelled_runs(values, argument, rows[0])
     return values
 
 
-def read_outputs(y: Any, argument: str, rows: Axis, count: int) -> tuple[Layout, Array, Axis]:
+def _from_variables(values: Mapping[Any, Any], argument: str, *rows: Axis) -> Any:
+    import pandas as pd
+
+    variables = list(values.values())
+    if len(variables) == 1 and np.ndim(variables[0]) > len(rows):
+        return variables[0]
+    if any(np.ndim(variable) != len(rows) for variable in variables):
+        raise ValueError(f"{argument} has several variables, and not all are one number a run; give one of them.")
+    if rows:
+        return as_table(values, argument, rows[0])
+    return pd.Series({name: unmasked(value) for name, value in values.items()})
+
+
+def _from_labelled_runs(values: Any, argument: str, rows: Axis) -> Any:
+    import pandas as pd
+    import xarray as xr
+
+    inner = [Axis() for _ in axes_of(values[0], argument)]
+    runs = aligned(values, argument, rows, *inner)
+    first = runs[0]
+    if is_pandas(first):
+        return pd.DataFrame(np.array(runs), rows.labels, first.index) if first.ndim == 1 else np.array(runs)
+    first = first.drop_vars([name for name, coord in first.coords.items() if not coord.ndim])
+    return xr.DataArray(as_floats(runs, argument, allow_nan=True), first.coords, ("run", *first.dims))
+
+
+def _runs_first(y: Any, rows: Axis, count: int) -> Any:
+    """A DataArray with its runs first. They lie along a dimension of the right size that most resembles `rows`."""
+    merits = [(size == count, axis.resembles(rows)) for axis, size in zip(axes_of(y, ""), y.shape, strict=True)]
+    return y.transpose(y.dims[merits.index(max(merits))], ...)
+
+
+def read_outputs(y: Data, argument: str, rows: Axis, count: int) -> tuple[Layout, Array, Axis]:
     """The layout of y, its table of `count` runs in the order of `rows`, and its own view of the runs."""
-    y = _stacked(y, argument, rows)
-    if is_xarray(y):
-        ranks = [(size == count, axis.resembles(rows)) for axis, size in zip(axes_of(y, ""), y.shape, strict=True)]
-        y = y.transpose(y.dims[ranks.index(max(ranks))], ...)
-    y = aligned(y, argument, rows, *[Axis()] * (len(axes_of(y, argument)) - 1))
-    values, axes = as_floats(y, argument, allow_nan=True), tuple(axes_of(y, argument)[1:])
+    given = _stacked(y, argument, rows)
+    if is_xarray(given):
+        given = _runs_first(given, rows, count)
+    others = [Axis() for _ in axes_of(given, argument)[1:]]
+    given = aligned(given, argument, rows, *others)
+    values = as_floats(given, argument, allow_nan=True)
     if len(values) != count:
         raise ValueError(f"{argument} has shape {values.shape}, but X has {count} rows; put the runs first.")
-    if is_xarray(y):
-        coords = {str(name): (c.dims, c.values) for name, c in y.coords.items() if c.dims and y.dims[0] not in c.dims}
-        layout = Layout("xarray", values.shape[1:], axes, coords, str(y.dims[0]))
-    else:
-        layout = Layout("frame" if column_names(y, argument) else "array", values.shape[1:], axes)
-    own = axis_of(y, argument)
-    return layout, screened_outputs(values.reshape(count, -1), argument, y), rows if own.labels is None else own
+
+    layout = Layout("array", values.shape[1:], tuple(axes_of(given, argument)[1:]), units=units_of(y))
+    if is_xarray(given):
+        run = given.dims[0]
+        coords = {str(name): (c.dims, c.values) for name, c in given.coords.items() if c.dims and run not in c.dims}
+        layout = replace(layout, kind="xarray", coords=coords, run=str(run))
+    elif column_names(given, argument):
+        layout = replace(layout, kind="frame")
+
+    own = axis_of(given, argument)
+    table = screened_outputs(values.reshape(count, -1), argument, given)
+    return layout, table, rows if own.labels is None else own
 
 
 def screened_outputs(table: Array, argument: str, source: Any) -> Array:
@@ -157,22 +220,3 @@ def screened_outputs(table: Array, argument: str, source: Any) -> Array:
     if found.any():
         report_fill_values(found, table, argument, source if np.ndim(source) == 2 else None, allow_nan=True)
     return np.where(found, np.nan, table)
-
-
-def sound_runs(table: Array, rows: Axis, argument: str) -> Any:
-    """Which runs to keep. One is dropped if it lacks half of the usual cells, or alone would cost a quarter of them."""
-    gaps = np.isnan(table)
-    usual = gaps[:, gaps.mean(axis=0) <= 0.5]
-    if not usual.size:
-        raise ValueError(f"Every cell of {argument} is missing in most runs; drop the runs that failed.")
-    failed = (usual.mean(axis=1) > 0.5) | ((usual & (usual.sum(axis=0) == 1)).mean(axis=1) > 0.25)
-    if failed.any():
-        named = listed(row_name(rows, run) for run in np.flatnonzero(failed))
-        said = f"{argument} lacks {usual[failed].mean():.0%} of the other runs' cells in {named}"
-        if (~failed).sum() < 3:
-            raise ValueError(f"{said}, which leaves fewer than 3 whole runs; add some.")
-        warn(f"{said}. Those runs are taken to have failed, and are left out.")
-    if (lost := usual[~failed].any(axis=0).mean()) > 0.1:
-        worst = row_name(rows, np.where(failed, -1, usual.sum(axis=1)).argmax())
-        warn(f"{lost:.0%} of the cells are left out, as some run of {argument} lacks them; {worst} lacks the most.")
-    return ~failed

@@ -15,7 +15,7 @@ from ..emulation.fit import EmulatorFit
 from ..emulation.many import MultiOutputFit
 from ..gate.checks import count, number
 from ..gate.inputs import Inputs
-from ..sampling.space import Prior
+from ..sampling.space import Space
 from .crashes import Crashes
 from .subsets import Population
 from .targets import Target, read_targets
@@ -105,8 +105,8 @@ class HistoryMatch:
             raise ValueError(f"rank is {self.rank}, but there are only {outputs} outputs.")
 
     @cached_property
-    def space(self) -> Prior:
-        return Prior(self.inputs, "inputs")
+    def space(self) -> Space:
+        return Space(self.inputs, "inputs")
 
     @cached_property
     def _targets(self) -> list[Target]:

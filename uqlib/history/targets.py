@@ -30,7 +30,10 @@ class Target:
     def implausibility(self, X: Any, least_sd: float = 0.0) -> Array:
         """The distance to each range, in standard deviations of at least `least_sd` times the output's size, (m, k)."""
         if isinstance(self.fit, MultiOutputFit):
-            mean, sd, runs = (values[:, self.columns] for values in (*self.fit.moments(X), self.fit.Y))
+            mean, sd, runs = (
+                values[:, self.columns]
+                for values in (*self.fit.model.moments(self.fit.inputs.read(X, "X")), self.fit.Y)
+            )
         else:
             prediction = self.fit.predict(X)
             mean, sd, runs = (values[:, None] for values in (prediction.mean, prediction.sd, self.fit.y))
@@ -106,7 +109,7 @@ def _flat(fit: Any, values: Any, argument: str) -> Array:
             flat[k] = number(value, called)
     else:
         one = not isinstance(values, tuple | list) and np.ndim(values) == 0
-        flat[:] = number(values, argument) if one else fit.flatten(values, argument)
+        flat[:] = number(values, argument) if one else fit.runs.layout.flat(values, argument)
     return flat
 
 

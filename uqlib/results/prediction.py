@@ -1,30 +1,70 @@
-"""Predictive distributions: equal mixtures of Student-t or normal distributions, point by point."""
+"""Predictions: a distribution of some outputs, with the labels and the units in which the user knows them."""
 
-from collections.abc import Callable, Iterator
+from abc import ABC, abstractmethod
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Generic, TypeVar
 
 import numpy as np
-import scipy
 
-from ..core.arrays import Array, blocks, frozen
-from ..core.gaussian import t_variance
-from ..core.transforms import IDENTITY, Transform
-from ..gate.axes import Axis
-from ..gate.checks import as_floats, number
-from ..gate.labels import aligned
+from ..core.arrays import Array, Mask, frozen
+from ..gate.axes import Axis, Data, Shaped
+from ..gate.checks import number
+from ..gate.outputs import Layout, Units
+from ..gate.reading import read_vector
+from .distributions import Marginals
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Parts: TypeAlias = Callable[[slice], tuple[Array, Array]]
-"""Gives the locations and scales of K components at a slice of the points, each (K, points)."""
-
-KEPT_AT_MOST = 8_000_000
-"""Beyond this many components times points, a mixture recomputes its parts and does not store them."""
+Form = TypeVar("Form")
 
 
-class Prediction:
+def tails(level: float) -> tuple[float, float]:
+    """The probabilities at the two ends of a central interval."""
+    tail = (1 - number(level, "level", 0, 1, ends="()")) / 2
+    return tail, 1 - tail
+
+
+class Belief(ABC, Generic[Form]):
+    """What every kind of prediction can do. The kinds differ only in the form of their results."""
+
+    def __init__(self, distribution: Marginals, units: Units) -> None:
+        self._distribution = distribution
+        self.units = units
+        self.mean = self._shaped(frozen(distribution.mean))
+        self.sd = self._shaped(frozen(distribution.sd))
+
+    @abstractmethod
+    def _shaped(self, values: Array) -> Form:
+        """From a value for each output of the distribution, to the user's form."""
+
+    @abstractmethod
+    def _index(self) -> "pd.Index | None":
+        """A label for each output of the distribution."""
+
+    def quantile(self, probability: float) -> Form:
+        """The value that each output stays below with the given probability, in the form of `mean`."""
+        (values,) = self._distribution.quantiles([number(probability, "probability", 0, 1, ends="()")])
+        return self._shaped(values)
+
+    def interval(self, level: float = 0.95) -> tuple[Form, Form]:
+        """The ends ``(low, high)`` of each output's central interval, which holds `level` of the probability."""
+        low, high = self._distribution.quantiles(tails(level))
+        return self._shaped(low), self._shaped(high)
+
+    def to_frame(self, level: float = 0.95) -> "pd.DataFrame":
+        """A table with a labelled row for each predicted value, and the columns mean, sd, low and high."""
+        import pandas as pd
+
+        low, high = self._distribution.quantiles(tails(level))
+        columns = {"mean": self._distribution.mean, "sd": self._distribution.sd, "low": low, "high": high}
+        table = pd.DataFrame(columns, self._index())
+        if self.units is not None:
+            table.attrs["units"] = self.units
+        return table
+
+
+class Prediction(Belief[Array]):
     """What is believed about an output at m points.
 
     Attributes
@@ -33,90 +73,40 @@ class Prediction:
         The posterior mean and standard deviation. The Student-t scale is smaller than `sd`.
     dof : float
         The degrees of freedom of each Student-t component; infinite for a normal one.
+    labels : pandas.Index or None
+        The points' labels, if they had any.
+    units : str or None
+        The runs' ``attrs["units"]``, if they had any.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, uqlib as uq
+    >>> x = np.linspace(0, 3, 8)
+    >>> prediction = uq.Emulator().fit(x, np.sin(x)).predict(pd.Series([0.5, 1.5], ["early", "late"]))
+    >>> prediction.to_frame().round(1)
+           mean   sd  low  high
+    early   0.5  0.0  0.5   0.5
+    late    1.0  0.0  1.0   1.0
     """
 
-    def __init__(
-        self,
-        parts: Parts,
-        size: int,
-        dof: float = np.inf,
-        components: int = 1,
-        rows: Axis | None = None,
-        transform: Transform = IDENTITY,
-    ) -> None:
-        # The points' labels, for what is compared with them; and the scale on which the components lie.
-        self.rows, self._transform = replace(rows or Axis("run"), owner="prediction"), transform
-        mean, sd = np.empty(size), np.empty(size)
-        keep = components == 1 or components * size <= KEPT_AT_MOST
-        self._kept = np.empty((2, components, size)) if keep else None
-        self._recompute = None if keep else parts
-        for some in blocks(size):
-            location, scale = parts(some)
-            means, variances = transform.moments(location, t_variance(dof) * scale**2)
-            mean[some], sd[some] = means.mean(axis=0), np.sqrt(variances.mean(axis=0) + means.var(axis=0))
-            if self._kept is not None:
-                self._kept[:, :, some] = location, scale
-        self.mean, self.sd, self.dof = frozen(mean), frozen(sd), dof
+    def __init__(self, distribution: Marginals, rows: Axis | None = None, units: Units = None) -> None:
+        super().__init__(distribution, units)
+        self.dof = distribution.dof
+        self.rows = replace(rows or Axis("run"), owner="prediction")  # for matching what is compared with it
+        self.labels = self.rows.labels
 
-    def _parts(self) -> Iterator[tuple[slice, Array, Array]]:
-        for rows in blocks(len(self)):
-            if self._kept is not None:
-                yield rows, self._kept[0, :, rows], self._kept[1, :, rows]
-            elif self._recompute is not None:
-                yield rows, *self._recompute(rows)
+    def _shaped(self, values: Array) -> Array:
+        return values
 
-    def _cdf(self, value: Array, location: Array, scale: Array) -> Array:
-        gap = value - location
-        z = np.divide(gap, scale, out=np.where(gap >= 0, np.inf, -np.inf), where=scale > 0)
-        return np.mean(scipy.special.ndtr(z) if np.isinf(self.dof) else scipy.special.stdtr(self.dof, z), axis=0)
+    def _index(self) -> "pd.Index | None":
+        return self.labels
 
-    def cdf(self, value: Any) -> Array:
+    def cdf(self, value: Data) -> Array:
         """The probability that the output is at most `value` (a number, or one per point), shape (m,)."""
-        value = as_floats(aligned(value, "value", self.rows), "value")
-        if value.shape not in ((), (len(self),)):
-            raise ValueError(f"value has shape {value.shape}; give one number, or one for each of {len(self)} points.")
-        value, result = np.broadcast_to(self._transform(value), len(self)), np.empty(len(self))
-        for rows, location, scale in self._parts():
-            result[rows] = self._cdf(value[rows], location, scale)
-        return result
-
-    def _solve(self, probability: float, location: Array, scale: Array) -> Array:
-        """A mixture's quantile lies between the least and the greatest of its components'."""
-        each = location + scale * scipy.special.stdtrit(self.dof, probability)
-        if len(each) == 1:
-            return each[0]
-        from scipy.optimize.elementwise import find_root
-
-        low, span = each.min(axis=0), np.ptp(each, axis=0)
-
-        def excess(share: Array, i: Any) -> Array:
-            return self._cdf(low[i] + share * span[i], location[:, i], scale[:, i]) - probability
-
-        root = find_root(excess, (0.0, 1.0), args=(np.arange(len(low)),), tolerances={"xatol": 1e-10})
-        return low + span * np.where(root.success, root.x, 0)
-
-    def _quantiles(self, *probabilities: float) -> Array:
-        result = np.empty((len(probabilities), len(self)))
-        for rows, location, scale in self._parts():
-            result[:, rows] = [self._solve(probability, location, scale) for probability in probabilities]
-        return self._transform.back(result)
-
-    def quantile(self, probability: float) -> Array:
-        """The value that the output stays below with the given probability, shape (m,)."""
-        return self._quantiles(number(probability, "probability", 0, 1, ends="()"))[0]
-
-    def interval(self, level: float = 0.95) -> tuple[Array, Array]:
-        """The ends ``(low, high)`` of the central interval that holds `level` of the probability."""
-        tail = (1 - number(level, "level", 0, 1, ends="()")) / 2
-        low, high = self._quantiles(tail, 1 - tail)
-        return low, high
-
-    def to_frame(self, level: float = 0.95) -> "pd.DataFrame":
-        """A table with a row per point, and columns mean, sd, low and high."""
-        import pandas as pd
-
-        low, high = self.interval(level)
-        return pd.DataFrame({"mean": self.mean, "sd": self.sd, "low": low, "high": high})
+        values = read_vector(value, "value", self.rows)
+        if values.shape not in ((), (len(self),)):
+            raise ValueError(f"value has shape {values.shape}; give one number, or one for each of {len(self)} points.")
+        return self._distribution.cdf(np.broadcast_to(values, len(self)))
 
     def __len__(self) -> int:
         return len(self.mean)
@@ -126,7 +116,108 @@ class Prediction:
             return f"Prediction(mean={self.mean}, sd={self.sd})"
 
 
-def mixture(location: Array, scale: Array, dof: float = np.inf, transform: Transform = IDENTITY) -> Prediction:
-    """A prediction from its components' locations and scales, each (K, m)."""
-    count, size = location.shape
-    return Prediction(lambda rows: (location[:, rows], scale[:, rows]), size, dof, count, transform=transform)
+class ShapedBelief(Belief[Shaped]):
+    """A prediction in the form of the runs' outputs, with a run for each of any `rows`.
+
+    `known` has the shape (m, k), or (k,) with no rows, and the distribution is of its true entries. The rest are NaN.
+    """
+
+    def __init__(self, distribution: Marginals, known: Mask, layout: Layout, *rows: Axis) -> None:
+        self._known = known
+        self._layout = layout
+        self._rows = rows
+        super().__init__(distribution, layout.units)
+
+    def _table(self, values: Array) -> Array:
+        table = np.full(self._known.shape, np.nan)
+        table[self._known] = values
+        return table
+
+    def _shaped(self, values: Array) -> Shaped:
+        return self._layout.shaped(self._table(values), *self._rows)
+
+    def _index(self) -> "pd.Index":
+        import pandas as pd
+
+        outputs = pd.Index(self._layout.names, name="output")
+        if not self._rows:
+            return outputs[self._known]
+        (rows,) = self._rows
+        labels = pd.RangeIndex(len(self._known)) if rows.labels is None else rows.labels.to_flat_index()
+        return pd.MultiIndex.from_product([labels, outputs], names=[rows.name, "output"])[self._known.ravel()]
+
+    def cdf(self, value: Data) -> Shaped:
+        """The probability that each output is at most `value`, which is one number or has the form of `mean`."""
+        if np.isscalar(value):
+            values = np.full(self._known.shape, number(value, "value"))
+        else:
+            values = self._layout.flat(value, "value", *self._rows)
+        if values.shape != self._known.shape:
+            raise ValueError(f"value has {len(values)} rows; give one number, or a row for each of {len(self._known)}.")
+        probabilities = self._table(self._distribution.cdf(values[self._known]))
+        probabilities[np.isnan(values)] = np.nan
+        return self._layout.unitless.shaped(probabilities, *self._rows)
+
+
+class MultiPrediction(ShapedBelief):
+    """What is believed about many outputs at m points. Each result has the form that y had, with a run per point.
+
+    Attributes
+    ----------
+    mean, sd : of shape (m, ...)
+    labels : pandas.Index or None
+        The points' labels, if they had any.
+    units : str, dict or None
+        The runs' ``attrs["units"]``, or a Dataset's by name. Labelled results have them in their ``attrs`` too.
+
+    Examples
+    --------
+    >>> import uqlib as uq
+    >>> X = uq.latin_hypercube(15, {"a": (1, 2), "b": (1, 2)}, rng=0)
+    >>> fit = uq.Emulator().fit(X, {"product": X.a * X.b, "ratio": X.a / X.b})
+    >>> fit.predict({"a": 1.5, "b": 1.2}).quantile(0.9).round(1)
+       product  ratio
+    0      1.8    1.3
+    """
+
+    @property
+    def labels(self) -> "pd.Index | None":
+        return self._rows[0].labels
+
+    def __len__(self) -> int:
+        return len(self._known)
+
+    def __repr__(self) -> str:
+        return f"MultiPrediction of shape {self.mean.shape}"
+
+
+class FieldPrediction(ShapedBelief):
+    """The simulator's outputs at the calibrated θ, with no discrepancy. Each result has the form of one run.
+
+    Attributes
+    ----------
+    mean, sd
+        Over the draws of θ and the emulator's uncertainty, for every output, observed or not.
+    misfit
+        The observations less `mean`.
+    units : str, dict or None
+        As for `MultiPrediction`.
+
+    Examples
+    --------
+    >>> import numpy as np, uqlib as uq
+    >>> rates, times = np.linspace(1, 2, 12), np.linspace(0.1, 1, 10)
+    >>> fit = uq.Emulator().fit({"rate": rates}, np.exp(np.outer(rates, times)))
+    >>> early = np.where(times < 0.6, np.exp(1.5 * times), np.nan)
+    >>> calibration = uq.SeriesCalibration(fit, early, times, sill=1e-4)
+    >>> low, high = calibration.predict(calibration.sample(rng=1)).interval(0.95)
+    >>> print(low[-1] < np.exp(1.5) < high[-1])
+    True
+    """
+
+    def __init__(self, distribution: Marginals, known: Mask, layout: Layout, observed: Array) -> None:
+        super().__init__(distribution, known, layout)
+        self.misfit = layout.shaped(observed - self._table(distribution.mean))
+
+    def __repr__(self) -> str:
+        return f"FieldPrediction of shape {self.mean.shape}"

@@ -9,7 +9,7 @@ import scipy
 from ..core.arrays import Array, Seed
 from ..core.memory import require_memory
 from ..gate.checks import count
-from .space import Prior
+from .space import Space
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,7 +40,7 @@ def latin_hypercube(
 
     if not isinstance(inputs, Mapping):
         inputs = {f"x{k}": (0, 1) for k in range(count(inputs, "inputs, if not a mapping of names to ranges,"))}
-    prior, rng = Prior(inputs, "inputs"), np.random.default_rng(rng)
+    prior, rng = Space(inputs, "inputs"), np.random.default_rng(rng)
     U = scipy.stats.qmc.LatinHypercube(len(prior.names), rng=rng).random(count(runs, "runs"))
     if maximin and runs > 2 and U.shape[1] > 1:
         U = _spread(U, rng)

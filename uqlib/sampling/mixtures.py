@@ -3,7 +3,7 @@
 One ellipsoid cannot follow a curved ridge or a funnel, which hyperparameters often make. A few can.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -107,29 +107,3 @@ def tempered(base: Array, heights: Array, least: float) -> Array:
     """The log weights base + power · heights, at the highest power, up to 1, that leaves them worth `least` points."""
     each = (base + power * heights for power in 0.8 ** np.arange(160))
     return next((log_weights for log_weights in each if worth(log_weights) >= least), base)
-
-
-def adapted(
-    log_densities: Callable[[Array], Array], modes: Sequence[Mode], broad: Mode, size: int, rng: np.random.Generator
-) -> tuple[Mixture, Array, Array]:
-    """Fit a mixture to a density by rounds of importance sampling, with about `size` evaluations in all.
-
-    It starts from the known `modes`, and always keeps a `broad` component, such as the prior, for any others. Each
-    point is weighted against all the rounds' mixtures, so none is wasted. Returns the points and their weights too.
-    """
-    copies, p = -(-COMPONENTS // len(modes)), len(broad.centre)
-    pieces = [(m, m.centre + 0.6 * m.root @ rng.standard_normal(p)) for m in modes for _ in range(copies)]
-    fitted = Mixture.of([Mode(centre, m.root, m.share + 0.1) for m, centre in pieces])
-    used, points, heights = [], np.empty((0, p)), np.empty(0)
-
-    mixture = Mixture.of([*fitted.modes, Mode(broad.centre, broad.root, 0.5)])
-    for _ in range(ROUNDS):
-        used.append(mixture)
-        points = np.vstack([points, new := mixture.from_unit(rng.random((max(size // ROUNDS, 12 * p), p + 2)))])
-        heights = np.append(heights, np.nan_to_num(log_densities(new), nan=-1e300, posinf=-1e300, neginf=-1e300))
-        log_weights = heights - np.logaddexp.reduce([each.log_density(points) for each in used], axis=0)
-        weights = scipy.special.softmax(tempered(0 * heights, log_weights, np.clip(len(points) / 12, 3 * p, 30 * p)))
-        for _ in range(3):
-            fitted = fitted.refitted(points, weights, 6 * p, 0.02)
-        mixture = fitted.patched([Mode(broad.centre, broad.root, 0.1)], points, heights)
-    return mixture, points, weights

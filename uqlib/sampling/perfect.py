@@ -2,24 +2,27 @@
 
 import numbers
 import warnings
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..core.arrays import Array, Seed
+from ..core.arrays import Array, Indices, Mask, Seed
 from ..core.parallel import replicate
 from ..core.summary import Summarised
 from ..core.warnings import SamplingWarning, UqlibWarning
-from ..gate.axes import Axis
+from ..gate.axes import Axis, Data
 from ..gate.checks import count, number
-from ..gate.inputs import Inputs
-from ..gate.labels import axis_of
+from ..gate.reading import Runs, read_points
 from .diagnostics import summarise
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
+
+Emulated = TypeVar("Emulated")
 
 
 class PerfectModelTest(Summarised):
@@ -39,18 +42,31 @@ class PerfectModelTest(Summarised):
         The share of the truths whose chains gave no `SamplingWarning`.
     doubted : float
         The share of the truths whose calibration gave any other warning.
+
+    Examples
+    --------
+    >>> import numpy as np, uqlib as uq
+    >>> rates, times = np.linspace(1, 2, 12), np.linspace(0.1, 1, 10)
+    >>> fit = uq.Emulator().fit({"rate": rates}, np.exp(np.outer(rates, times)))
+    >>> test = uq.SeriesCalibration(fit, np.exp(1.5 * times), times, sill=0.01).perfect_model_test(2, rng=1)
+    >>> print(list(test.intervals.columns), test.width < 0.5)
+    ['true', 'low', 'high', 'inside', 'width'] True
     """
 
     def __init__(self, intervals: "pd.DataFrame", level: float, converged: float, doubted: float) -> None:
-        self.intervals, self.level, self.converged, self.doubted = intervals, level, converged, doubted
-        self.coverage, self.width = float(intervals.inside.mean()), float(intervals.width.mean())
+        self.intervals = intervals
+        self.level = level
+        self.converged = converged
+        self.doubted = doubted
+        self.coverage = float(intervals.inside.mean())
+        self.width = float(intervals.width.mean())
 
     def by_parameter(self) -> "pd.DataFrame":
         """A row per parameter, with its ``coverage`` and mean ``width``."""
         table = self.intervals.groupby("parameter", sort=False)[["inside", "width"]].mean()
         return table.rename(columns={"inside": "coverage"}).rename_axis(None)
 
-    def _summary(self) -> tuple[str, dict[str, str], Any]:
+    def _summary(self) -> tuple[str, dict[str, str], "pd.DataFrame"]:
         inside = self.intervals.inside
         each = inside.groupby("truth").mean()  # one truth's parameters tend to miss together
         error = f", with a standard error of {100 * each.sem():.0f} points" if each.sem() > 0 else ""
@@ -63,82 +79,151 @@ class PerfectModelTest(Summarised):
         return f"Perfect-model test on {len(each)} held-out runs", facts, self.by_parameter()
 
 
-@dataclass(frozen=True, eq=False)
-class Trial:
-    """What the test needs from a calibration. Outputs are flat, with NaN wherever there is no real observation."""
+class Outcome(NamedTuple):
+    """Of calibrating to one truth."""
 
-    emulator: Any
-    X: Array  # (runs, q)
-    Y: Array  # (runs, outputs)
-    read: Callable[[Any, Axis], Array]  # other runs' outputs, in the form of Y
-    refit: Callable[[Any], Any]  # the emulator, from some of the runs
-    calibrate: Callable[[Any, Array], Any]  # the calibration, from an emulator and a row of Y
-    discrepancy: Callable[[np.random.Generator], Array]  # a draw from its prior, (outputs,)
+    intervals: "pd.DataFrame"  # a row for each parameter that was sampled
+    converged: bool
+    doubted: bool
 
-    def _unseen(self, truths: Any) -> tuple[Array, Array]:
-        inputs: Inputs = self.emulator.inputs
+
+class Repeatable(ABC, Generic[Emulated]):
+    """A calibration that can be repeated with another emulator and other observations, and so can be tested.
+
+    Outputs are flat here, with NaN wherever the real calibration has no observation.
+    """
+
+    _emulator: Emulated
+
+    @abstractmethod
+    def _candidates(self) -> Runs:
+        """The emulator's runs, as they would have been observed."""
+
+    @abstractmethod
+    def _read_truths(self, outputs: Data, argument: str, rows: Axis) -> Array:
+        """The outputs of other runs, in the same form."""
+
+    @abstractmethod
+    def _refitted(self, kept: Mask) -> Emulated:
+        """The emulator, fitted afresh to some of its runs."""
+
+    @abstractmethod
+    def _observing(self, emulator: Emulated, observed: Array) -> "Repeatable[Emulated]":
+        """The same calibration, with this emulator and these observations."""
+
+    @abstractmethod
+    def _draw_error(self, rng: np.random.Generator) -> Array:
+        """A discrepancy from its prior."""
+
+    @abstractmethod
+    def sample(self, *arguments: Any, **options: Any) -> "xr.Dataset": ...
+
+    def perfect_model_test(
+        self,
+        truths: int | tuple[Data, Data] = 20,
+        *,
+        folds: int = 4,
+        noise: bool = True,
+        level: float = 0.95,
+        rng: Seed = None,
+        n_jobs: int | None = None,
+        **options: Any,
+    ) -> PerfectModelTest:
+        """Repeat this calibration with held-out runs in place of the observations, and score its intervals.
+
+        The priors and the observed outputs stay the same. Each truth costs one `sample`.
+
+        Parameters
+        ----------
+        truths
+            How many of the emulator's runs to hold out, at random; or a pair ``(X, outputs)`` of runs that it has not
+            seen, in which case it is not fitted again.
+        folds
+            The runs are held out in this many groups, and the emulator is fitted afresh without each.
+        noise
+            Whether to add to each truth a simulated discrepancy, drawn from its prior.
+        level
+            The intervals' probability.
+        rng, n_jobs
+            As for `replicate`.
+        options
+            For `sample`.
+        """
+        level = number(level, "level", 0, 1, ends="()")
+        rng = np.random.default_rng(rng)
+        runs = self._candidates()
+        if isinstance(truths, numbers.Real):
+            rows, emulators = self._hold_out(runs.X, count(truths, "truths"), folds, rng, n_jobs)
+            X = runs.X[rows]
+            Y = runs.Y[rows]
+        else:
+            X, Y = self._read_unseen(runs, truths)
+            rows = np.arange(len(X))
+            emulators = [self._emulator for _ in rows]
+        trial = partial(self._trial, noise, level, options)
+        outcomes = replicate(trial, zip(emulators, Y, strict=True), rng=rng, n_jobs=n_jobs)
+        return _scored(outcomes, runs, X, rows, level)
+
+    def _read_unseen(self, runs: Runs, truths: object) -> tuple[Array, Array]:
         if not isinstance(truths, tuple) or len(truths) != 2:
             raise ValueError("truths must be a number of runs to hold out, or a pair (X, outputs) of other runs.")
-        table = inputs.table(truths[0], "truths[0]")
-        X, Y = inputs.read(table, "truths[0]"), self.read(truths[1], axis_of(table, "truths[0]"))
+        X, rows = read_points(runs.inputs, truths[0], "truths[0]")
+        Y = self._read_truths(truths[1], "truths[1]", rows)
         if len(X) != len(Y) or not len(X):
             raise ValueError(f"truths has {len(X)} rows of inputs and {len(Y)} of outputs; give both for each run.")
-        if (known := (X[:, None] == self.X).all(axis=2).any(axis=1)).any():
+        known = _among(X, runs.X)
+        if known.any():
             raise ValueError(f"Row {known.argmax()} of truths is one of the emulator's own runs; leave it out of one.")
         return X, Y
 
-    def _held_out(self, truths: Any, folds: int, rng: np.random.Generator, n_jobs: int | None) -> tuple[Any, list[Any]]:
-        """Some runs at random, and for each an emulator that has not seen it."""
-        number(count(truths, "truths"), "truths", 1, len(self.X))
-        rows = np.lexsort(self.X.T)[rng.permutation(len(self.X))[:truths]]
+    def _hold_out(
+        self, X: Array, truths: int, folds: int, rng: np.random.Generator, n_jobs: int | None
+    ) -> tuple[Indices, list[Emulated]]:
+        """Some runs at random, and for each an emulator that has seen neither it nor any repeat of it."""
+        number(truths, "truths", 1, len(X))
+        rows = np.lexsort(X.T)[rng.permutation(len(X))[:truths]]
         groups = np.array_split(rows, min(count(folds, "folds"), truths))
-        if 2 * len(groups[0]) > len(self.X):
-            raise ValueError(f"Each fold would hold out {len(groups[0])} of the {len(self.X)} runs; raise folds.")
-
-        def without(group: Any, _: np.random.Generator) -> Any:
-            return self.refit(~(self.X[:, None] == self.X[group]).all(axis=2).any(axis=1))  # repeats go too
-
-        fits = replicate(without, groups, n_jobs=n_jobs)
+        if 2 * len(groups[0]) > len(X):
+            raise ValueError(f"Each fold would hold out {len(groups[0])} of the {len(X)} runs; raise folds.")
+        fits = replicate(lambda group, _: self._refitted(~_among(X, X[group])), groups, n_jobs=n_jobs)
         return rows, [fit for fit, group in zip(fits, groups, strict=True) for _ in group]
 
-    def run(
+    def _trial(
         self,
-        truths: Any,
-        folds: int,
         noise: bool,
         level: float,
-        rng: Seed,
-        n_jobs: int | None,
         options: Mapping[str, Any],
-    ) -> PerfectModelTest:
-        import pandas as pd
+        truth: tuple[Emulated, Array],
+        rng: np.random.Generator,
+    ) -> Outcome:
+        emulator, observed = truth
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UqlibWarning)
+            if noise:
+                observed = observed + self._draw_error(rng)
+            calibration = self._observing(emulator, observed)
+            draws = calibration.sample(**{"progress": False, **options}, rng=rng, n_jobs=1)
+        ours = [warning.category for warning in caught if issubclass(warning.category, UqlibWarning)]
+        of_chains = [issubclass(category, SamplingWarning) for category in ours]
+        intervals = summarise(draws, level)[["low", "high"]]
+        return Outcome(intervals, converged=not any(of_chains), doubted=not all(of_chains))
 
-        level, rng, inputs = number(level, "level", 0, 1, ends="()"), np.random.default_rng(rng), self.emulator.inputs
-        if isinstance(truths, numbers.Real):
-            rows, fits = self._held_out(truths, folds, rng, n_jobs)
-            X, Y = self.X[rows], self.Y[rows]
-        else:
-            X, Y = self._unseen(truths)
-            rows, fits = range(len(X)), [self.emulator] * len(X)
-        calibrate, discrepancy = self.calibrate, self.discrepancy
 
-        def one(job: tuple[Any, Array, Array], own: np.random.Generator) -> tuple[Any, bool, bool]:
-            fit, theta, outputs = job
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", UqlibWarning)
-                calibration = calibrate(fit, outputs + discrepancy(own) if noise else outputs)
-                draws = calibration.sample(**{"progress": False, **options}, rng=own, n_jobs=1)
-            unsettled = [
-                issubclass(w.category, SamplingWarning) for w in caught if issubclass(w.category, UqlibWarning)
-            ]
-            table = pd.DataFrame({"true": theta, "range": inputs.high - inputs.low}, list(inputs.names))
-            table = table.join(summarise(draws, level)[["low", "high"]], how="inner")
-            return table, not any(unsettled), not all(unsettled)
+def _among(X: Array, others: Array) -> Mask:
+    """Which rows of X are also rows of `others`."""
+    return (X[:, None] == others).all(axis=2).any(axis=1)
 
-        tables, converged, doubted = zip(
-            *replicate(one, zip(fits, X, Y, strict=True), rng=rng, n_jobs=n_jobs), strict=True
-        )
-        table = pd.concat(tables, keys=list(rows), names=["truth", "parameter"])
-        table["inside"] = table["true"].between(table.low, table.high)
-        table["width"] = (table.high - table.low) / table.pop("range")
-        return PerfectModelTest(table, level, float(np.mean(converged)), float(np.mean(doubted)))
+
+def _scored(outcomes: Sequence[Outcome], runs: Runs, truths: Array, rows: Indices, level: float) -> PerfectModelTest:
+    import pandas as pd
+
+    tables = []
+    for theta, outcome in zip(truths, outcomes, strict=True):
+        known = pd.DataFrame({"true": theta, "range": runs.inputs.high - runs.inputs.low}, list(runs.inputs.names))
+        tables.append(known.join(outcome.intervals, how="inner"))
+    table = pd.concat(tables, keys=list(rows), names=["truth", "parameter"])
+    table["inside"] = table["true"].between(table.low, table.high)
+    table["width"] = (table.high - table.low) / table.pop("range")
+    converged = float(np.mean([outcome.converged for outcome in outcomes]))
+    doubted = float(np.mean([outcome.doubted for outcome in outcomes]))
+    return PerfectModelTest(table, level, converged, doubted)

@@ -1,118 +1,158 @@
-"""Named inputs with distributions: ranges, `scipy.stats` priors, or one multivariate normal."""
+"""A space of named parameters, with their prior."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import scipy
 
-from ..core.arrays import Array, Seed
-from ..core.gaussian import cholesky, half_log_det, solve_lower, squared_norms
+from ..core.arrays import Array, Mask, Seed
 from ..core.warnings import ExtrapolationWarning, warn
-from ..gate.checks import as_floats, by_name, covariance_matrix, number
+from ..gate.checks import by_name, covariance_matrix, number
 from ..gate.inputs import Inputs
+from .priors import (
+    AnyFamily,
+    Densities,
+    Distribution,
+    InverseGammas,
+    LogNormals,
+    Normals,
+    Priors,
+    as_distribution,
+    family_of,
+)
+
+EDGE = 1e-12
+"""Probabilities stay this far from 0 and 1, where quantiles are infinite."""
+
+SURVEYED = 1024
+"""So many points measure how much of a prior lies outside a design."""
+
+OUTSIDE_AT_MOST = 0.01
+"""A smaller share of the prior than this may lie far outside the design, as a normal prior's tails always do."""
+
+SCORES = np.linspace(-20, 20, 2001)
+"""The normal scores at which `Tabulated` knows a prior's quantiles. Saved calibrations depend on them."""
 
 
-def is_distribution(spec: Any) -> bool:
-    return hasattr(spec, "dist") and hasattr(spec, "ppf")
+class Space:
+    """p free parameters with a joint prior, and perhaps some others that are held at a number.
 
-
-def as_distribution(spec: Any, argument: str) -> Any:
-    """Check a frozen distribution, or make a uniform one of a range."""
-    if is_distribution(spec) and isinstance(spec.dist, scipy.stats.rv_continuous):
-        median = spec.median()
-        if np.ndim(median) or not np.isfinite(median):
-            raise ValueError(f"{argument} has invalid parameters; check that each is one number, in range.")
-        return spec
-    if isinstance(spec, tuple | list | np.ndarray) and len(spec) == 2:
-        low, high = as_floats(spec, argument)
-        if not low < high:
-            raise ValueError(f"{argument} runs from {low:g} to {high:g}; low must be less than high.")
-        return scipy.stats.uniform(low, high - low)
-    raise ValueError(
-        f"{argument} must be a range (low, high) or a frozen continuous distribution such as "
-        f"scipy.stats.norm(0, 1), not {spec!r}."
-    )
-
-
-def log_moments(distribution: Any) -> tuple[float, float] | None:
-    """The mean and standard deviation of the logarithm, if the distribution is log-normal."""
-    if distribution.dist.name != "lognorm" or distribution.support()[0] != 0:
-        return None
-    middle, upper = np.log(distribution.ppf(scipy.special.ndtr([0, 1])))
-    return middle, upper - middle
-
-
-class Prior:
-    """The joint distribution of p named inputs, read from a mapping.
-
-    A key is a name, with a range or a frozen `scipy.stats` distribution, or else a tuple of names, with a
-    ``scipy.stats.multivariate_normal``. Different entries are independent.
+    `spec` maps a name to a range or a frozen `scipy.stats` distribution, or else a tuple of names to a
+    ``scipy.stats.multivariate_normal``. Different entries are independent. If `columns` lists all the names in some
+    order, an entry may also be a number, which holds that parameter; `complete` then puts the two kinds together.
     """
 
-    def __init__(self, spec: Any, argument: str) -> None:
-        if not isinstance(spec, Mapping) or not spec:
+    def __init__(self, spec: Priors, argument: str, columns: Sequence[str] | None = None) -> None:
+        if not isinstance(spec, Mapping) or (not spec and columns is None):
             raise ValueError(f"{argument} must map each name to a range (low, high) or a scipy.stats distribution.")
+        self.spec = dict(spec)
+        self.held: dict[str, float] = {}
+        self.marginals: list[Distribution] = []
         names: list[str] = []
-        self.marginals: list[Any] = []
-        blocks = []
+        correlations = []
         for key, value in spec.items():
-            label = f"{argument}[{key!r}]"
-            if not isinstance(key, tuple):
+            called = f"{argument}[{key!r}]"
+            if columns is not None and np.isscalar(value):
+                self.held[str(key)] = number(value, called)
+            elif isinstance(key, tuple):
+                marginals, correlation = _read_joint(value, len(key), called)
+                names += map(str, key)
+                self.marginals += marginals
+                correlations.append(correlation)
+            else:
                 names.append(str(key))
-                self.marginals.append(as_distribution(value, label))
-                blocks.append(np.ones((1, 1)))
-                continue
-            if type(value).__name__ != "multivariate_normal_frozen":
-                raise ValueError(f"{label} names several inputs, so it must be a scipy.stats.multivariate_normal.")
-            covariance = covariance_matrix(value.cov, f"The covariance of {label}", len(key))
-            sd = np.sqrt(np.diag(covariance))
-            names.extend(map(str, key))
-            self.marginals.extend(scipy.stats.norm(m, s) for m, s in zip(value.mean, sd, strict=True))
-            blocks.append(covariance / np.outer(sd, sd))
+                self.marginals.append(as_distribution(value, called))
+                correlations.append(np.ones((1, 1)))
         if len(set(names)) < len(names):
             raise ValueError(f"{argument} gives an input more than one distribution: {names}.")
-        self.spec, self.names = dict(spec), tuple(names)
-        self.correlation = scipy.linalg.block_diag(*blocks)
+
+        self.names = tuple(names)
+        self.columns = self.names if columns is None else tuple(columns)
+        self._template = np.array(by_name(self.held | dict.fromkeys(names, 0.0), argument, self.columns))
+        self.support = np.array([marginal.support() for marginal in self.marginals], dtype=float).reshape(-1, 2)
+        self.correlation = scipy.linalg.block_diag(*correlations) if names else np.empty((0, 0))
         self.independent = bool(np.count_nonzero(self.correlation) == len(names))
-        self.support = np.array([marginal.support() for marginal in self.marginals], dtype=float)
-        self._normal = np.array([marginal.dist.name == "norm" for marginal in self.marginals])
-        normals = [marginal for marginal in self.marginals if marginal.dist.name == "norm"]
-        uniform = np.array([marginal.dist.name == "uniform" for marginal in self.marginals])
-        self._constant = -np.log(np.diff(self.support[uniform])).sum()  # SciPy's logpdf costs more than many models
-        logs = [log_moments(marginal) for marginal in self.marginals]
-        self._logged = np.array([pair is not None for pair in logs])
-        self._log_mean, self._log_sd = np.reshape([pair for pair in logs if pair], (-1, 2)).T
-        self._constant -= np.log(np.sqrt(2 * np.pi) * self._log_sd).sum()
-        self._inverse = np.array([m.dist.name == "invgamma" and m.support()[0] == 0 for m in self.marginals])
-        inverse = [self.marginals[k] for k in np.flatnonzero(self._inverse)]
-        self._shape = np.array([m.args[0] if m.args else m.kwds["a"] for m in inverse], dtype=float)
-        self._rate = np.array([m.median() for m in inverse]) * scipy.special.gammaincinv(self._shape, 0.5)
-        self._constant += np.sum(self._shape * np.log(self._rate) - scipy.special.gammaln(self._shape))
-        self._others = np.flatnonzero(~self._normal & ~uniform & ~self._logged & ~self._inverse)
-        self._mean = np.array([marginal.mean() for marginal in normals])
-        sd = np.array([marginal.std() for marginal in normals])
-        self._root = sd[:, None] * cholesky(self.correlation)[np.ix_(self._normal, self._normal)]
-        self._constant -= len(normals) * np.log(2 * np.pi) / 2 + half_log_det(self._root)
+        self._prepare_densities()
+
+    def _prepare_densities(self) -> None:
+        """Group the parameters by their family, so that each family's density is computed at once."""
+        families = np.array([family_of(marginal) for marginal in self.marginals], dtype=str)
+        self._is_normal = families == "norm"
+        self._normals = None
+        self._groups: list[tuple[Mask, Densities]] = []
+        if self._is_normal.any():
+            correlation = self.correlation[np.ix_(self._is_normal, self._is_normal)]
+            self._normals = Normals(self._marginals_at(self._is_normal), correlation)
+            self._groups.append((self._is_normal, self._normals))
+        for family, densities in (("lognorm", LogNormals), ("invgamma", InverseGammas)):
+            if family in families:
+                self._groups.append((families == family, densities(self._marginals_at(families == family))))
+        for k in np.flatnonzero(families == "other"):
+            self._groups.append((np.arange(len(families)) == k, AnyFamily(self.marginals[k])))
+        of_uniforms = -np.log(np.diff(self.support[families == "uniform"])).sum()
+        self._constant = of_uniforms + sum(densities.constant for _, densities in self._groups)
+
+    def _marginals_at(self, some: Mask) -> list[Distribution]:
+        return [self.marginals[k] for k in np.flatnonzero(some)]
+
+    @classmethod
+    def empty(cls) -> "Space":
+        """The space of no parameters."""
+        return cls({}, "", columns=())
+
+    @classmethod
+    def over(cls, design: Inputs, spec: Any, argument: str = "inputs") -> "Space":
+        """A space of all the inputs of a design, of which some may be held. It warns if it reaches far beyond."""
+        if not isinstance(spec, Mapping):
+            spec = dict(zip(design.names, by_name(spec, argument, design.names), strict=True))
+        if all(np.isscalar(value) for value in spec.values()):
+            raise ValueError(f"{argument} holds every input at a number; give at least one a range or a distribution.")
+        space = cls(spec, argument, design.names)
+        far = design.outside(space.complete(space.sobol(SURVEYED, 0)))
+        share = far.any(axis=1).mean()
+        if share > OUTSIDE_AT_MOST:
+            warn(
+                f"{share:.0%} of the distribution in {argument} lies far outside the design, above all in "
+                f"{design.names[far.sum(axis=0).argmax()]!r}. Narrow it, or add runs there.",
+                ExtrapolationWarning,
+            )
+        return space
 
     @property
     def gaussian(self) -> tuple[Array, Array] | None:
         """The mean, (p,), and covariance, (p, p), if the whole prior is Gaussian."""
-        return (self._mean, self._root @ self._root.T) if self._normal.all() else None
+        if self._normals is None or not self._is_normal.all():
+            return None
+        return self._normals.mean, self._normals.root @ self._normals.root.T
+
+    def complete(self, free: Array) -> Array:
+        """Put the held parameters beside m values of the free ones, (m, p), in the order of `columns`."""
+        X = np.tile(self._template, (len(free), 1))
+        X[:, [self.columns.index(name) for name in self.names]] = free
+        return X
 
     def from_unit(self, U: Array) -> Array:
-        """Carry uniform points of the unit cube, (m, p), to this distribution."""
-        U = np.clip(U, 1e-12, 1 - 1e-12)
+        """Carry uniform points of the unit cube, (m, p), to the prior."""
+        U = np.clip(U, EDGE, 1 - EDGE)
         X = np.empty_like(U)
-        X[:, self._normal] = self._mean + scipy.special.ndtri(U[:, self._normal]) @ self._root.T
-        for k in np.flatnonzero(~self._normal):
+        if self._normals is not None:
+            white = scipy.special.ndtri(U[:, self._is_normal])
+            X[:, self._is_normal] = self._normals.mean + white @ self._normals.root.T
+        for k in np.flatnonzero(~self._is_normal):
             X[:, k] = self.marginals[k].ppf(U[:, k])
         return X
 
+    def from_normal(self, U: Array) -> Array:
+        """Carry standard normal points, (m, p), to the prior."""
+        return self.from_unit(scipy.special.ndtr(U))
+
     def sobol(self, points: int, rng: Seed) -> Array:
-        """Scrambled Sobol points from this distribution, (points, p). A power of 2 is the most even."""
+        """Scrambled Sobol points from the prior, (points, p). A power of 2 is the most even."""
         engine = scipy.stats.qmc.Sobol(len(self.names), rng=np.random.default_rng(rng))
-        return self.from_unit(engine.random_base2(int(np.ceil(np.log2(points))))[:points])
+        doublings = int(np.ceil(np.log2(points)))
+        return self.from_unit(engine.random_base2(doublings)[:points])
 
     def log_density(self, x: Array) -> float:
         """The normalised log density at one point, (p,)."""
@@ -120,44 +160,53 @@ class Prior:
 
     def log_densities(self, X: Array) -> Array:
         """The same at each of m points, (m, p)."""
-        result = self._constant - squared_norms(solve_lower(self._root, (X[:, self._normal] - self._mean).T)) / 2
-        if len(self._log_mean):
-            logs = np.log(np.maximum(X[:, self._logged], 1e-300))
-            result -= np.sum(logs + ((logs - self._log_mean) / self._log_sd) ** 2 / 2, axis=1)
-        if len(self._shape):
-            values = np.maximum(X[:, self._inverse], 1e-150)
-            result -= np.log(values) @ (self._shape + 1) + (self._rate / values).sum(axis=1)
-        for k in self._others:
-            result += self.marginals[k].logpdf(X[:, k])
-        result[((X < self.support[:, 0]) | (X > self.support[:, 1])).any(axis=1)] = -np.inf
+        result = np.full(len(X), self._constant)
+        for columns, densities in self._groups:
+            result += densities(X[:, columns])
+        outside = (X < self.support[:, 0]) | (X > self.support[:, 1])
+        result[outside.any(axis=1)] = -np.inf
         return result
 
 
-class Spread:
-    """A distribution over all the inputs of a design, some of which may be held at a number."""
+def _read_joint(value: Any, size: int, argument: str) -> tuple[list[Distribution], Array]:
+    """The marginals and the correlation of a multivariate normal."""
+    if type(value).__name__ != "multivariate_normal_frozen":
+        raise ValueError(f"{argument} names several inputs, so it must be a scipy.stats.multivariate_normal.")
+    covariance = covariance_matrix(value.cov, f"The covariance of {argument}", size)
+    sd = np.sqrt(np.diag(covariance))
+    marginals = [scipy.stats.norm(mean, each) for mean, each in zip(value.mean, sd, strict=True)]
+    return marginals, covariance / np.outer(sd, sd)
 
-    def __init__(self, design: Inputs, inputs: Any) -> None:
-        if not isinstance(inputs, Mapping):
-            inputs = dict(zip(design.names, by_name(inputs, "inputs", design.names), strict=True))
-        held = {str(name): number(v, f"inputs[{name!r}]") for name, v in inputs.items() if np.isscalar(v)}
-        if len(held) == len(inputs):
-            raise ValueError("inputs holds every input at a number; give at least one a range or a distribution.")
-        self.prior = Prior({name: v for name, v in inputs.items() if not np.isscalar(v)}, "inputs")
-        self._base = np.array(by_name(held | dict.fromkeys(self.prior.names, 0.0), "inputs", design.names))
-        self._columns = [design.names.index(name) for name in self.prior.names]
-        far = design.outside(self.sobol(1024, 0))
-        if (share := far.any(axis=1).mean()) > 0.01:
-            warn(
-                f"{share:.0%} of the distribution in inputs lies far outside the design, above all in "
-                f"{design.names[far.sum(axis=0).argmax()]!r}. Narrow it, or add runs there.",
-                ExtrapolationWarning,
-            )
 
-    def complete(self, uncertain: Array) -> Array:
-        """Put the held inputs beside the uncertain ones, in the design's order."""
-        X = np.tile(self._base, (len(uncertain), 1))
-        X[:, self._columns] = uncertain
-        return X
+@dataclass(frozen=True, eq=False)
+class Tabulated:
+    """Independent parameters whose priors are known by their quantiles at `SCORES`.
 
-    def sobol(self, points: int, rng: Seed) -> Array:
-        return self.complete(self.prior.sobol(points, rng))
+    Unlike a `Space`, it can be cut off at 0, reaches far into the tails, and can be saved whatever the priors' class.
+    """
+
+    names: tuple[str, ...]
+    quantiles: Array  # (p, len(SCORES))
+
+    def from_normal(self, U: Array) -> Array:
+        """Carry standard normal points, (m, p), to the prior, by linear interpolation."""
+        place = (U - SCORES[0]) / (SCORES[1] - SCORES[0])
+        place = np.clip(place, 0, len(SCORES) - 1.001)
+        node = place.astype(int)
+        rows = np.arange(len(self.names))
+        low = self.quantiles[rows, node]
+        high = self.quantiles[rows, node + 1]
+        return low + (place - node) * (high - low)
+
+
+def tabulate(prior: Distribution, positive: bool) -> Array:
+    """The quantiles at `SCORES` of a prior, or of its `positive` part. Those lost in rounding repeat the last."""
+    below = prior.cdf(0) if positive else 0
+    above = prior.sf(0) if positive else 1
+    tail = above * scipy.special.ndtr(-np.abs(SCORES))
+    with np.errstate(all="ignore"):
+        values = np.where(SCORES < 0, prior.ppf(below + tail), prior.isf(tail))
+    sound = np.isfinite(values)
+    if positive:
+        sound &= values > 0
+    return np.interp(SCORES, SCORES[sound], values[sound])

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
-from ..sampling.space import is_distribution
+from ..sampling.priors import is_distribution
 
 
 class Offsets:

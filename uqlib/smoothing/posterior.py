@@ -11,7 +11,7 @@ from ..gate.axes import Axis
 from ..gate.checks import unmasked
 from ..gate.labels import aligned
 from ..sampling.bounds import Box, SoftBox
-from ..sampling.space import Prior
+from ..sampling.space import Space
 from .process import OrnsteinUhlenbeck
 from .ridge import Ridge
 
@@ -34,14 +34,14 @@ class Posterior:
     """Constants are handled in the free coordinates u of `box`, straightened along the `ridge` if there is one."""
 
     model: Any
-    prior: Prior
+    prior: Space
     held: dict[str, float]  # constants that are integrated out, at their prior means
     process: OrnsteinUhlenbeck | None
     times: Array
     observed: Array  # (n,), with NaN where missing
     rows: Axis  # their labels, for a model whose predictions have labels too
     whitener: Array  # (seen, seen): the inverse Cholesky factor of the errors' covariance
-    hyperprior: Prior | None
+    hyperprior: Space | None
     soft: bool = False  # whether positive constants are on a linear scale, which suits a ridge
     ridge: Ridge | None = None
 

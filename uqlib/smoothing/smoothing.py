@@ -18,7 +18,7 @@ from ..gate.screening import screened
 from ..sampling.chains import Sampler, as_dataset, chains_at
 from ..sampling.diagnostics import diagnose, in_order
 from ..sampling.modes import Search
-from ..sampling.space import Prior
+from ..sampling.space import Space
 from .bridge import BridgeChain, PathChain
 from .crossvalidation import PseudoLikelihood, conditional_log_densities, pseudo_likelihood
 from .linear import LinearChain, Linearisation, path_root
@@ -79,7 +79,7 @@ class Smoothing:
         if set(rows.keys) == set((when := Axis("time", "times", None, grid)).keys):  # an observation at each time
             observed = aligned(observed, "observed", when)
             rows = axis_of(observed, "observed", "observation")
-        constants, y = Prior(prior, "prior"), as_floats(observed, "observed", allow_nan=True)
+        constants, y = Space(prior, "prior"), as_floats(observed, "observed", allow_nan=True)
         y, covariance = screened(y, "observed", observed, allow_nan=True), square(covariance, "covariance", rows)
         job = f"Smoothing {y.size} observations"
         require_memory(7 * y.size**2, job, "Thin or average the observations.")
@@ -93,13 +93,13 @@ class Smoothing:
         seen, R = ~np.isnan(y), R if R.ndim == 2 else np.diag(R + np.zeros(len(y)))
         self._names, self._offsets = constants.names, Offsets(model, prior, len(y))
         self._whitener = _whitener(R[np.ix_(seen, seen)])
-        hyper = None if hyperprior is None else Prior(hyperprior, "hyperprior")
+        hyper = None if hyperprior is None else Space(hyperprior, "hyperprior")
         for name, (low, high) in zip(hyper.names, hyper.support, strict=True) if hyper else ():
             if process is None or low < 0:
                 raise ValueError("hyperprior needs a process, and distributions on positive values.")
             first = getattr(process, choice(name, "Each name in hyperprior", ("sd", "timescale")))
             number(first, f"The process's {name}, where its hyperprior is positive,", low, high, ends="()")
-        sampled = Prior({name: spec for name, spec in prior.items() if name not in self._offsets.names}, "prior")
+        sampled = Space({name: spec for name, spec in prior.items() if name not in self._offsets.names}, "prior")
         whitener = _whitener((R + self._offsets.covariance)[np.ix_(seen, seen)])
         self._posterior = Posterior(model, sampled, self._offsets.means, process, grid, y, rows, whitener, hyper)
 

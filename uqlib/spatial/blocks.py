@@ -8,8 +8,8 @@ import numpy as np
 from ..core.arrays import Array, Indices
 from ..core.gaussian import cholesky, half_log_det, solve_lower
 from ..core.memory import require_memory
+from ..core.sphere import arcs
 from ..gate.checks import number
-from .geometry import arcs
 from .means import BlockMeans
 
 

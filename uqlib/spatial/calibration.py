@@ -9,21 +9,25 @@ import numpy as np
 import scipy
 
 from ..core.arrays import Array, Seed
+from ..core.memory import require_memory
 from ..core.parallel import one_thread
+from ..core.sphere import arcs
 from ..core.warnings import warn
 from ..emulation.many import MultiOutputFit
+from ..fields.discrepancy import NAMES, covariance_at, simulate
 from ..gate.cells import Cells
 from ..gate.checks import by_name, choice, count, number
+from ..gate.reading import Runs
 from ..gate.screening import outlier_notes
 from ..sampling.bounds import Box
 from ..sampling.chains import Sampler, as_dataset, chains_at
 from ..sampling.diagnostics import diagnose, in_order
 from ..sampling.modes import Mode, Search, rivals
-from ..sampling.perfect import PerfectModelTest
-from ..sampling.space import Prior, Spread
+from ..sampling.perfect import Repeatable
+from ..sampling.space import Space
 from .blocks import Exponential
-from .checking import check_covariance, trial_of
-from .emulator import MapFit
+from .checking import check_covariance
+from .emulator import MapFit, emulate_maps
 from .godambe import Information, score_moments
 from .likelihood import BlockLikelihood
 from .patterns import calibrate_patterns
@@ -43,7 +47,7 @@ def _power(matrix: Array, exponent: float) -> Array:
     return vectors * values**exponent @ vectors.T
 
 
-class MapCalibration:
+class MapCalibration(Repeatable[MapFit]):
     """The observed map is the emulator's at θ, plus a discrepancy with the exponential covariance of equation 3.4.
 
     Given a fit of many outputs from `uqlib.Emulator`, this returns a `uqlib.FieldCalibration`, which is the one to use
@@ -104,13 +108,13 @@ class MapCalibration:
         defaults |= {"emulator_sill": _inverse_gamma(20, emulator.sill), "nugget": _inverse_gamma(2, 0.01)}
         defaults["sill"] = None if sill is None else _inverse_gamma(10_000, number(sill, "sill", 0, ends="()"))
         defaults["decay"] = (1 / 20_000, 1 / number(min_range_km, "min_range_km", 0, 20_000, ends="()"))
-        self._prior = Prior(
+        self._prior = Space(
             defaults | {choice(k, "Each name in prior", self.names): v for k, v in given.items()}, "prior"
         )
         if (self._prior.support[self._q :, 0] < 0).any():
             raise ValueError(f"The priors of {', '.join(STATISTICAL)} must allow only positive values.")
         of_theta = dict(zip(inputs.names, self._prior.marginals, strict=False))
-        Spread(inputs, of_theta)  # warns if the prior lies far outside the runs
+        Space.over(inputs, of_theta)  # warns if the prior lies far outside the runs
 
         maps = np.vstack([runs, likelihood.cells.read(observed, "observed", beside=runs[~np.isnan(runs)])])
         for note in outlier_notes(maps[-1], "observed"):
@@ -314,23 +318,31 @@ class MapCalibration:
         u = self._peak + unit * ((u - self._peak) / unit @ np.linalg.solve(Q, _power(P, 0.5) @ _power(Q, 0.5)).T)
         return draws.copy(data=dict(zip(self.names, np.moveaxis(self._box.bounded(u), -1, 0), strict=True)))
 
-    def perfect_model_test(
-        self,
-        truths: Any = 20,
-        *,
-        folds: int = 4,
-        noise: bool = True,
-        level: float = 0.95,
-        rng: Seed = None,
-        n_jobs: int | None = None,
-        **options: Any,
-    ) -> PerfectModelTest:
-        """Score this calibration's intervals on held-out runs, as `uqlib.FieldCalibration.perfect_model_test` does."""
+    def _priors(self) -> dict[str, Any]:
         prior = dict(zip(self.names, self._prior.marginals, strict=True))
         if not self._own_sill:
             del prior["emulator_sill"]  # its default follows each new emulator
-        trial = trial_of(MapCalibration, self._emulator, self._likelihood, self._all_maps, prior)
-        return trial.run(truths, folds, noise, level, rng, n_jobs, options)
+        return prior
+
+    def _candidates(self) -> Runs:
+        unseen = np.isnan(self._all_maps[-1])
+        return Runs(self._emulator.inputs, self._emulator.theta, np.where(unseen, np.nan, self._all_maps[:-1]))
+
+    def _read_truths(self, outputs: Any, argument: str, rows: Any) -> Array:
+        return np.where(np.isnan(self._all_maps[-1]), np.nan, self._likelihood.cells.read(outputs, argument, rows))
+
+    def _refitted(self, kept: Any) -> MapFit:
+        theta = dict(zip(self._emulator.inputs.names, self._emulator.theta[kept].T, strict=True))
+        return emulate_maps(theta, self._all_maps[:-1][kept], self._likelihood)
+
+    def _observing(self, emulator: MapFit, observed: Array) -> "MapCalibration":
+        return MapCalibration(emulator, observed, self._likelihood, prior=self._priors())
+
+    def _draw_error(self, rng: np.random.Generator) -> Array:
+        points = self._likelihood.cells.points
+        require_memory(4 * len(points) ** 2, f"A discrepancy on {len(points)} cells", "Use noise=False.")
+        values = np.array([self._priors()[name].rvs(random_state=rng) for name in NAMES])
+        return simulate(covariance_at(values), arcs(points, points), rng)
 
     def conditional(self, theta: Any, parameters: Any) -> Array:
         """The log posterior at each row of `theta`, up to a constant, with the others held at `parameters`.

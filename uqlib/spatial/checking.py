@@ -1,20 +1,13 @@
 """Checks of the paper's calibration against the emulator's own runs."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 import scipy
 
 from ..core.arrays import Array
-from ..core.memory import require_memory
 from ..core.warnings import warn
-from ..fields.discrepancy import NAMES, simulate
-from ..gate.axes import Axis
-from ..sampling.perfect import Trial
-from .emulator import MapFit, emulate_maps
-from .geometry import arcs
-from .likelihood import BlockLikelihood
+from .emulator import MapFit
 
 
 def overconfidence(fit: MapFit, products: Callable[[float], Array]) -> float:
@@ -46,24 +39,3 @@ def check_covariance(fit: MapFit, products: Callable[[float], Array]) -> None:
             "as the likelihood expects, so the intervals will be too narrow. Use Emulator().fit(X, maps) in place of "
             "emulate_maps, and check it with perfect_model_test."
         )
-
-
-def trial_of(calibration: Any, fit: MapFit, like: BlockLikelihood, maps: Array, prior: Mapping[str, Any]) -> Trial:
-    """The perfect-model test's view of a calibration. `maps` holds the runs and then the observations, on the cells."""
-    unseen, points = np.where(np.isnan(maps[-1]), np.nan, 0), like.cells.points
-
-    def read(outputs: Any, rows: Axis) -> Array:
-        return like.cells.read(outputs, "truths[1]", rows) + unseen
-
-    def refit(rows: Any) -> MapFit:
-        return emulate_maps(dict(zip(fit.inputs.names, fit.theta[rows].T, strict=True)), maps[:-1][rows], like)
-
-    def discrepancy(rng: np.random.Generator) -> Array:
-        require_memory(4 * len(points) ** 2, f"A discrepancy on {len(points)} cells", "Use noise=False.")
-        sill, nugget, decay = (prior[name].rvs(random_state=rng) for name in NAMES)
-        return simulate(arcs(points, points), sill, nugget, decay, rng)
-
-    def calibrate(emulator: MapFit, observed: Array) -> Any:
-        return calibration(emulator, observed, like, prior=prior)
-
-    return Trial(fit, fit.theta, maps[:-1] + unseen, read, refit, calibrate, discrepancy)

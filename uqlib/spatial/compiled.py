@@ -7,7 +7,7 @@ import numba
 import numpy as np
 
 from ..core.arrays import Array
-from .geometry import RADIUS_KM
+from ..core.sphere import RADIUS_KM
 from .means import BANDS, CENTRES, RATIO, SHORTEST_KM, TERMS
 
 BITS = 7

@@ -7,20 +7,21 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..core import storage
 from ..core.arrays import Array, frozen
 from ..core.gaussian import cholesky, half_log_det, solve_lower, squared_norms
 from ..core.memory import require_memory
 from ..core.parallel import one_thread
+from ..core.saved import Contents, Functions, Saved
 from ..core.summary import Summarised
 from ..core.warnings import warn
 from ..gate.axes import Axis
 from ..gate.cells import runs_of
 from ..gate.inputs import Inputs, as_table
 from ..gate.labels import axis_of, leading
-from ..gate.outputs import sound_runs
+from ..gate.reading import sound_runs
 from ..gate.screening import outlier_notes
-from ..results.prediction import Prediction, mixture
+from ..results.distributions import StudentMixture
+from ..results.prediction import Prediction
 from ..sampling.modes import Search, scattered
 from .blocks import Exponential
 from .likelihood import BlockLikelihood
@@ -31,7 +32,7 @@ def _correlation(A: Array, B: Array, decay: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MapFit(Summarised):
+class MapFit(Summarised, Saved):
     """An emulator of maps on n cells, from p runs in q parameters. It is made by `emulate_maps`.
 
     K_s is sill · (nugget · 1[s = s′] + exp(−d/range_km)), and K_θ is theta_nugget · 1[θ = θ′] + exp(−Σ theta_decay
@@ -46,6 +47,8 @@ class MapFit(Summarised):
     log_likelihood : float
         The runs' log composite likelihood at these values.
     """
+
+    _kind = "map emulator"
 
     inputs: Inputs
     lat: Array
@@ -84,7 +87,7 @@ class MapFit(Summarised):
             raise ValueError(f"theta has {len(point)} rows; give one setting at a time.")
         weights, share = self.weights(point)
         mean = weights @ self.maps
-        return mixture(mean, 0 * mean + np.sqrt(share * self.sill * (1 + self.nugget)))
+        return Prediction(StudentMixture(mean, 0 * mean + np.sqrt(share * self.sill * (1 + self.nugget))))
 
     def _summary(self) -> tuple[str, dict[str, str], Any]:
         scales = ", ".join(f"{name} {1 / d:.2g}" for name, d in zip(self.inputs.names, self.theta_decay, strict=True))
@@ -94,11 +97,14 @@ class MapFit(Summarised):
         }
         return "Emulator of {} maps on {} cells".format(*self.maps.shape), facts, None
 
-    def save(self, path: storage.FilePath) -> None:
-        """Write the fit to `path`, for `uqlib.load`."""
+    def _contents(self) -> Contents:
         header = {"names": self.inputs.names, "labelled": self.inputs.labelled}
         numbers, arrays = ({key: getattr(self, key) for key in keys} for keys in (_NUMBERS, _ARRAYS))
-        storage.write(path, "map emulator", header | numbers, arrays)
+        return Contents(header | numbers, arrays)
+
+    @classmethod
+    def _restore(cls, contents: Contents, functions: Functions) -> Any:
+        return restore(contents.header, dict(contents.arrays), None)
 
 
 def restore(header: dict[str, Any], arrays: dict[str, Any], basis: Any) -> MapFit:

@@ -7,18 +7,9 @@ import scipy
 
 from ..core.arrays import Array, Indices, Seed
 from ..core.memory import require_memory
+from ..core.sphere import RADIUS_KM, arcs
 from ..gate.cells import Cells
 from ..gate.checks import count
-
-RADIUS_KM = 6371.0
-
-
-def arcs(a: Array, b: Array) -> Array:
-    """Great-circle distances in km between unit vectors, from chords, which keep short distances accurate."""
-    d = scipy.spatial.distance.cdist(a / 2, b / 2)
-    np.arcsin(np.minimum(d, 1, out=d), out=d)
-    d *= 2 * RADIUS_KM
-    return d
 
 
 def require_distinct(points: Array) -> None:

@@ -16,8 +16,8 @@ import scipy
 
 from ..core.arrays import Array, blocks
 from ..core.memory import require_memory
+from ..core.sphere import arcs
 from .blocks import Blocks, Exponential
-from .geometry import arcs
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,43 +1,55 @@
 """Calibration against a map through the emulator of many outputs: matching its outputs to the cells."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
+from ..core.arrays import Indices
 from ..emulation.many import MultiOutputFit
-from ..fields.calibration import FieldCalibration, require_plain
+from ..fields.calibration import FieldCalibration, read_priors, require_plain
+from ..fields.discrepancy import Places
+from ..gate.axes import Data
+from ..gate.cells import Cells
 from ..gate.checks import number
-from .geometry import arcs
+from ..gate.outputs import Layout
+from ..sampling.priors import Priors
 from .likelihood import BlockLikelihood
+
+ANTIPODES_KM = 20_000
+"""No two places are further apart, so no longer range need be allowed."""
 
 
 def calibrate_patterns(
     emulator: MultiOutputFit,
-    observed: Any,
+    observed: Data,
     likelihood: BlockLikelihood,
     *,
     sill: float | None = None,
-    prior: Mapping[Any, Any] | None = None,
+    prior: Priors | None = None,
     min_range_km: float = 50,
 ) -> FieldCalibration:
     """The likelihood gives only the cells. A labelled emulator or map may have others too, which are left out."""
     require_plain(emulator)
-    cells, k = likelihood.cells, len(emulator.outputs)
-    numbered = emulator.layout.shaped(np.arange(k, dtype=float))
+    runs = emulator.runs
+    cells = likelihood.cells
+    positions = _positions_of(cells, runs.layout)
+    values = np.full(len(emulator.outputs), np.nan)
+    values[positions] = cells.read(observed, "observed", beside=runs.Y[:, runs.seen].ravel(), more=True)
+    points = np.zeros((len(emulator.outputs), 3))
+    points[positions] = cells.points
+    shortest = number(min_range_km, "min_range_km", 0, ANTIPODES_KM, ends="()")
+    space, discrepancy = read_priors(runs.inputs, sill, prior, (shortest, ANTIPODES_KM))
+    return FieldCalibration(emulator, values, Places(points, on_sphere=True), space, discrepancy)
+
+
+def _positions_of(cells: Cells, layout: Layout) -> Indices:
+    """Where each cell is among the flat outputs. A map of their numbers is read as any map would be."""
+    numbered = layout.shaped(np.arange(len(layout.names), dtype=float))
     positions = np.ravel(cells.flat(numbered, "emulator", more=True)).astype(int)
-    if len(positions) != cells.lat.size or (len(emulator.layout.shape) > 1 and _turned(emulator, cells.lat.shape)):
+    # Maps with no labels, on a grid of another shape, cannot be trusted to be in the cells' order.
+    both_grids = len(layout.shape) > 1 and cells.lat.ndim > 1
+    turned = layout.kind == "array" and both_grids and layout.shape != cells.lat.shape
+    if len(positions) != cells.lat.size or turned:
         raise ValueError(
-            f"emulator's maps have shape {emulator.layout.shape}, but the likelihood's cells have {cells.lat.shape}. "
+            f"emulator's maps have shape {layout.shape}, but the likelihood's cells have {cells.lat.shape}. "
             "Fit it to maps on those cells, or to a DataArray with latitudes and longitudes."
         )
-    values, points = np.full(k, np.nan), np.zeros((k, 3))
-    values[positions] = cells.read(observed, "observed", beside=emulator.Y[:, emulator.seen].ravel(), more=True)
-    points[positions] = cells.points
-    ranges = number(min_range_km, "min_range_km", 0, 20_000, ends="()"), 20_000
-    return FieldCalibration(emulator, values, lambda some: arcs(points[some], points[some]), ranges, sill, prior)
-
-
-def _turned(emulator: MultiOutputFit, shape: tuple[int, ...]) -> bool:
-    """Whether maps with no labels lie on a grid of another shape, so that their positions cannot be trusted."""
-    return emulator.layout.kind == "array" and len(shape) > 1 and emulator.layout.shape != shape
+    return positions

@@ -1,0 +1,92 @@
+"""What every calibration is: a space of parameters θ, and a list of terms that each say how likely some data are.
+
+    log p(θ, ψ₁, ψ₂, ... | data) = log p(θ) + Σₜ [log p(ψₜ) + powerₜ · log p(dataₜ | θ, ψₜ)] + a constant
+
+Each term may have unknowns ψₜ of its own, such as the size of its discrepancy. Adding the terms takes their errors to
+be independent.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Protocol, TypeAlias
+
+import numpy as np
+
+from ..core.arrays import Array, Seed
+from ..core.parallel import one_thread
+from .chains import Sampler, as_dataset
+from .diagnostics import diagnose
+from .jumps import JumpChain, jump_chains
+from .space import Space, Tabulated
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class Term(Protocol):
+    """What one set of observations says about θ."""
+
+    @property
+    def nuisance(self) -> Space | Tabulated:
+        """The prior of its own r unknowns ψ. There may be none."""
+
+    @property
+    def power(self) -> float:
+        """What the likelihood is raised to. It is below 1 if the likelihood is known to be too sure of itself."""
+
+    def log_likelihood(self, theta: Array, psi: Array) -> Array:
+        """At m values of θ, (m, q), and of ψ, (m, r). It gives m values, which are NaN where it cannot be computed."""
+
+
+Review: TypeAlias = Callable[["xr.Dataset", Array, list[Array]], "xr.Dataset"]
+"""Takes the labelled draws, and the same as rows of θ and of each term's ψ. It may warn, or add attributes."""
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """Its sampler works on points U, on whose scale the prior of θ and of every ψ is standard normal."""
+
+    space: Space
+    terms: Sequence[Term]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The components of θ that are not held."""
+        return tuple(name for name in self.space.columns if name not in self.space.held)
+
+    @property
+    def _sizes(self) -> list[int]:
+        """How many columns of U belong to θ, and then to each term."""
+        return [len(self.space.names), *(len(term.nuisance.names) for term in self.terms)]
+
+    def from_normal(self, U: Array) -> tuple[Array, list[Array]]:
+        """θ, with any held components, and each term's ψ, at m points U."""
+        of_theta, *of_terms = np.split(U, np.cumsum(self._sizes)[:-1], axis=1)
+        theta = self.space.complete(self.space.from_normal(of_theta))
+        psis = [term.nuisance.from_normal(own) for term, own in zip(self.terms, of_terms, strict=True)]
+        return theta, psis
+
+    def log_likelihood(self, U: Array) -> Array:
+        """The sum over the terms, with their powers, at m points U."""
+        theta, psis = self.from_normal(U)
+        total = np.zeros(len(U))
+        for term, psi in zip(self.terms, psis, strict=True):
+            total += term.power * term.log_likelihood(theta, psi)
+        return total
+
+    def sample(
+        self, draws: int, budget: int, chains: int, rng: Seed, n_jobs: int | None, progress: bool, review: Review
+    ) -> "xr.Dataset":
+        """Fit a proposal with at most about `budget` values of the likelihood, and run chains that jump by it."""
+        with one_thread():
+            started = jump_chains(self.log_likelihood, sum(self._sizes), chains, budget, np.random.default_rng(rng))
+        sampler = Sampler(self.log_likelihood, partial(self._labelled, review), n_jobs, progress)
+        return sampler.run(started, 0, draws)
+
+    def _labelled(self, review: Review, records: Array, chains: list[JumpChain]) -> "xr.Dataset":
+        """From the chains' records of U, (chain, draw, ·), to a Dataset of θ."""
+        theta, psis = self.from_normal(records.reshape(-1, records.shape[2]))
+        by_column = dict(zip(self.space.columns, theta.T, strict=True))
+        variables = {name: by_column[name].reshape(records.shape[:2]) for name in self.names}
+        return diagnose(review(as_dataset(variables, chains), theta, psis))
