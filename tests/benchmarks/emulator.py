@@ -92,7 +92,9 @@ def functions():
             row(name, *errors, f"{inside.mean():.1%}", f"{inside.min():.0%}", total, geometric(cost[name]))
 
 
-def ensembles():
+def real_problems(share=1.0):
+    """Random splits of the real ensembles, or a `share` as many."""
+
     def split(X, y, runs):
         def draw(rng):
             train, test = np.split(rng.permutation(len(y)), [runs])
@@ -102,11 +104,22 @@ def ensembles():
 
     goldstein, famous, ice, jules = map(uq.datasets.load, ("goldstein", "famous", "sicopolis", "jules"))
     jules = jules.sel(run=jules.wave == 0).dropna("run", subset=["outputs"])
-    problems = [(f"GOLDSTEIN, {n}", split(goldstein.inputs, goldstein.temperature, n)) for n in (27, 60)] * 20
-    problems += [(f"FAMOUS {y.region.item()}", split(famous.inputs, y, 70)) for y in famous.regional.T] * 6
-    problems += [(f"Sicopolis {t}", split(ice.inputs, ice.mass.sel(year=t), 60)) for t in (2100, 2500)] * 10
-    problems += [(f"JULES {y.output.item()}", split(jules.inputs, y, 250)) for y in jules.outputs.T] * 2
-    table = scores(OURS | {"Matérn": ours(kernel="matern52")}, problems)
+    problems = [(f"GOLDSTEIN, {n}", split(goldstein.inputs, goldstein.temperature, n)) for n in (27, 60)] * round(
+        20 * share
+    )
+    problems += [(f"FAMOUS {y.region.item()}", split(famous.inputs, y, 70)) for y in famous.regional.T] * round(
+        6 * share
+    )
+    problems += [(f"Sicopolis {t}", split(ice.inputs, ice.mass.sel(year=t), 60)) for t in (2100, 2500)] * round(
+        10 * share
+    )
+    return problems + [(f"JULES {y.output.item()}", split(jules.inputs, y, 250)) for y in jules.outputs.T] * round(
+        2 * share
+    )
+
+
+def ensembles():
+    table = scores(OURS | {"Matérn": ours(kernel="matern52")}, real_problems())
     error, score = (table[name].div(table[name]["Matérn"], axis=0)[list(OURS)] for name in ("rmse", "crps"))
     print(pd.concat({"error": error, "CRPS": score, "coverage": table.coverage}, axis=1).round(2).to_string())
     row("geometric means", *map(geometric, error.T.values), *map(geometric, score.T.values))

@@ -23,7 +23,7 @@ def on_map(observed=OBSERVED, sill=0.01, prior=FIXED, fit=None, like=LIKE):
 def dense(fit, observed, discrepancy, theta):
     """The same density with n × n matrices: a normal one, with its part along the patterns traded for a Student-t."""
     used = (np.ptp(fit.Y, axis=0) > 0) & ~np.isnan(observed)
-    P, R = (table[:, used[fit.seen]] for table in (fit.reduced.patterns, fit.reduced.remainder))
+    P, R = (table[:, used[fit.runs.seen]] for table in (fit.reduced.patterns, fit.reduced.remainder))
     C = R.T @ R + np.diag(0.3 * np.sum(R**2, axis=0) + 1e-8 * fit.Y[:, used].var(axis=0))
     C += discrepancy[np.ix_(used, used)]
     scores = [component.predict(theta) for component in fit.components]

@@ -14,7 +14,7 @@ def drawn(log_likelihood, p, steps=3000, seed=0):
 
 
 def test_the_mixture_draws_from_its_own_density():
-    mixture = Mixture(np.array([0.3, 0.7]), np.array([[-2.0], [1.0]]), np.array([[[0.5]], [[2.0]]]), 10)
+    mixture = Mixture(np.array([0.3, 0.7]), np.array([[-2.0], [1.0]]), np.array([[[0.5]], [[2.0]]]))
     parts = stats.t(10, -2, 0.5), stats.t(10, 1, 2)
     x = mixture.from_unit(np.random.default_rng(0).random((20_000, 3)))
     assert stats.kstest(x[:, 0], lambda v: 0.3 * parts[0].cdf(v) + 0.7 * parts[1].cdf(v)).pvalue > 0.01

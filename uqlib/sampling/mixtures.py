@@ -11,13 +11,16 @@ import numpy as np
 import scipy
 
 from ..core.arrays import Array, Indices
-from ..core.gaussian import solve_lower
+from ..core.gaussian import solve_lower, t_falloff
 from .modes import Mode
+from .space import EDGE
 
-COMPONENTS, PATCHES = 4, 20
-"""So many components are fitted by EM, and so many small ones are then put where those are too thin."""
+DOF = 10
+"""Tails heavier than the posterior's keep a chain from sticking there. Much heavier ones would waste proposals."""
 
-ROUNDS = 12
+PATCHES = 20
+PATCHED_SHARE = 0.8
+"""So many small components are put where the fitted ones are too thin, with this weight in all against 1 for those."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,31 +29,35 @@ class Mixture:
 
     shares: Array  # (K,)
     centres: Array  # (K, p)
-    roots: Array  # (K, p, p), lower triangular
-    dof: float = 12
+    roots: Array  # (K, p, p): lower triangular factors of their scale matrices
 
     @classmethod
-    def of(cls, modes: Sequence[Mode], dof: float = dof) -> "Mixture":
+    def of(cls, modes: Sequence[Mode]) -> "Mixture":
         shares = np.array([mode.share for mode in modes])
-        return cls(shares / shares.sum(), np.array([m.centre for m in modes]), np.array([m.root for m in modes]), dof)
+        centres = np.array([mode.centre for mode in modes])
+        roots = np.array([mode.root for mode in modes])
+        return cls(shares / shares.sum(), centres, roots)
 
     @property
     def modes(self) -> list[Mode]:
         return list(map(Mode, self.centres, self.roots, self.shares))
 
     @cached_property
-    def _whiteners(self) -> tuple[Array, Array]:
-        inverses = np.array([solve_lower(root, np.eye(len(root))).T for root in self.roots])
-        return inverses, np.log(self.shares) + np.log(np.diagonal(inverses, axis1=1, axis2=2)).sum(axis=1)
+    def _whiteners(self) -> Array:
+        return np.array([solve_lower(root, np.eye(len(root))).T for root in self.roots])
+
+    @cached_property
+    def _heights(self) -> Array:
+        """The log of each component's share times its density at its centre."""
+        return np.log(self.shares) + np.log(np.diagonal(self._whiteners, axis1=1, axis2=2)).sum(axis=1)
 
     def _each(self, points: Array) -> Array:
         """The log of each component's share times its density, (K, m)."""
-        inverses, levels = self._whiteners
-        white = (points - self.centres[:, None]) @ inverses
-        return levels[:, None] - (self.dof + points.shape[1]) / 2 * np.log1p(np.vecdot(white, white) / self.dof)
+        white = (points - self.centres[:, None]) @ self._whiteners
+        return self._heights[:, None] - t_falloff(np.vecdot(white, white), DOF, points.shape[1])
 
     def log_density(self, points: Array) -> Array:
-        """Less a constant, which is the same for all mixtures of one dimension and `dof`."""
+        """Less a constant, which is the same for all mixtures of one dimension."""
         return np.logaddexp.reduce(self._each(points), axis=0)
 
     def nearest(self, points: Array) -> Indices:
@@ -58,52 +65,41 @@ class Mixture:
         return self._each(points).argmax(axis=0)
 
     def from_unit(self, V: Array) -> Array:
-        """Carry uniform points, (m, p + 2), to this distribution."""
-        V = np.clip(V, 1e-12, 1 - 1e-12)
+        """Carry uniform points, (m, p + 2), to this distribution. Two of each row pick a component and a scale."""
+        V = np.clip(V, EDGE, 1 - EDGE)
         k = np.searchsorted(np.cumsum(self.shares)[:-1], V[:, 0])
-        white = scipy.special.ndtri(V[:, 2:]) * np.sqrt(self.dof / scipy.special.chdtri(self.dof, V[:, 1:2]))
+        chi_squared = scipy.special.chdtri(DOF, V[:, 1:2])
+        white = scipy.special.ndtri(V[:, 2:]) * np.sqrt(DOF / chi_squared)
         return self.centres[k] + np.einsum("mij,mj->mi", self.roots[k], white)
 
-    def draw(self, x: Array, rng: np.random.Generator) -> tuple[Array, float, bool]:
-        """A jump, as `Proposal.draw` makes."""
-        (candidate,) = self.from_unit(rng.random((1, len(x) + 2)))
-        here, there = self.log_density(np.array([x, candidate]))
-        return candidate, float(here - there), True
-
-    def refitted(self, points: Array, weights: Array, lean: float, floor: float = 0.0) -> "Mixture":
+    def refitted(self, points: Array, weights: Array, lean: float) -> "Mixture":
         """One step of EM on points whose weights sum to 1.
 
-        Each shape leans on their average by as much as `lean` points would, and each share is raised by `floor`.
+        Each shape leans on the average shape by as much as `lean` points would, so that none collapses.
         """
-        held = scipy.special.softmax(self._each(points), axis=0) * weights + 1e-12 / len(points)
+        belongs = scipy.special.softmax(self._each(points), axis=0)
+        held = belongs * weights + 1e-12 / len(points)  # no component may be left with nothing
         shares = held.sum(axis=1)
         centres = held @ points / shares[:, None]
         gaps = points - centres[:, None]
-        sums, lean = (gaps * held[..., None]).mT @ gaps, lean * float(weights @ weights)
-        pooled = sums.sum(axis=0)
-        spreads = (sums + lean * pooled) / (shares + lean)[:, None, None] + 1e-9 * np.diag(pooled.diagonal())
-        return Mixture((shares + floor) / np.sum(shares + floor), centres, np.linalg.cholesky(spreads), self.dof)
+        scatters = (gaps * held[..., None]).mT @ gaps
+        pooled = scatters.sum(axis=0)
+        leaning = lean * float(weights @ weights)
+        spreads = (scatters + leaning * pooled) / (shares + leaning)[:, None, None]
+        spreads += 1e-9 * np.diag(pooled.diagonal())  # against rounding
+        return Mixture(shares / shares.sum(), centres, np.linalg.cholesky(spreads))
 
     def patched(self, broad: Sequence[Mode], points: Array, heights: Array) -> "Mixture":
         """Add the `broad` components, and then one on each point whose log density, `heights`, is worst covered.
 
         EM leaves gaps between its components, and a chain that lands in one sticks there.
         """
-        modes, share = [*self.modes, *broad], 0.8 / PATCHES
-        covered, nearest = Mixture.of(modes, self.dof).log_density(points), self.nearest(points)
+        modes = [*self.modes, *broad]
+        covered = Mixture.of(modes).log_density(points)
+        nearest = self.nearest(points)
         for _ in range(PATCHES):
-            k = np.argmax(heights - covered)
-            modes.append(Mode(points[k], self.roots[nearest[k]], share))
-            covered = np.logaddexp(covered, Mixture.of(modes[-1:], self.dof).log_density(points) + np.log(share))
-        return Mixture.of(modes, self.dof)
-
-
-def worth(log_weights: Array) -> float:
-    """The effective sample size."""
-    return float(1 / np.sum(scipy.special.softmax(log_weights) ** 2))
-
-
-def tempered(base: Array, heights: Array, least: float) -> Array:
-    """The log weights base + power · heights, at the highest power, up to 1, that leaves them worth `least` points."""
-    each = (base + power * heights for power in 0.8 ** np.arange(160))
-    return next((log_weights for log_weights in each if worth(log_weights) >= least), base)
+            worst = np.argmax(heights - covered)
+            patch = Mode(points[worst], self.roots[nearest[worst]], PATCHED_SHARE / PATCHES)
+            modes.append(patch)
+            covered = np.logaddexp(covered, Mixture.of([patch]).log_density(points) + np.log(patch.share))
+        return Mixture.of(modes)
