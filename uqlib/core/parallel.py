@@ -4,44 +4,58 @@ import os
 import threading
 import warnings
 from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager
 from functools import cache
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import numpy as np
 
 from .arrays import Seed
 
+if TYPE_CHECKING:
+    from joblib import Parallel
+    from threadpoolctl import ThreadpoolController
+
+Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+Caught: TypeAlias = tuple[str, type[Warning]]
+"""A warning's message and category."""
 
 
 @cache
-def _thread_pools() -> Any:
+def _thread_pools() -> "ThreadpoolController":
     import scipy.linalg  # noqa: F401  (SciPy's BLAS must be loaded to be found)
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
 
 
-def one_thread() -> Any:
+def one_thread() -> AbstractContextManager[object]:
     """A context in which BLAS uses one thread: faster on small matrices, and rounded the same anywhere."""
     return _thread_pools().limit(limits=1, user_api="blas")
 
 
-def workers(n_jobs: int | None) -> Any:
+def workers(n_jobs: int | None) -> "Parallel":
     """A joblib pool. All are made alike, as joblib restarts its processes whenever a setting changes."""
     from joblib import Parallel
 
     return Parallel(n_jobs, max_nbytes=None)  # it would otherwise hand large arrays over read-only
 
 
-def _run(job: Callable[..., Result], item: Any, rng: np.random.Generator, caller: int) -> tuple[Result, list[Any]]:
-    """The job's result, and any warnings that would be lost in a worker process."""
+def _run(
+    job: Callable[[Item, np.random.Generator], Result], item: Item, rng: np.random.Generator, caller: int
+) -> tuple[Result, list[Caught]]:
+    """The job's result, and any warnings that would be lost on the way to the process whose id is `caller`."""
+    in_caller = os.getpid() == caller
+    on_main_thread = threading.current_thread() is threading.main_thread()
     with one_thread():
         # Catching warnings is not safe on threads, so a Dask worker's go to its log.
-        if os.getpid() == caller or threading.current_thread() is not threading.main_thread():
+        if in_caller or not on_main_thread:
             return job(item, rng), []
         with warnings.catch_warnings(record=True) as caught:
-            return job(item, rng), [(str(warning.message), warning.category) for warning in caught]
+            result = job(item, rng)
+    return result, [(str(warning.message), warning.category) for warning in caught]
 
 
 def replicate(
@@ -68,9 +82,16 @@ def replicate(
     """
     from joblib import delayed
 
-    listed = list(range(items) if isinstance(items, int | np.integer) else items)
+    if isinstance(items, int | np.integer):
+        items = range(items)
+    listed = list(items)
     generators = np.random.default_rng(rng).spawn(len(listed))
-    done = workers(n_jobs)(delayed(_run)(job, *pair, os.getpid()) for pair in zip(listed, generators, strict=True))
-    for message, category in dict.fromkeys(warning for _, caught in done for warning in caught):
+
+    caller = os.getpid()
+    calls = (delayed(_run)(job, item, own, caller) for item, own in zip(listed, generators, strict=True))
+    done = workers(n_jobs)(calls)
+
+    distinct_warnings = dict.fromkeys(warning for _, caught in done for warning in caught)
+    for message, category in distinct_warnings:
         warnings.warn(message, category, stacklevel=2)
     return [result for result, _ in done]

@@ -1,28 +1,39 @@
 """Summaries that read well in a terminal and in Jupyter."""
 
 from html import escape
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+NOT_MATHEMATICS = "tex2jax_ignore mathjax_ignore"
+"""The HTML classes that keep MathJax 2 and 3 from typesetting a column name with dollar signs in it."""
 
 
 class Summarised:
     """Gives a class its text and HTML forms from one list of facts and, optionally, a table."""
 
-    def _summary(self) -> tuple[str, dict[str, str], Any]:
-        """A title, facts by name, and a DataFrame or None."""
+    def _summary(self) -> tuple[str, dict[str, str], "pd.DataFrame | None"]:
+        """A title, facts by name, and a table or None."""
         raise NotImplementedError
 
     def __repr__(self) -> str:
         title, facts, table = self._summary()
         width = max(map(len, facts), default=0)
-        lines = [title, *(f"  {name:{width}}  {fact}" for name, fact in facts.items())]
-        return "\n".join(lines if table is None else [*lines, table.to_string(float_format=_short, na_rep="")])
+        lines = [title]
+        for name, fact in facts.items():
+            lines.append(f"  {name:{width}}  {fact}")
+        if table is not None:
+            lines.append(table.to_string(float_format=_short, na_rep=""))
+        return "\n".join(lines)
 
     def _repr_html_(self) -> str:
         title, facts, table = self._summary()
         items = "".join(f"<li>{escape(name)}: {escape(fact)}</li>" for name, fact in facts.items())
-        rows = "" if table is None else table.to_html(float_format=_short, na_rep="", border=0, escape=True)
-        # The two classes keep MathJax 2 and 3 from typesetting a column name with dollar signs in it.
-        return f'<div class="tex2jax_ignore mathjax_ignore"><b>{escape(title)}</b><ul>{items}</ul>{rows}</div>'
+        body = f"<b>{escape(title)}</b><ul>{items}</ul>"
+        if table is not None:
+            body += table.to_html(float_format=_short, na_rep="", border=0, escape=True)
+        return f'<div class="{NOT_MATHEMATICS}">{body}</div>'
 
 
 def _short(value: float) -> str:
