@@ -13,6 +13,7 @@ from scipy import stats
 
 import uqlib as uq
 from uqlib import spatial
+from uqlib.gate.axes import Axis
 
 RNG = np.random.default_rng(0)
 MEMBERS, NAMES, YEARS = [f"r{k}" for k in range(1, 15)], ["a", "b"], np.arange(1990, 2002)
@@ -227,3 +228,25 @@ def test_points_in_a_list_keep_their_names_and_a_table_its_rows():
 def test_a_field_is_matched_to_plain_axes():
     axes = {"source_lat": GRID.lat.values, "source_lon": GRID.lon.values}
     assert spatial.regrid(SEEN[::-1].T, [5], [60], **axes) == spatial.regrid(SEEN, [5], [60])
+
+
+def test_a_dimension_is_known_by_its_name_then_by_its_labels_then_by_what_is_usual():
+    wanted = Axis("run", name="year", labels=MEMBERS)
+    strongest_first = [
+        Axis(name="year"),
+        Axis(name="member", labels=MEMBERS),
+        Axis(name="time", labels=MEMBERS),
+        Axis(name="member"),
+        Axis(name="other"),
+        Axis(name="time"),
+    ]
+    assert (np.diff([axis.resembles(wanted) for axis in strongest_first]) < 0).all()
+
+
+def test_two_usual_names_turn_a_table():
+    table = pd.DataFrame(X.values.T).rename_axis(index="input", columns="run")
+    assert FIXED.fit(table, Y.values).X.shape == (14, 2)
+
+
+def test_years_that_count_down_are_sorted():
+    assert DYNAMIC.fit(X, SERIES[:, ::-1]).log_likelihood == DYNAMIC.fit(X, SERIES).log_likelihood

@@ -115,3 +115,18 @@ def test_only_an_input_crowded_near_zero_wants_a_logarithm():
     with pytest.warns(uq.UqlibWarning, match="logarithm"):
         (note,) = uq.Emulator(lengthscales=1e-6).fit(design, Y).notes
     assert "'k'" in note
+
+
+@pytest.mark.parametrize(
+    ("enough", "too_little"),
+    [
+        ([-1, 50], [-1, 150]),
+        ([-400, -401], [-600, -601]),
+        ([0, 500, 900], [0, 900]),
+        (np.pi * np.arange(-450, 500, 100), np.pi * np.arange(-450, 400, 100)),
+    ],
+    ids=["far beyond their range", "twice their size", "the only negative one", "the only round one"],
+)
+def test_each_reason_to_take_minus_999_as_missing_has_its_limit(enough, too_little):
+    assert fill_values(np.append(-999.0, enough))[0]
+    assert not fill_values(np.append(-999.0, too_little))[0]

@@ -2,7 +2,7 @@
 
 import numbers
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeAlias, Union
@@ -30,57 +30,93 @@ USUAL_NAMES = {
 }
 """What each kind of dimension is commonly called. This decides only when names and labels do not."""
 
+# The evidence that a dimension is the one wanted. Each kind outweighs all the weaker kinds together.
+SAME_NAME = 8
+SAME_LABELS = 4
+USUAL_NAME = 2  # it is called what that kind of dimension is usually called
+OTHER_NAME = -1  # it is called what another kind is
 
-def is_pandas(value: Any) -> bool:
+SPARE_LABELS = 1000
+"""Labels are not compared if a dimension has so many more than are wanted. Spelling them all out would be slow."""
+
+
+def is_pandas(value: object) -> bool:
     """Tell a DataFrame or Series without importing pandas."""
     return hasattr(value, "iloc")
 
 
-def is_xarray(value: Any) -> bool:
-    """Tell a DataArray without importing xarray."""
+def is_xarray(value: object) -> bool:
+    """Tell a DataArray without importing xarray. A Dataset is a mapping, and is not one."""
     return hasattr(value, "isel") and not isinstance(value, Mapping)
 
 
-def _key(label: Any) -> str:
+def _key(label: object) -> str:
     """One spelling for 1, 1.0 and "1", and for a coordinate in single and in double precision."""
     if isinstance(label, tuple):
         return f"({', '.join(map(_key, label))})"
     if isinstance(label, numbers.Real) and not isinstance(label, numbers.Integral):
         value = float(label)
         return str(int(value)) if value.is_integer() else str(np.float32(value))
-    return label.decode(errors="replace") if isinstance(label, bytes) else str(label)
+    if isinstance(label, bytes):
+        return label.decode(errors="replace")
+    return str(label)
 
 
-def listed(labels: Iterable[Any], most: int = 4) -> str:
-    some = [str(label) for label in labels]
-    return ", ".join(some[:most]) + (f" and {len(some) - most} more" if len(some) > most else "")
+def listed(labels: Iterable[object], most: int = 4) -> str:
+    """The first few labels, for a message, and how many more there are."""
+    texts = [str(label) for label in labels]
+    shown = ", ".join(texts[:most])
+    if len(texts) > most:
+        return f"{shown} and {len(texts) - most} more"
+    return shown
 
 
 @dataclass(frozen=True, eq=False)
 class Axis:
     """A dimension of the argument called `owner`, with its name and its labels if it has them."""
 
-    kind: str = ""
+    kind: str = ""  # what lies along it, such as "run", "input" or "time"
     owner: str = ""
-    name: Any = None
-    labels: Any = None
+    name: Hashable = None
+    labels: Any = None  # a pandas Index or a list, of anything
 
     @cached_property
     def keys(self) -> list[str]:
-        labels, levels = self.labels, getattr(self.labels, "names", ())
-        if len(levels) > 1 and None not in levels:
+        """The labels as text, in the one spelling by which they are compared."""
+        labels = self.labels
+        if labels is None:
+            return []
+        levels = getattr(labels, "names", ())
+        if len(levels) > 1 and None not in levels:  # (lat, lon) must match (lon, lat)
             labels = labels.reorder_levels(sorted(levels, key=str))
-        return [] if labels is None else [_key(label) for label in labels]
+        return [_key(label) for label in labels]
 
     @property
     def numbered(self) -> bool:
-        """Whether the labels are only 0, 1, 2, ..., as pandas gives to rows that have none."""
+        """Whether there are no labels, or only 0, 1, 2, ..., as pandas gives to rows that have none."""
         return all(key == str(k) for k, key in enumerate(self.keys))
 
     def resembles(self, wanted: "Axis") -> int:
-        """How strongly this seems to be the dimension `wanted`; below 0 if it is named as another kind."""
-        comparable = self.labels is not None and not wanted.numbered and len(self.labels) <= 1000 + len(wanted.keys)
-        same = comparable and set(wanted.keys) <= set(self.keys)
-        called = [kind for kind, usual in USUAL_NAMES.items() if re.fullmatch(usual, str(self.name), re.IGNORECASE)]
-        named = self.name is not None and self.name == wanted.name
-        return 8 * named + 4 * same + (0 if not called else 2 if wanted.kind in called else -1)
+        """How strongly this seems to be the dimension `wanted`; below 0 if it is only named as another kind."""
+        score = 0
+        if self.name is not None and self.name == wanted.name:
+            score += SAME_NAME
+        if self._has_labels_of(wanted):
+            score += SAME_LABELS
+        kinds = self._kinds_by_name()
+        if wanted.kind in kinds:
+            score += USUAL_NAME
+        elif kinds:
+            score += OTHER_NAME
+        return score
+
+    def _has_labels_of(self, wanted: "Axis") -> bool:
+        if self.labels is None or wanted.numbered:
+            return False
+        if len(self.labels) > len(wanted.keys) + SPARE_LABELS:
+            return False
+        return set(wanted.keys) <= set(self.keys)
+
+    def _kinds_by_name(self) -> list[str]:
+        """The kinds of dimension that are usually called what this is."""
+        return [kind for kind, usual in USUAL_NAMES.items() if re.fullmatch(usual, str(self.name), re.IGNORECASE)]

@@ -1,22 +1,39 @@
 """The columns of a design: their names and ranges, and reading new points in the same order."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..core.arrays import Array, frozen
+from ..core.arrays import Array, Mask, frozen
 from ..core.warnings import ExtrapolationWarning, warn
-from .axes import Axis, is_pandas, is_xarray
-from .checks import as_floats, named_by, row_name, unmasked
+from .axes import Axis, Data, is_pandas, is_xarray
+from .checks import as_floats, first_of, is_positional, named_by, row_name, unmasked
 from .labels import aligned, axes_of, axis_of, leading, transposed
 from .screening import fill_values, report_fill_values
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+LEAST_RANGE = 1e-14
+"""An input varies if its range exceeds this share of its size, which is some fifty roundings in double precision."""
+
 FAR_OUTSIDE = 0.5
-"""How far beyond the design, as a share of an input's range, a point may lie without a warning."""
+"""How far beyond the design, as a share of an input's range, a point may lie without a warning. It was set by trial."""
+
+SAME_CONSTANT = 1e-9
+"""An input that was constant has no range. A new point may differ from it by this share, which allows for rounding."""
+
+CROWDED_RATIO = 100
+CROWDED_MEDIAN = 0.1
+"""An input wants a logarithm if its ninth decile is 100 times its first, and its median is under a tenth of its range.
+For evenly spread values from 0 those figures are 9 and a half. Both limits were set by trial."""
+
+
+# A design in any form, as a table.
 
 
 def as_table(X: Any, argument: str, rows: Axis | None = None, names: Sequence[str] = ()) -> Any:
@@ -24,42 +41,68 @@ def as_table(X: Any, argument: str, rows: Axis | None = None, names: Sequence[st
 
     `names` helps to tell which dimension holds the inputs.
     """
-    rows = rows or Axis("run")
+    if rows is None:
+        rows = Axis("run")
     if isinstance(X, Mapping):
         X = _from_columns(X, argument)
-    elif isinstance(X, list | tuple) and X and len(axes_of(X[0], argument)) == 1 and not axis_of(X[0], "").numbered:
-        import pandas as pd
+    elif _is_list_of_named_points(X):
+        X = _from_points(X, argument, rows)
 
-        points = aligned(X, argument, rows, Axis("input"))  # each is labelled by the inputs' names
-        X = pd.DataFrame(list(map(np.asarray, points)), columns=axis_of(points[0], argument).labels)
     X = transposed(X, rows, Axis("input", labels=list(names)))
-    if is_xarray(X) and X.ndim == 2 and not axis_of(X, argument, position=1).numbered:
+    if is_xarray(X) and X.ndim == 2 and _has_column_names(X):
         X = unmasked(X).to_pandas()
-    return aligned(X, argument, rows, *[Axis()] * (len(axes_of(X, argument)) - 1))
+    unconstrained = [Axis() for _ in axes_of(X, argument)[1:]]
+    return aligned(X, argument, rows, *unconstrained)
 
 
-def _from_columns(X: Mapping[Any, Any], argument: str) -> Any:
+def _has_column_names(X: object) -> bool:
+    return not axis_of(X, "", position=1).numbered
+
+
+def _is_list_of_named_points(X: object) -> bool:
+    if not isinstance(X, list | tuple) or not X:
+        return False
+    axes = axes_of(X[0], "")
+    return len(axes) == 1 and not axes[0].numbered
+
+
+def _from_points(points: Sequence[Any], argument: str, rows: Axis) -> "pd.DataFrame":
+    """A DataFrame of points that are each labelled by the inputs' names."""
+    import pandas as pd
+
+    points = aligned(points, argument, rows, Axis("input"))
+    names = axis_of(points[0], argument).labels
+    return pd.DataFrame([np.asarray(point) for point in points], columns=names)
+
+
+def _from_columns(X: Mapping[Any, Any], argument: str) -> "pd.DataFrame":
     """A DataFrame of a Dataset, of columns that are matched by their own labels, or of single values."""
     import pandas as pd
 
-    rows = leading(Axis("run"), *(axis_of(values, f"{argument}[{name!r}]") for name, values in X.items()))
+    each_column = [axis_of(values, f"{argument}[{name!r}]") for name, values in X.items()]
+    rows = leading(Axis("run"), *each_column)
     columns = {name: aligned(values, f"{argument}[{name!r}]", rows) for name, values in X.items()}
     try:
+        # Indexing by () turns an array of no dimensions into a number, which pandas repeats down its column.
         plain = {name: np.asarray(unmasked(values))[()] for name, values in columns.items()}
-        table = pd.DataFrame(plain, index=rows.labels if any(map(np.ndim, plain.values())) else [0])
+        one_point = all(np.ndim(values) == 0 for values in plain.values())
+        table = pd.DataFrame(plain, index=[0] if one_point else rows.labels)
     except ValueError:
         raise ValueError(f"{argument} has columns of different lengths; give each a value per row.") from None
-    return table if rows.labels is not None else table.rename_axis(rows.name)
+    if rows.labels is None:
+        return table.rename_axis(rows.name)
+    return table
 
 
-def shared_rows(**arguments: Any) -> Axis:
+def shared_rows(**arguments: Data) -> Axis:
     """The order of the runs among arguments that each have a row per run: that of the first with labels.
 
     A design whose own dimensions do not say which holds the runs is taken to share that one with the others.
     """
-    flat = leading(Axis("run"), *(axis_of(v, k) for k, v in arguments.items() if len(axes_of(v, k)) == 1))
-    hint = Axis("run", name=flat.name)
-    return leading(*(axis_of(as_table(values, name, hint), name) for name, values in arguments.items()))
+    vectors = [axis_of(values, name) for name, values in arguments.items() if len(axes_of(values, name)) == 1]
+    hint = Axis("run", name=leading(Axis("run"), *vectors).name)
+    each_argument = [axis_of(as_table(values, name, hint), name) for name, values in arguments.items()]
+    return leading(*each_argument)
 
 
 def column_names(X: Any, argument: str) -> tuple[str, ...] | None:
@@ -75,6 +118,30 @@ def column_names(X: Any, argument: str) -> tuple[str, ...] | None:
     return names
 
 
+def refuse_fill_values(X: Array, argument: str, source: object) -> None:
+    """Each column of a design is judged by itself, as each has its own units."""
+    found = np.zeros(X.shape, dtype=bool)
+    for k, column in enumerate(X.T):
+        found[:, k] = fill_values(column)
+    if found.any():
+        report_fill_values(found, X, argument, source, allow_nan=False)
+
+
+def distinct_rows(X: Array, y: Array, source: object, argument: str, remedy: str) -> list[int]:
+    """The first of each set of identical runs. Equal inputs must give equal outputs."""
+    first_rows: dict[tuple[float, ...], int] = {}
+    for row, point in enumerate(X.tolist()):
+        earlier = first_rows.setdefault(tuple(point), row)
+        differs = y[earlier] != y[row]
+        if np.any(differs):
+            k = np.argmax(differs)
+            raise ValueError(
+                f"{argument} has the same inputs in {row_name(source, earlier)} and {row_name(source, row)}, "
+                f"but the outputs are {np.ravel(y[earlier])[k]} and {np.ravel(y[row])[k]}. {remedy}"
+            )
+    return list(first_rows.values())
+
+
 @dataclass(frozen=True, eq=False)
 class Inputs:
     """Names and ranges of p inputs. `labelled` says whether the names came from the user.
@@ -88,37 +155,85 @@ class Inputs:
     high: Array
     logged: tuple[str, ...] = ()
 
+    # Describing a design.
+
     @classmethod
-    def of(cls, X: Any, argument: str, prefix: str = "x", rows: Axis | None = None) -> tuple["Inputs", Array]:
+    def of(cls, X: Data, argument: str, prefix: str = "x", rows: Axis | None = None) -> tuple["Inputs", Array]:
         """Read a design of shape (n, p), or (n,) for one input, and describe its columns."""
-        X = as_table(X, argument, rows)
-        names = column_names(X, argument)
-        values = as_floats(X, argument)
+        table = as_table(X, argument, rows)
+        names = column_names(table, argument)
+        values = as_floats(table, argument)
         if values.ndim not in (1, 2) or values.size == 0:
             raise ValueError(f"{argument} has shape {values.shape}; give a row per run and a column per input.")
         values = values.reshape(len(values), -1)
-        refuse_fill_values(values, argument, X)
-        numbered = tuple(f"{prefix}{k}" for k in range(values.shape[1]))
-        return cls.spanning(names or numbered, values, names is not None), values
+        refuse_fill_values(values, argument, table)
+
+        if names is None:
+            numbered = [f"{prefix}{k}" for k in range(values.shape[1])]
+            return cls.spanning(numbered, values, labelled=False), values
+        return cls.spanning(names, values), values
 
     @classmethod
     def spanning(cls, names: Sequence[str], X: Array, labelled: bool = True) -> "Inputs":
         """Named inputs with the ranges of X, (n, p)."""
         return cls(tuple(names), labelled, frozen(X.min(axis=0)), frozen(X.max(axis=0)))
 
-    def spanned(self, X: Array) -> "Inputs":
-        """The same inputs, with the ranges of X."""
-        return replace(self, low=frozen(X.min(axis=0)), high=frozen(X.max(axis=0)))
-
     @classmethod
     def named(cls, names: Sequence[str]) -> "Inputs":
         """Named inputs with no known ranges, for reading columns only."""
         return cls.spanning(names, np.zeros((1, len(names))))
 
+    def spanned(self, X: Array) -> "Inputs":
+        """The same inputs, with the ranges of X."""
+        return replace(self, low=frozen(X.min(axis=0)), high=frozen(X.max(axis=0)))
+
+    def with_logarithms(self, names: str | int | Iterable[str | int], X: Array, source: object) -> "Inputs":
+        """The same inputs, with those that are given by name or by position on a logarithmic scale."""
+        if isinstance(names, str | int):
+            names = [names]
+        inputs = replace(self, logged=tuple(self._name_of(given) for given in names))
+        inputs.require_positive(X, source, "X")
+        return inputs
+
+    def _name_of(self, given: str | int) -> str:
+        """The input that an entry of ``log_inputs`` means. A name comes before a position."""
+        if str(given) in self.names:
+            return str(given)
+        if isinstance(given, int | np.integer) and not isinstance(given, bool) and 0 <= given < len(self.names):
+            return self.names[given]
+        raise ValueError(f"log_inputs names {given!r}, but the inputs are {list(self.names)}.")
+
+    def notes(self, X: Array, argument: str) -> list[str]:
+        """A sentence for each input that the design X says nothing about, or that is crowded towards zero."""
+        crowded = self._crowded(X)
+        notes = []
+        for k, name in enumerate(self.names):
+            column = f"Column {name!r} of {argument}"
+            if not self.varies[k]:
+                notes.append(f"{column} is {self.low[k]:g} in every run, so its effect cannot be learnt.")
+            elif crowded[k] and name not in self.logged:
+                decades = abs(np.log10(self.high[k] / self.low[k]))
+                notes.append(
+                    f"{column} spans {decades:.0f} powers of ten, and most runs are crowded at one end. Its logarithm "
+                    "would probably be a better input."
+                )
+        return notes
+
+    def _crowded(self, X: Array) -> Mask:
+        """Which inputs keep one sign, span powers of ten, and are mostly near zero, (p,)."""
+        first_decile, median, ninth_decile = np.quantile(np.abs(X), [0.1, 0.5, 0.9], axis=0)
+        one_sign = (self.low > 0) | (self.high < 0)
+        wide = ninth_decile > CROWDED_RATIO * first_decile
+        near_zero = median < CROWDED_MEDIAN * self.width
+        return one_sign & wide & near_zero
+
+    # The standard scale.
+
     @cached_property
-    def varies(self) -> Any:
-        """Which inputs differ between runs by more than rounding, as p booleans."""
-        return self.high - self.low > 1e-14 * np.maximum(np.abs(self.low), np.abs(self.high))
+    def varies(self) -> Mask:
+        """Which inputs differ between runs by more than rounding, (p,)."""
+        size = np.maximum(np.abs(self.low), np.abs(self.high))
+        return self.high - self.low > LEAST_RANGE * size
 
     @cached_property
     def width(self) -> Array:
@@ -127,7 +242,12 @@ class Inputs:
 
     @cached_property
     def centre(self) -> Array:
+        """The middle of each input's range."""
         return (self._warped(self.low) + self._warped(self.high)) / 2
+
+    @cached_property
+    def _per_width(self) -> Array:
+        return np.where(self.varies, 1 / self.width, 0.0)
 
     @property
     def terms(self) -> list[str]:
@@ -135,111 +255,99 @@ class Inputs:
         return [f"log {name}" if name in self.logged else name for name in self.names]
 
     def _warped(self, X: Array) -> Array:
-        return np.log(X, out=X.copy(), where=np.isin(self.names, self.logged)) if self.logged else X
+        """X, (..., p), with the logarithms of the `logged` inputs."""
+        if not self.logged:
+            return X
+        return np.log(X, out=X.copy(), where=np.isin(self.names, self.logged))
 
-    def with_logarithms(self, names: Any, X: Array, source: Any) -> "Inputs":
-        """The same inputs, with those that are given by name or by position on a logarithmic scale."""
-        logged = []
-        for name in [names] if isinstance(names, str | int) else names:
-            position = isinstance(name, int | np.integer) and not isinstance(name, bool) and 0 <= name < len(self.names)
-            if str(name) not in self.names and not position:
-                raise ValueError(f"log_inputs names {name!r}, but the inputs are {list(self.names)}.")
-            logged.append(str(name) if str(name) in self.names else self.names[int(name)])
-        inputs = replace(self, logged=tuple(logged))
-        inputs.require_positive(X, source, "X")
-        return inputs
+    def standardise(self, X: Array) -> Array:
+        """Map the design's box to [-1/2, 1/2] in each input, and constant inputs to 0."""
+        return (self._warped(X) - self.centre) * self._per_width
 
-    def require_positive(self, X: Array, source: Any, argument: str) -> None:
+    def outside(self, X: Array, margin: float = FAR_OUTSIDE) -> Mask:
+        """Which entries of X, (m, p), lie more than `margin` ranges beyond the design."""
+        slack = np.where(self.varies, margin * self.width, SAME_CONSTANT * np.abs(self.low))
+        points = self._warped(X)
+        below = points < self._warped(self.low) - slack
+        above = points > self._warped(self.high) + slack
+        return below | above
+
+    # Reading new points.
+
+    def table(self, X: Any, argument: str, rows: Axis | None = None) -> Any:
+        """New points with a row each, and still with their labels. One point may be given by name."""
+        is_vector = len(axes_of(X, argument)) == 1
+        if is_vector and (len(self.names) > 1 or named_by(X, self.names)):
+            X = self._one_point(X)
+        elif is_vector and self.labelled and is_pandas(X) and isinstance(X.name, str):
+            X = X.to_frame()  # values of the only input, whose name can then be checked
+        return as_table(X, argument, rows, self.names)
+
+    def _one_point(self, point: Any) -> "Array | pd.DataFrame":
+        """A labelled vector as a table of one row, or as plain numbers if its labels only count."""
+        if is_xarray(point):
+            point = unmasked(point).to_series()
+        if is_positional(point, self.names):
+            return point.to_numpy()
+        return point.to_frame().T
+
+    def read(self, X: Data, argument: str, *, check_range: bool = True, allow_nan: bool = False) -> Array:
+        """Read new points as (m, p). Named columns are matched by name, and others by position."""
+        table = self.table(X, argument)
+        if self._is_matched_by_name(table):
+            table = self._own_columns(table, argument)
+        values = self._as_rows(as_floats(table, argument, allow_nan=allow_nan), argument)
+        self.require_positive(values, table, argument)
+        if check_range:
+            self._warn_if_outside(values, table, argument)
+        return values
+
+    def _is_matched_by_name(self, table: Any) -> bool:
+        """A DataFrame is if it has all these names. If the user chose them, so is any but p numbered columns."""
+        if not is_pandas(table) or table.ndim != 2:
+            return False
+        if self.labelled and (_has_column_names(table) or table.shape[1] != len(self.names)):
+            return True
+        return set(self.names) <= set(map(str, table.columns))
+
+    def _own_columns(self, table: "pd.DataFrame", argument: str) -> "pd.DataFrame":
+        """These inputs' columns, in order, and no others."""
+        given = column_names(table, argument) or ()
+        missing = [name for name in self.names if name not in given]
+        if missing:
+            raise ValueError(f"{argument} lacks the columns {missing}; it has {list(given)}.")
+        return table.iloc[:, [given.index(name) for name in self.names]]
+
+    def _as_rows(self, values: Array, argument: str) -> Array:
+        """Points as (m, p). A vector is many values of the only input, or else one point."""
+        p = len(self.names)
+        points = values
+        if values.ndim < 2:
+            points = values.reshape(-1, 1) if p == 1 else values.reshape(1, -1)
+        if points.ndim != 2 or points.shape[1] != p:
+            raise ValueError(
+                f"{argument} has shape {values.shape}; give a row per point and {p} columns, one per input."
+            )
+        return points
+
+    def require_positive(self, X: Array, source: object, argument: str) -> None:
+        """Refuse points, (m, p), at which a `logged` input has no logarithm."""
         for name in self.logged:
-            if (column := X[:, self.names.index(name)]).min(initial=1) <= 0:
+            column = X[:, self.names.index(name)]
+            if column.size > 0 and column.min() <= 0:
                 raise ValueError(
                     f"{argument} has {name!r} = {column.min():g} in {row_name(source, column.argmin())}, and that "
                     "input is in log_inputs, so it must be positive."
                 )
 
-    def standardise(self, X: Array) -> Array:
-        """Map the design's box to [-1/2, 1/2] in each input, and constant inputs to 0."""
-        return (self._warped(X) - self.centre) * (self.varies / self.width)
-
-    def notes(self, X: Array, argument: str) -> list[str]:
-        """A sentence for each input that the design X says nothing about, or that is crowded towards zero."""
-        notes, (small, middle, large) = [], np.quantile(np.abs(X), [0.1, 0.5, 0.9], axis=0)
-        for k, (name, low, high) in enumerate(zip(self.names, self.low, self.high, strict=True)):
-            if not self.varies[k]:
-                notes.append(f"Column {name!r} of {argument} is {low:g} in every run, so its effect cannot be learnt.")
-            elif name in self.logged:
-                continue
-            elif (low > 0 or high < 0) and large[k] > 100 * small[k] and middle[k] < 0.1 * self.width[k]:
-                notes.append(
-                    f"Column {name!r} of {argument} spans {abs(np.log10(high / low)):.0f} powers of ten, and most runs "
-                    "are crowded at one end. Its logarithm would probably be a better input."
-                )
-        return notes
-
-    def table(self, X: Any, argument: str, rows: Axis | None = None) -> Any:
-        """New points with a row each, and still with their labels. One point may be given by name."""
-        one_point = len(axes_of(X, argument)) == 1 and (len(self.names) > 1 or named_by(X, self.names))
-        if is_xarray(X) and one_point:
-            X = unmasked(X).to_series()
-        if one_point:
-            X = X.to_numpy() if X.index.dtype.kind == "i" and not named_by(X, self.names) else X.to_frame().T
-        if self.labelled and is_pandas(X) and X.ndim == 1 and isinstance(X.name, str):
-            X = X.to_frame()
-        return as_table(X, argument, rows, self.names)
-
-    def read(self, X: Any, argument: str, *, check_range: bool = True, allow_nan: bool = False) -> Array:
-        """Read new points as (m, p). Named columns are matched by name, and others by position."""
-        X, p = self.table(X, argument), len(self.names)
-        named = is_pandas(X) and X.ndim == 2 and (not axis_of(X, argument, position=1).numbered or X.shape[1] != p)
-        if is_pandas(X) and X.ndim == 2 and (self.labelled and named or set(self.names) <= set(map(str, X.columns))):
-            given = column_names(X, argument) or ()
-            if missing := [name for name in self.names if name not in given]:
-                raise ValueError(f"{argument} lacks the columns {missing}; it has {list(given)}.")
-            X = X.iloc[:, [given.index(name) for name in self.names]]
-        values = as_floats(X, argument, allow_nan=allow_nan)
-        shape = values.shape
-        if values.ndim < 2:
-            values = values.reshape(-1, 1) if p == 1 else values.reshape(1, -1)
-        if values.ndim != 2 or values.shape[1] != p:
-            raise ValueError(f"{argument} has shape {shape}; give a row per point and {p} columns, one per input.")
-        self.require_positive(values, X, argument)
-        if check_range:
-            self._warn_if_outside(values, X, argument)
-        return values
-
-    def outside(self, X: Array, margin: float = FAR_OUTSIDE) -> Any:
-        """Which entries of X, (m, p), lie more than `margin` ranges beyond the design."""
-        slack = np.where(self.varies, margin * self.width, 1e-9 * np.abs(self.low))
-        X, low, high = map(self._warped, (X, self.low, self.high))
-        return np.less(X, low - slack) | np.greater(X, high + slack)
-
-    def _warn_if_outside(self, values: Array, source: Any, argument: str) -> None:
+    def _warn_if_outside(self, values: Array, source: object, argument: str) -> None:
         far = self.outside(values)
-        if far.any():
-            row, k = (int(i) for i in np.unravel_index(far.argmax(), far.shape))
-            warn(
-                f"{far.any(axis=1).sum()} of {len(values)} points in {argument} lie far outside the design: "
-                f"{row_name(source, row)} has {self.names[k]!r} = {values[row, k]:g}, and the runs span "
-                f"{self.low[k]:g} to {self.high[k]:g}. Check the units, or add runs there.",
-                ExtrapolationWarning,
-            )
-
-
-def refuse_fill_values(X: Array, argument: str, source: Any) -> None:
-    """Each column of a design is judged by itself, as each has its own units."""
-    if (found := np.column_stack([fill_values(column) for column in X.T] or [X[:, :0]])).any():
-        report_fill_values(found, X, argument, source, allow_nan=False)
-
-
-def distinct_rows(X: Array, y: Array, source: Any, argument: str, remedy: str) -> list[int]:
-    """The first of each set of identical runs. Equal inputs must give equal outputs."""
-    first: dict[tuple[float, ...], int] = {}
-    for row, point in enumerate(X.tolist()):
-        earlier = first.setdefault(tuple(point), row)
-        if np.any(y[earlier] != y[row]):
-            a, b = (np.ravel(y[k])[np.argmax(y[earlier] != y[row])] for k in (earlier, row))
-            raise ValueError(
-                f"{argument} has the same inputs in {row_name(source, earlier)} and {row_name(source, row)}, "
-                f"but the outputs are {a} and {b}. {remedy}"
-            )
-    return list(first.values())
+        if not far.any():
+            return
+        row, k = first_of(far)
+        warn(
+            f"{far.any(axis=1).sum()} of {len(values)} points in {argument} lie far outside the design: "
+            f"{row_name(source, row)} has {self.names[k]!r} = {values[row, k]:g}, and the runs span "
+            f"{self.low[k]:g} to {self.high[k]:g}. Check the units, or add runs there.",
+            ExtrapolationWarning,
+        )

@@ -1,17 +1,36 @@
 """Matching labelled data: dimensions by their names, and positions along them by their labels.
 
-pandas and xarray objects are rearranged here, before anything strips them to arrays. Plain arrays pass through.
+pandas and xarray objects are rearranged here, before anything strips them to arrays. Plain arrays pass through. A
+`value` is whatever a user passed, and so its type is `Any`.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import replace
 from itertools import permutations
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..core.arrays import Indices
 from ..core.warnings import warn
-from .axes import Axis, is_pandas, is_xarray, listed
+from .axes import OTHER_NAME, USUAL_NAME, Axis, is_pandas, is_xarray, listed
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+CUSTOM = USUAL_NAME - OTHER_NAME
+"""A table has a row per run by custom. To turn it takes more evidence than this, which is what one usual name gives."""
+
+EARLIEST_YEAR = 1000
+LATEST_YEAR = 3000
+"""Decreasing times are years listed backwards if they lie between these and are named as times. Others are ages."""
+
+YEAR_ENDS = (12, 360, 365, 366)
+"""The number of the last month of a year, and of its last day in the calendars that models use."""
+
+
+# Reading an object's dimensions.
 
 
 def axes_of(value: Any, owner: str) -> list[Axis]:
@@ -23,19 +42,22 @@ def axes_of(value: Any, owner: str) -> list[Axis]:
     return []
 
 
-def _labels_along(value: Any, dim: Any) -> Any:
+def _labels_along(value: "xr.DataArray", dim: Hashable) -> "pd.Index | None":
     """A dimension's index, or else its one coordinate of distinct names."""
     if dim in value.indexes:
         return value.indexes[dim]
-    named = [c.to_index() for c in value.coords.values() if c.dims == (dim,) and c.dtype.kind in "OUS"]
-    distinct = [labels for labels in named if labels.is_unique]
+    along = [coordinate for coordinate in value.coords.values() if coordinate.dims == (dim,)]
+    texts = [coordinate.to_index() for coordinate in along if coordinate.dtype.kind in "OUS"]
+    distinct = [labels for labels in texts if labels.is_unique]
     return distinct[0] if len(distinct) == 1 else None
 
 
 def axis_of(value: Any, owner: str, kind: str = "run", position: int = 0) -> Axis:
     """One dimension of `value`, as the order that other arguments must follow."""
-    found = axes_of(value, owner)
-    return replace(found[position], kind=kind) if len(found) > position else Axis(kind, owner)
+    axes = axes_of(value, owner)
+    if position < len(axes):
+        return replace(axes[position], kind=kind)
+    return Axis(kind, owner)
 
 
 def leading(*candidates: Axis) -> Axis:
@@ -43,43 +65,111 @@ def leading(*candidates: Axis) -> Axis:
     return max(candidates, key=lambda axis: (axis.labels is not None, axis.name is not None))
 
 
+# Matching positions along one dimension.
+
+
 def order(wanted: Axis, own: Axis) -> list[int] | None:
-    """The positions along `own` that put it in the order of `wanted`, or None to leave it as it is."""
+    """The positions along `own` that put it in the order of `wanted`, or None to leave it as it is.
+
+    Labels that are all the same are matched, and labels that are all different are paired by position. Anything in
+    between is refused. If only the lengths differ, the caller's check of the shape says so.
+    """
     if not wanted.keys or not own.keys or wanted.keys == own.keys:
         return None
-    both, what = f"{wanted.owner} and {own.owner}", wanted.kind if wanted.kind in ("time", "input", "term") else "row"
-    ours, theirs, numbered = set(wanted.keys), set(own.keys), wanted.numbered or own.numbered
-    if ours == theirs:
-        if len(wanted.keys) != len(own.keys):
-            return None  # the caller's check of the shape says so
-        if len(ours) < len(own.keys):
-            raise ValueError(f"{both} have repeated {what} labels in different orders, so they cannot be matched.")
-        if numbered:
-            warn(
-                f"{both} have the same {what} labels in different orders, and are matched by label. But one is only "
-                "numbered 0, 1, 2, ...; if the positions were right, pass plain arrays."
-            )
-        place = {key: k for k, key in enumerate(own.keys)}
-        return [place[key] for key in wanted.keys]
-    if numbered:
+    same_length = len(wanted.keys) == len(own.keys)
+
+    if set(wanted.keys) == set(own.keys):
+        return _rearrangement(wanted, own) if same_length else None
+    if wanted.numbered or own.numbered:
         return None
-    if not ours & theirs:
-        if len(wanted.keys) == len(own.keys):
-            warn(f"{both} have different {what} labels, but are paired by position. Check that they match.")
-        return None
-    lacks = [
-        f"only {axis.owner} has {listed(only)}"
-        for axis, others in ((wanted, theirs), (own, ours))
-        if (only := [key for key in axis.keys if key not in others])
-    ]
-    raise ValueError(
-        f"{both} have different {what} labels: {', and '.join(lacks)}. Select the same ones from both, or pass plain "
-        "arrays if the positions are right."
+    if _overlap(wanted, own):
+        raise ValueError(_differences(wanted, own))
+    if same_length:
+        warn(
+            f"{wanted.owner} and {own.owner} have different {_noun(wanted)} labels, but are paired by position. "
+            "Check that they match."
+        )
+    return None
+
+
+def _rearrangement(wanted: Axis, own: Axis) -> list[int]:
+    """Where each label of `wanted` lies along `own`, which has the same ones in another order."""
+    both = f"{wanted.owner} and {own.owner}"
+    position = {key: k for k, key in enumerate(own.keys)}
+    if len(position) < len(own.keys):
+        raise ValueError(f"{both} have repeated {_noun(wanted)} labels in different orders, so they cannot be matched.")
+    if wanted.numbered or own.numbered:
+        warn(
+            f"{both} have the same {_noun(wanted)} labels in different orders, and are matched by label. But one is "
+            "only numbered 0, 1, 2, ...; if the positions were right, pass plain arrays."
+        )
+    return [position[key] for key in wanted.keys]
+
+
+def _differences(wanted: Axis, own: Axis) -> str:
+    """A message that names the labels that only one of two dimensions has."""
+    clauses = []
+    for axis, other in ((wanted, own), (own, wanted)):
+        shared = set(other.keys)
+        unshared = [key for key in axis.keys if key not in shared]
+        if unshared:
+            clauses.append(f"only {axis.owner} has {listed(unshared)}")
+    return (
+        f"{wanted.owner} and {own.owner} have different {_noun(wanted)} labels: {', and '.join(clauses)}. Select the "
+        "same ones from both, or pass plain arrays if the positions are right."
     )
 
 
-def _take(value: Any, positions: Any, axis: int) -> Any:
-    return value.take(positions, axis=axis) if is_pandas(value) else value.isel({value.dims[axis]: positions})
+def _noun(axis: Axis) -> str:
+    """What a message calls one position along a dimension."""
+    return axis.kind if axis.kind in ("time", "input", "term") else "row"
+
+
+def _overlap(a: Axis, b: Axis) -> bool:
+    """Whether two dimensions have any label in common."""
+    return not set(a.keys).isdisjoint(b.keys)
+
+
+def _take(value: Any, positions: Sequence[int] | Indices | None, dimension: int) -> Any:
+    """A labelled `value` at the `positions` along one dimension, or as it is if there are none."""
+    if positions is None:
+        return value
+    if is_pandas(value):
+        return value.take(positions, axis=dimension)
+    return value.isel({value.dims[dimension]: positions})
+
+
+def _time_order(axis: Axis) -> Indices | None:
+    """The positions that sort numbers or dates, or None. Text, and ages that count down, keep their order."""
+    labels = axis.labels
+    if labels is None or labels.is_monotonic_increasing or not labels.is_unique:
+        return None
+    if labels.dtype.kind not in "iuf":
+        are_dates = labels.dtype.kind in "mM" or hasattr(labels[0], "year")
+        return labels.argsort() if are_dates else None
+    if labels.is_monotonic_decreasing and not _are_years(axis):
+        warn(f"The times of {axis.owner} decrease, and are taken as ages that count down. If not, sort them.")
+        return None
+    if _run_into_a_new_year(labels):
+        return None
+    return labels.argsort()
+
+
+def _are_years(axis: Axis) -> bool:
+    named_as_time = axis.resembles(Axis("time")) > 0
+    return named_as_time and axis.labels.min() > EARLIEST_YEAR and axis.labels.max() < LATEST_YEAR
+
+
+def _run_into_a_new_year(labels: "pd.Index") -> bool:
+    """Whether numbers are months or days that rise but for one return to 1, such as 11, 12, 1, 2."""
+    falls = np.flatnonzero(np.diff(labels) < 0)
+    if len(falls) != 1:
+        return False
+    last = falls[0]
+    return labels[last] in YEAR_ENDS and labels[last + 1] == 1
+
+
+# Matching whole objects.
 
 
 def transposed(value: Any, *wanted: Axis) -> Any:
@@ -87,24 +177,18 @@ def transposed(value: Any, *wanted: Axis) -> Any:
     own = axes_of(value, "")
     if len(own) != len(wanted) or len(own) < 2:
         return value
-    fits = [[axis.resembles(target) for target in wanted] for axis in own]
-    best = max(permutations(range(len(own))), key=lambda dims: sum(fits[i][j] for j, i in enumerate(dims)))
-    if is_pandas(value):  # a table has a row per run by custom, so one usual name is not enough to turn it
-        return value.T if fits[0][1] + fits[1][0] > fits[0][0] + fits[1][1] + 3 else value
-    return value if len(set(value.dims)) < len(own) else value.transpose(*(value.dims[i] for i in best))
+    resemblance = [[axis.resembles(target) for target in wanted] for axis in own]
 
+    def evidence(arrangement: tuple[int, ...]) -> int:
+        return sum(resemblance[dimension][place] for place, dimension in enumerate(arrangement))
 
-def listed_in_order(items: Any, argument: str, rows: Axis) -> list[Any]:
-    """A list of runs in the order of `rows`, if each carries one of its labels as a name or a scalar coordinate."""
-    own = [
-        item[rows.name].item()
-        if is_xarray(item) and rows.name in item.coords and not item[rows.name].ndim
-        else getattr(item, "name", None)
-        for item in items
-    ]
-    axis = Axis("run", argument, None, own)
-    positions = order(rows, axis) if not rows.numbered and set(axis.keys) & set(rows.keys) else None
-    return [items[k] for k in positions or range(len(items))]
+    if is_pandas(value):
+        turn = evidence((1, 0)) > evidence((0, 1)) + CUSTOM
+        return value.T if turn else value
+    if len(set(value.dims)) < len(own):  # xarray cannot transpose two dimensions of one name
+        return value
+    best = max(permutations(range(len(own))), key=evidence)  # in a tie, the present arrangement
+    return value.transpose(*(value.dims[dimension] for dimension in best))
 
 
 def aligned(value: Any, argument: str, *wanted: Axis) -> Any:
@@ -113,47 +197,61 @@ def aligned(value: Any, argument: str, *wanted: Axis) -> Any:
     Times that have nothing to follow are put in increasing order.
     """
     if isinstance(value, list | tuple) and len(wanted) > 1 and value and axes_of(value[0], argument):
-        value = listed_in_order(value, argument, wanted[0])
-        first = aligned(value[0], f"{argument}[0]", *wanted[1:])
-        inner = [leading(w, axis_of(first, f"{argument}[0]", w.kind, k)) for k, w in enumerate(wanted[1:])]
-        return [first, *(aligned(item, f"{argument}[{k}]", *inner) for k, item in enumerate(value[1:], 1))]
-    if len(wanted) == 1 and len(axes_of(value, argument)) == 2 and 1 in value.shape:  # a table of one column
-        wanted, value = (*wanted, Axis()), value if value.shape[1] == 1 else value.T
-    if len(axes_of(value, argument)) != len(wanted):
+        return _aligned_items(value, argument, wanted[0], wanted[1:])
+
+    dimensions = len(axes_of(value, argument))
+    if len(wanted) == 1 and dimensions == 2 and 1 in value.shape:  # a table of one column or row stands for a vector
+        wanted = (*wanted, Axis())
+        if value.shape[1] != 1:
+            value = value.T
+    if dimensions != len(wanted):
         return value
+
     value = transposed(value, *wanted)
     for k, target in enumerate(wanted):
         own = axes_of(value, argument)[k]
-        if target.kind == "time" and set(own.keys) != set(target.keys) and (positions := _in_time(own)) is not None:
-            value = _take(value, positions, k)
-        if (positions := order(target, axes_of(value, argument)[k])) is not None:
-            value = _take(value, positions, k)
+        if target.kind == "time" and set(own.keys) != set(target.keys):
+            value = _take(value, _time_order(own), k)
+            own = axes_of(value, argument)[k]
+        value = _take(value, order(target, own), k)
     return value
 
 
-def _in_time(axis: Axis) -> Any:
-    """The positions that sort numbers or dates, or None. Text, and ages that count down, keep their order."""
-    labels = axis.labels
-    if labels is None or labels.is_monotonic_increasing or not labels.is_unique:
-        return None
-    if labels.dtype.kind not in "iufmM" and not hasattr(labels[0], "year"):
-        return None
-    if labels.dtype.kind in "iuf":
-        if labels.is_monotonic_decreasing and not (
-            labels.min() > 1000 and axis.resembles(Axis("time")) > 0 and labels.max() < 3000
-        ):
-            warn(f"The times of {axis.owner} decrease, and are taken as ages that count down. If not, sort them.")
-            return None
-        wraps = np.flatnonzero(np.diff(labels) < 0)
-        if len(wraps) == 1 and labels[wraps[0] + 1] == 1 and labels[wraps[0]] in (12, 360, 365, 366):
-            return None  # months or days that run on into a new year
-    return labels.argsort()
+def _aligned_items(items: Sequence[Any], argument: str, rows: Axis, inner: Sequence[Axis]) -> list[Any]:
+    """A list that follows `rows`, of items that follow the `inner` axes, or else the first item's."""
+    items = listed_in_order(items, argument, rows)
+    first = aligned(items[0], f"{argument}[0]", *inner)
+    followed = [leading(axis, axis_of(first, f"{argument}[0]", axis.kind, k)) for k, axis in enumerate(inner)]
+    rest = [aligned(items[k], f"{argument}[{k}]", *followed) for k in range(1, len(items))]
+    return [first, *rest]
+
+
+def listed_in_order(items: Sequence[Any], argument: str, rows: Axis) -> list[Any]:
+    """A list of runs in the order of `rows`, if each carries one of its labels as a name or a scalar coordinate."""
+    own = Axis("run", argument, labels=[_label_of(item, rows.name) for item in items])
+    if rows.numbered or not _overlap(rows, own):
+        return list(items)
+    positions = order(rows, own)
+    if positions is None:
+        return list(items)
+    return [items[k] for k in positions]
+
+
+def _label_of(item: Any, dimension: Hashable) -> object:
+    """Which run an item is, if it says. One that was cut from a DataArray keeps its label as a scalar coordinate."""
+    if is_xarray(item) and dimension in item.coords and item[dimension].ndim == 0:
+        return item[dimension].item()
+    return getattr(item, "name", None)
 
 
 def positions_of(names: Collection[str], own: Axis, size: int) -> list[int]:
     """Where each of `names` lies along `own`. Labels that are wholly other ones leave the order as it is."""
-    wanted = Axis("term", "the model", None, list(names))
-    return (order(wanted, own) if set(own.keys) & set(wanted.keys) and not own.numbered else None) or list(range(size))
+    wanted = Axis("term", "the model", labels=list(names))
+    unchanged = list(range(size))
+    if own.numbered or not _overlap(wanted, own):
+        return unchanged
+    positions = order(wanted, own)
+    return unchanged if positions is None else positions
 
 
 def by_names(value: Any, argument: str, names: Collection[str]) -> Any:
@@ -165,8 +263,7 @@ def by_names(value: Any, argument: str, names: Collection[str]) -> Any:
 
 def square(matrix: Any, argument: str, rows: Axis) -> Any:
     """A matrix whose rows and columns both follow `rows`, or else whose columns follow its own rows."""
-    own = axes_of(matrix, argument)
-    for k, axis in enumerate(own):
-        if (positions := order(leading(rows, replace(own[0], kind=rows.kind)), axis)) is not None:
-            matrix = _take(matrix, positions, k)
+    wanted = leading(rows, axis_of(matrix, argument, rows.kind))
+    for k, own in enumerate(axes_of(matrix, argument)):
+        matrix = _take(matrix, order(wanted, own), k)
     return matrix

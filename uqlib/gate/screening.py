@@ -1,111 +1,233 @@
-"""Values that are not data: the marks that programs write for "missing", and runs that blew up."""
+"""Values that are not data: the marks that programs write for "missing", and runs that blew up.
 
-from typing import Any
+A fill value is refused or taken as missing, so the rules for it are cautious. A run that seems to have blown up is only
+named in a warning. Thresholds that are given no reason here were set by trial.
+"""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..core.arrays import Array
+from ..core.arrays import Array, Indices, Mask
 from ..core.warnings import warn
 from .axes import listed
-from .checks import place, row_name
+from .checks import and_more, first_of, place, row_name
+
+# Fill values.
 
 FILL_VALUES = (-999, -999.9, -999.99, -9999, -9999.9, -99999, -99.99, -(2**30), 1e20, -1e20, 1e30, -1e30, -1e34, 1e36)
 SHORT_FILLS = (-32767, -32768)
+"""Marks that are in common use, the last two for 16-bit integers. Any of them could also be a real value."""
+
 NETCDF_FILL = 9.96921e36
-"""Unlike the others, this and its neighbours that were printed with fewer digits are never real."""
+NETCDF_TOLERANCE = 1e-3
+"""netCDF's default mark is never real, and nor are its neighbours that were printed with as few as three digits."""
+
+FAR_IN_RANGES = 10
+FAR_IN_SIZE = 2
+"""A mark is far from the other values if it lies beyond them by ten times their range, and is twice the size of any.
+The second test spares a real value among others that hardly vary."""
+
+FEWEST_FOR_SIGN = 3
+"""It takes so many other values, none of them negative, to show that a negative mark has the wrong sign."""
+
+FEWEST_FOR_ROUNDNESS = 10
+ROUND_SHARE = 1e-3
+"""It takes ten other values, with fewer than one in a thousand as round, to show that a mark is too round."""
+
+FEWEST_DIGITS = 3
+"""Values of so few significant digits always count as round, even beside a mark such as 1e20, which has one."""
+
+SINGLE_PRECISION = 1e-7
+"""About the relative error of a number that was stored in 32 bits."""
+
+SMALLEST = 1e-290
+"""Stands in for 0, which has no logarithm, and leaves room to divide by a unit in its last digit."""
+
+# Runs that blew up.
+
+LEAST_LEAP = 20
+CERTAIN_LEAP = 1e6
+"""A row up to 20 times as far out as the next is no leap. One a million times as far is a leap in any tail."""
+
+LEAP_IN_TAIL_INDICES = 9
+"""In between, the log of that ratio must exceed 9γ: see `blown_up`. With γ known, that has a chance of e⁻⁹ or less."""
+
+ROWS_PER_FAILURE = 5
+"""At most one row in five can have blown up. More than that are a part of the distribution."""
+
+ROWS_PER_TAIL_ROW = 4
+SHORTEST_TAIL = 3
+"""The tail from which γ is estimated is a quarter of the rows, and at least three."""
+
+ROUNDING = 1e-12
+"""A row this close to the median, relative to the median's size, is at the median."""
 
 
-def _is_round(values: Array, digits: int) -> Any:
-    """Whether each value has at most so many significant digits, in single precision."""
-    unit = 10.0 ** (np.floor(np.log10(np.maximum(np.abs(values), 1e-290))) + 1 - digits)
-    return np.abs(values / unit - np.round(values / unit)) <= 1e-7 * np.abs(values / unit)
-
-
-def suspects(values: Array) -> Any:
+def suspects(values: Array) -> Mask:
     """Which entries would be fill values, if they were out of place."""
     marks = np.array(FILL_VALUES + SHORT_FILLS)
-    return np.isin(values, [marks, marks.astype(np.float32)]) | (np.abs(values) > NETCDF_FILL / 2)
+    marked = np.isin(values, [marks, marks.astype(np.float32)])
+    return marked | (np.abs(values) > NETCDF_FILL / 2)
 
 
-def fill_values(values: Array, beside: Any = ()) -> Any:
+def fill_values(values: Array, beside: ArrayLike = ()) -> Mask:
     """Which entries are fill values. One such as −999 could be real, so it must be out of place among the others.
 
-    It is if it lies far from them, or has the other sign, or is the only round number. `beside` holds more of the
-    same quantity to judge by.
+    `beside` holds more of the same quantity to judge by.
     """
-    found = np.abs(np.abs(values) / NETCDF_FILL - 1) < 1e-3
-    marks = {mark: (values == mark) | (values == float(np.float32(mark))) for mark in FILL_VALUES + SHORT_FILLS}
-    marks = {mark: where for mark, where in marks.items() if where.any()}
+    found = np.abs(np.abs(values) / NETCDF_FILL - 1) < NETCDF_TOLERANCE
+    marks = _marks_in(values)
     if not marks:
         return found
-    rest = np.append(values[~(found | np.isnan(values) | np.any(list(marks.values()), axis=0))], beside)
-    for mark, where in marks.items() if len(rest) else ():
-        gap = max(rest.min() - mark, mark - rest.max())
-        digits = max(len(f"{abs(mark):e}".split("e")[0].rstrip("0")) - 1, 3)
-        far = gap > 10 * np.ptp(rest) and abs(mark) > 2 * np.abs(rest).max()
-        alone = len(rest) >= 10 and (gap > 0 or mark < 0) and _is_round(rest, digits).mean() < 1e-3
-        found |= where & (far or alone or (mark < 0 <= rest.min() and len(rest) >= 3))
+
+    doubtful = found | np.isnan(values) | np.any(list(marks.values()), axis=0)
+    others = np.append(values[~doubtful], beside)
+    if len(others) == 0:
+        return found
+    for mark, where in marks.items():
+        if _is_far(mark, others) or _has_wrong_sign(mark, others) or _is_too_round(mark, others):
+            found |= where
     return found
 
 
-def report_fill_values(found: Any, values: Array, argument: str, source: Any, allow_nan: bool) -> None:
+def _marks_in(values: Array) -> dict[float, Mask]:
+    """Each mark that occurs, in double or single precision, and where."""
+    marks = {}
+    for mark in FILL_VALUES + SHORT_FILLS:
+        where = (values == mark) | (values == float(np.float32(mark)))
+        if where.any():
+            marks[mark] = where
+    return marks
+
+
+def _gap(mark: float, others: Array) -> float:
+    """How far a mark lies outside the range of the other values. It is negative inside."""
+    return max(others.min() - mark, mark - others.max())
+
+
+def _is_far(mark: float, others: Array) -> bool:
+    beyond = _gap(mark, others) > FAR_IN_RANGES * np.ptp(others)
+    larger = abs(mark) > FAR_IN_SIZE * np.abs(others).max()
+    return bool(beyond and larger)
+
+
+def _has_wrong_sign(mark: float, others: Array) -> bool:
+    return len(others) >= FEWEST_FOR_SIGN and mark < 0 <= others.min()
+
+
+def _is_too_round(mark: float, others: Array) -> bool:
+    """Whether a mark is a round number among values that are not. A positive one must also lie outside them."""
+    if len(others) < FEWEST_FOR_ROUNDNESS:
+        return False
+    suspicious = mark < 0 or _gap(mark, others) > 0
+    digits = max(_significant_digits(mark), FEWEST_DIGITS)
+    return suspicious and bool(_is_round(others, digits).mean() < ROUND_SHARE)
+
+
+def _significant_digits(mark: float) -> int:
+    mantissa, _ = f"{abs(mark):e}".split("e")
+    return len(mantissa.replace(".", "").rstrip("0"))
+
+
+def _is_round(values: Array, digits: int) -> Mask:
+    """Whether each value has at most so many significant digits, in single precision."""
+    exponent = np.floor(np.log10(np.maximum(np.abs(values), SMALLEST)))
+    last_digit = 10.0 ** (exponent + 1 - digits)
+    units = values / last_digit
+    return np.abs(units - np.round(units)) <= SINGLE_PRECISION * np.abs(units)
+
+
+def report_fill_values(found: Mask, values: Array, argument: str, source: object, allow_nan: bool) -> None:
     """Treat fill values as NaN is treated: as missing, with a warning, where that is allowed, and else as an error."""
-    index = tuple(int(i) for i in np.argwhere(found)[0])
-    others = f" (and {found.sum() - 1} more)" if found.sum() > 1 else ""
-    said = f"{argument} has the fill value {values[index]:.4g} at {place(source, index[:2])}{others}"
+    index = first_of(found)
+    said = f"{argument} has the fill value {values[index]:.4g} at {place(source, index[:2])}{and_more(found)}"
     if not allow_nan:
         raise ValueError(f"{said}, which marks missing data; correct or remove it.")
     warn(f"{said}. It is taken as missing; write NaN there to say so.")
 
 
 def without_fill_values(
-    values: Array, argument: str, source: Any = None, *, allow_nan: bool = False, beside: Any = ()
+    values: Array, argument: str, source: object = None, *, allow_nan: bool = False, beside: ArrayLike = ()
 ) -> Array:
-    if (found := fill_values(values, beside)).any():
+    """A copy of `values` with NaN in the place of any fill values, which are reported."""
+    found = fill_values(values, beside)
+    if found.any():
         report_fill_values(found, values, argument, source, allow_nan)
     return np.where(found, np.nan, values)
 
 
-def blown_up(values: Array) -> Any:
+def blown_up(values: Array) -> Indices:
     """The rows that lie so far out that the tail of the others cannot account for them.
 
     Rank the rows by their distance from the median. In a tail like Pareto's of index γ, the log ratio of the kth
-    distance to the next is exponential with mean γ/k. So estimate γ from the rows below a gap, and ask for a ratio of
-    e^(9γ), but at least 20 and at most a million.
+    distance to the next is exponential with mean γ/k. So look for a leap between neighbours, estimate γ from the rows
+    below it, and ask whether the leap is too long for that γ.
     """
-    table = values.reshape(len(values), -1)
-    table = table[:, ~np.isnan(table).all(axis=0)]
-    distance = np.nan_to_num(np.abs(table - np.nanmedian(table, axis=0))).max(axis=1, initial=0)
-    ranked = np.argsort(-distance)
-    logs = np.log(distance[ranked][distance[ranked] > 1e-12 * np.abs(np.nanmedian(table, axis=0)).max(initial=0)])
-    tail = max(len(logs) // 4, 3)
-    for k in np.flatnonzero(-np.diff(logs[: max(len(values) // 5, 1) + 1]) > np.log(20))[::-1] + 1:
-        below = logs[k : k + tail + 1]
-        if len(below) > 3 and logs[k - 1] - logs[k] > min(9 * np.mean(below[:-1] - below[-1]), np.log(1e6)):
-            return np.sort(ranked[:k])
-    return ranked[:0]
+    ranked, log_distances = _furthest_first(values)
+    most_failures = max(len(values) // ROWS_PER_FAILURE, 1)
+    tail_length = max(len(log_distances) // ROWS_PER_TAIL_ROW, SHORTEST_TAIL)
+
+    leaps = -np.diff(log_distances[: most_failures + 1])  # leaps[k] parts the furthest k + 1 rows from the rest
+    for k in reversed(np.flatnonzero(leaps > np.log(LEAST_LEAP))):
+        failures = k + 1
+        below = log_distances[failures : failures + tail_length + 1]
+        if len(below) <= SHORTEST_TAIL:
+            continue
+        tail_index = np.mean(below[:-1] - below[-1])  # Hill's estimate of γ
+        if leaps[k] > min(LEAP_IN_TAIL_INDICES * tail_index, np.log(CERTAIN_LEAP)):
+            return np.sort(ranked[:failures])
+    return np.empty(0, dtype=np.intp)
 
 
-def outlier_notes(values: Array, argument: str, source: Any = None, *, own_units: bool = False) -> list[str]:
+def _furthest_first(values: Array) -> tuple[Indices, Array]:
+    """The rows in order of their greatest distance from a column's median, and the logs of those that are not 0."""
+    table = _without_empty_columns(values.reshape(len(values), -1))
+    median = np.nanmedian(table, axis=0)
+    distances = np.nan_to_num(np.abs(table - median)).max(axis=1, initial=0)
+    ranked = np.argsort(-distances)
+    distances = distances[ranked]
+    apart = distances > ROUNDING * np.abs(median).max(initial=0)
+    return ranked, np.log(distances[apart])
+
+
+def _without_empty_columns(table: Array) -> Array:
+    return table[:, ~np.isnan(table).all(axis=0)]
+
+
+def _in_spreads(table: Array) -> Array:
+    """Each column's distances from its median, over their own median size, or 0 if that is 0."""
+    gaps = table - np.nanmedian(table, axis=0)
+    spread = np.nanmedian(np.abs(gaps), axis=0)
+    zero_or_missing = 0 * gaps
+    return np.divide(gaps, spread, out=zero_or_missing, where=spread > 0)
+
+
+def outlier_notes(values: Array, argument: str, source: object = None, *, own_units: bool = False) -> list[str]:
     """A sentence that names the rows that seem to have blown up, if any do. The columns may have their `own_units`."""
-    scaled = values
-    if not len(rows := blown_up(values)) and own_units:
-        values = values[:, ~np.isnan(values).all(axis=0)]
-        gaps = values - np.nanmedian(values, axis=0)
-        spread = np.nanmedian(np.abs(gaps), axis=0)
-        rows = blown_up(scaled := np.divide(gaps, spread, out=0 * gaps, where=spread > 0))
-    if not len(rows):
+    judged = values
+    rows = blown_up(judged)
+    if len(rows) == 0 and own_units:  # a column of large numbers could hide a failure in one of small numbers
+        values = _without_empty_columns(values)
+        judged = _in_spreads(values)
+        rows = blown_up(judged)
+    if len(rows) == 0:
         return []
-    worst = values[rows].flat[np.nanargmax(np.abs(scaled[rows] - np.nanmedian(scaled)))]
+
+    distances = np.abs(judged[rows] - np.nanmedian(judged))
+    worst = values[rows].flat[np.nanargmax(distances)]
+    named = listed(row_name(source, row) for row in rows)
     return [
-        f"{argument} reaches {worst:.3g} in {listed(row_name(source, row) for row in rows)}, far beyond all the rest. "
+        f"{argument} reaches {worst:.3g} in {named}, far beyond all the rest. "
         "If a run blew up or that is a fill value, drop it: it would rule the result."
     ]
 
 
-def screened(values: Array, argument: str, source: Any = None, *, allow_nan: bool = False, beside: Any = ()) -> Array:
+def screened(
+    values: Array, argument: str, source: object = None, *, allow_nan: bool = False, beside: ArrayLike = ()
+) -> Array:
     """`without_fill_values`, with a warning of any rows that seem to have blown up."""
     values = without_fill_values(values, argument, source, allow_nan=allow_nan, beside=beside)
-    for note in outlier_notes(values, argument, source) if values.ndim and values.size else ():
-        warn(note)
+    if values.ndim > 0 and values.size > 0:
+        for note in outlier_notes(values, argument, source):
+            warn(note)
     return values
