@@ -7,7 +7,8 @@ from scipy import stats
 import uqlib as uq
 from tests.support import assert_close
 from uqlib.sampling import chains as mcmc
-from uqlib.sampling.metropolis import Chain
+from uqlib.sampling.bounds import Box, SoftBox
+from uqlib.sampling.metropolis import Chain, Proposal
 
 
 def standard(x):
@@ -72,6 +73,7 @@ def test_a_short_run_warns():
         (lambda x: np.nan, None, "nan at start"),
         (standard, {"a": (0, 1)}, r"start\['a'\] must be a finite number in \(0, 1\)"),
         (standard, {"b": (0, 1)}, "bounds names"),
+        (standard, {"a": (1,)}, "must be a pair"),
     ],
 )
 def test_a_bad_start_is_refused(density, bounds, message):
@@ -82,3 +84,33 @@ def test_a_bad_start_is_refused(density, bounds, message):
 def test_a_chain_with_a_long_history_can_go_to_a_worker():
     chain = Chain(np.zeros(2), np.eye(2), 100_000, np.random.default_rng(0))
     assert mcmc.run_chains([chain], standard, 0, 5, 2, False)[1].shape == (1, 5, 2)
+
+
+BOUNDS = np.array([[2, 5], [1, np.inf], [-np.inf, -1], [-np.inf, np.inf]])
+
+
+@pytest.mark.parametrize("box", [Box(BOUNDS), SoftBox(BOUNDS, np.array([3, 4, -2, 0]))])
+def test_free_coordinates_go_both_ways_and_carry_their_jacobian(box):
+    U = np.random.default_rng(0).normal(size=(6, 4))
+    assert_close(box.free(box.bounded(U)), U)
+    slopes = (box.bounded(U + 1e-6) - box.bounded(U - 1e-6)) / 2e-6
+    flat = box.density(lambda x: 0.0)
+    constants = [flat(u) for u in U] - np.log(np.abs(slopes)).sum(axis=1)
+    assert np.ptp(constants) < 1e-6
+
+
+def test_a_jump_has_the_ratio_of_its_student_t_densities():
+    centre = np.array([1.0, -1])
+    root = np.array([[2, 0], [0.5, 0.3]])
+    x = np.array([0.2, 0.4])
+    candidate, log_ratio, is_jump = Proposal(centre, root, 1.0, jump_share=1.0).draw(x, np.random.default_rng(0))
+    here, there = (stats.t(3).logpdf(np.linalg.solve(root, point - centre)).sum() for point in (x, candidate))
+    assert is_jump and log_ratio == pytest.approx(here - there)
+
+
+def test_the_proposal_is_held_after_the_warm_up():
+    chain = Chain(np.zeros(2), 30 * np.eye(2), 400, np.random.default_rng(0))
+    chain.advance(standard, 400)
+    tuned = repr(chain.proposal)
+    chain.advance(standard, 400)
+    assert repr(chain.proposal) == tuned and chain.acceptance > 0.2

@@ -7,6 +7,8 @@ from scipy import stats
 import uqlib as uq
 from tests.mixtures import Mixture
 from uqlib.sampling import chains as mcmc
+from uqlib.sampling.curvature import natural_scale, normal_at
+from uqlib.sampling.metropolis import Overlay
 from uqlib.sampling.modes import Mode, Search
 
 
@@ -102,3 +104,30 @@ def test_chains_are_not_continued_on_a_density_that_has_changed():
     centre[0] = 10
     with pytest.raises(ValueError, match="has changed"):
         uq.extend(draws, 10)
+
+
+@pytest.mark.parametrize("reach", [0.02, 1.0])
+def test_the_normal_approximation_to_a_normal_density_is_that_density(reach):
+    root = np.array([[1e-3, 0], [40, 30]])
+    centre = np.array([0.5, -700])
+
+    def density(x):
+        return -np.sum(np.linalg.solve(root, x - centre) ** 2) / 2
+
+    scale = natural_scale(density, centre)
+    widths = scale * np.sqrt(np.diag(np.linalg.inv(root @ root.T)))
+    assert ((1.4 < widths) & (widths < 2.83)).all()
+
+    found_centre, found_root = normal_at(density, centre, scale, reach)
+    rounding = np.diag(root) / 32
+    assert (np.abs(found_centre - centre) <= rounding).all()
+    assert (np.abs(found_root - root) <= rounding[:, None]).all()
+
+
+def test_an_overlay_shares_each_point_among_the_modes_by_their_student_t_densities():
+    modes = [Mode(np.zeros(2), np.eye(2), 0.7), Mode(np.array([3.0, 1]), np.array([[2, 0], [1, 0.2]]), 0.3)]
+    u = np.array([1.5, 0.4])
+    claims = [mode.share * stats.multivariate_t(mode.centre, mode.root @ mode.root.T, df=10).pdf(u) for mode in modes]
+    for k, mode in enumerate(modes):
+        expected = claims[k] / sum(claims) * np.linalg.det(mode.root)
+        assert np.exp(Overlay(modes).log_weight(u, k)) == pytest.approx(expected)

@@ -8,61 +8,147 @@ import time
 import weakref
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar, runtime_checkable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..core.arrays import Array, Seed
+from ..core.arrays import Array, Mask, Seed
 from ..core.memory import require_memory
 from ..core.parallel import one_thread, workers
 from ..core.warnings import SamplingWarning, UnweighedModes, warn
-from ..gate.checks import count, number
+from ..gate.checks import count, start_and_bounds
 from .bounds import Box
+from .curvature import Density
 from .diagnostics import diagnose, r_hat_and_ess
 from .metropolis import Chain, Overlay
-from .modes import Density, Mode, Search, natural_scale, scattered
+from .modes import Mode
+from .survey import find_modes, search_budget
 
 if TYPE_CHECKING:
     import xarray as xr
+    from tqdm import tqdm
+
+# Rounds. Their length changes no result.
 
 ROUND_SECONDS = 1.5
+"""Long enough to hide the cost of sending chains to workers, and short enough that an interrupt loses little."""
+
+FIRST_ROUND = 25
+ROUND_GROWTH = 3
+"""The first round has few steps, in case the model is slow. Each later one has at most three times as many."""
+
+COPIES = 3
+"""The records are held up to so many times over: round by round, joined, and as the Dataset's variables."""
+
+# Starting chains. These were set by trial.
+
+OVERDISPERSION = 1.5
+"""Chains start so many times more widely than their mode is spread, so that R̂ means something."""
+
+START_TRIES = 30
+START_SHRINKAGE = 0.8
+"""A start with no mass is drawn again, each time closer to the peak, and at last the peak itself is taken."""
+
+FIRST_JUMP_SHARE = 0.5
+"""A chain that starts with a mode's shape can jump from the outset."""
+
+MODE_WORTH = 3
+"""That shape counts for 3p² moves of the chain's own history. It takes some p² to estimate a covariance."""
+
+# Weighing modes.
+
 SHARE_ERROR_AT_MOST = 0.025
 """The largest standard error of a mode's share of the draws that passes without a warning."""
 
+HOPS_PER_DRAW = 4
+"""So many hops into or out of a mode are taken to be worth at least one independent draw. It was set by trial."""
 
-def _advance(chain: Any, model: Any, steps: int) -> tuple[Any, Array]:
+MINOR_SHARE = 0.1
+"""Some chain must hop into or out of any mode whose estimated share lies between this and 1 minus this."""
+
+
+class MarkovChain(Protocol):
+    """What this module needs of a chain. It must carry its own generator, and be able to go to a worker and back."""
+
+    @property
+    def acceptance(self) -> float:
+        """The share of its moves that were accepted."""
+
+    @property
+    def failed(self) -> int:
+        """The number of candidates at which the model broke down."""
+
+    def advance(self, model: Any, steps: int, /) -> Array:
+        """Take `steps` steps, and return a row of numbers for each. Each kind of chain has its own kind of `model`."""
+
+
+@runtime_checkable
+class HoppingChain(Protocol):
+    """A chain that can hop between known modes."""
+
+    @property
+    def overlay(self) -> Overlay | None:
+        """The modes, if there are several."""
+
+    @property
+    def visits(self) -> list[int]:
+        """The mode of each draw."""
+
+
+SomeChain = TypeVar("SomeChain", bound=MarkovChain)
+
+
+def _advance(chain: SomeChain, model: object, steps: int) -> tuple[SomeChain, Array]:
+    """One chain's round. A worker advances a copy, so the chain is returned with its records."""
     with one_thread():
-        return chain, chain.advance(model, steps)
+        records = chain.advance(model, steps)
+    return chain, records
+
+
+def _progress_bar(total: int, wanted: bool) -> "tqdm":
+    """A bar that shows only where someone is watching, and only if the run takes more than a second."""
+    from tqdm import tqdm
+
+    watched = sys.stderr.isatty() or hasattr(builtins, "get_ipython")
+    shown = wanted and watched and not os.environ.get("TQDM_DISABLE")
+    return tqdm(total=total, disable=not shown, delay=1, leave=False, unit="step")
+
+
+def _next_round(steps: int, seconds: float) -> int:
+    """How many steps to take next, after a round of `steps` took so many `seconds`."""
+    growth = min(ROUND_GROWTH, ROUND_SECONDS / seconds)
+    return max(1, int(steps * growth))
 
 
 def run_chains(
-    chains: Sequence[Any], model: Any, warmup: int, draws: int, n_jobs: int | None, progress: bool
-) -> tuple[list[Any], Array]:
+    chains: Sequence[SomeChain], model: object, warmup: int, draws: int, n_jobs: int | None, progress: bool
+) -> tuple[list[SomeChain], Array]:
     """Advance chains in short rounds, and return them with their records after the warm-up, (chain, draw, k).
 
-    ``chain.advance(model, steps)`` returns a row of k numbers per step. A chain carries its own generator, so
-    neither the workers nor the length of the rounds changes the result. An interrupt ends the run at the last
-    whole round; during the warm-up there is nothing to keep, and it is passed on.
+    A chain carries its own generator, so neither the workers nor the length of the rounds changes the result. An
+    interrupt ends the run at the last whole round; during the warm-up there is nothing to keep, and it is passed on.
     """
     from joblib import delayed
-    from tqdm import tqdm
 
-    total, done, steps = count(warmup, "warmup", 0) + count(draws, "draws"), 0, 25
+    total = count(warmup, "warmup", 0) + count(draws, "draws")
     rounds: list[Sequence[Array]] = []
-    watched = sys.stderr.isatty() or hasattr(builtins, "get_ipython")
-    hidden = not (progress and watched) or bool(os.environ.get("TQDM_DISABLE"))
+    done = 0
+    steps = FIRST_ROUND
     try:
-        with tqdm(total=total, disable=hidden, delay=1, leave=False, unit="step") as bar, workers(n_jobs) as pool:
+        with _progress_bar(total, progress) as bar, workers(n_jobs) as pool:
             while done < total:
-                steps, began = min(steps, total - done), time.perf_counter()
-                chains, records = zip(*pool(delayed(_advance)(c, model, steps) for c in chains), strict=True)
-                if not rounds:
-                    size = 3 * len(chains) * total * records[0].shape[1]
-                    require_memory(size, f"Keeping {total} steps of {len(chains)} chains", "Ask for fewer draws.")
+                steps = min(steps, total - done)
+                began = time.perf_counter()
+                advanced = pool(delayed(_advance)(chain, model, steps) for chain in chains)
+                chains, records = zip(*advanced, strict=True)
+                if not rounds:  # only now is the size of a record known
+                    floats = COPIES * len(chains) * total * records[0].shape[1]
+                    require_memory(floats, f"Keeping {total} steps of {len(chains)} chains", "Ask for fewer draws.")
                 rounds.append(records)
                 done += steps
                 bar.update(steps)
-                steps = max(1, int(steps * min(3, ROUND_SECONDS / (time.perf_counter() - began))))
+                steps = _next_round(steps, time.perf_counter() - began)
     except KeyboardInterrupt:
         if done <= warmup:
             raise
@@ -71,29 +157,45 @@ def run_chains(
 
 
 @dataclass(frozen=True, eq=False)
-class Sampler:
+class Sampler(Generic[SomeChain]):
     """Runs chains on a `model`, has `finish` turn their records into a Dataset, and keeps what `extend` needs."""
 
-    model: Any
-    finish: Callable[[Array, list[Any]], "xr.Dataset"]
+    model: object
+    finish: Callable[[Array, list[SomeChain]], "xr.Dataset"]
     n_jobs: int | None
     progress: bool
 
-    def run(self, chains: Sequence[Any], warmup: int, draws: int, earlier: Array | None = None) -> "xr.Dataset":
+    def run(self, chains: Sequence[SomeChain], warmup: int, draws: int, earlier: Array | None = None) -> "xr.Dataset":
+        """The chains' draws, after any `earlier` records of the same chains."""
         finished, records = run_chains(chains, self.model, warmup, draws, self.n_jobs, self.progress)
-        records = records if earlier is None else np.concatenate([earlier, records], axis=1)
+        if earlier is not None:
+            records = np.concatenate([earlier, records], axis=1)
         result = self.finish(records, finished)
-        _weigh_modes(finished, result)
-        # A Dataset must stay plain, to be saved and compared. So its chains are kept here for as long as it lives.
-        _PAUSED[id(result)] = self, finished, records
+
+        shares = _mode_shares(finished)
+        if shares is not None:
+            result.attrs["mode_shares"] = shares
+
+        _PAUSED[id(result)] = _PausedRun(self, finished, records)
         weakref.finalize(result, _PAUSED.pop, id(result))
         return result
 
 
-_PAUSED: dict[int, tuple[Sampler, list[Any], Array]] = {}
+@dataclass(frozen=True, eq=False)
+class _PausedRun:
+    """All that is needed to go on where a sampler stopped."""
+
+    sampler: Sampler
+    chains: Sequence[MarkovChain]
+    records: Array
 
 
-def can_extend(draws: Any) -> bool:
+_PAUSED: dict[int, _PausedRun] = {}
+"""A Dataset must stay plain, to be saved and compared. So its chains are kept here, by its id, while it lives."""
+
+
+def can_extend(draws: object) -> bool:
+    """Whether `extend` could continue these draws."""
     return id(draws) in _PAUSED
 
 
@@ -107,59 +209,98 @@ def extend(draws: "xr.Dataset", more: int) -> "xr.Dataset":
             "draws has no chains to continue. Pass the very Dataset that a sampler returned in this process, and not "
             "a copy or a part of it."
         )
-    sampler, chains, records = _PAUSED[id(draws)]
-    chains = copy.deepcopy(chains)
+    more = count(more, "more")
+    paused = _PAUSED[id(draws)]
+    chains = copy.deepcopy(paused.chains)
     for chain in chains:
-        chain.resumed = True
-    return sampler.run(chains, 0, count(more, "more"), records)
+        if isinstance(chain, Chain):
+            chain.resumed = True
+    return paused.sampler.run(chains, warmup=0, draws=more, earlier=paused.records)
 
 
-def _weigh_modes(chains: Sequence[Any], result: "xr.Dataset") -> None:
-    """Record each known mode's share of the draws, and warn if the chains hopped too seldom to measure it."""
-    if (overlay := getattr(chains[0], "overlay", None)) is None:
-        return
-    visits, poor = np.array([c.visits[: min(len(c.visits) for c in chains)] for c in chains]), False
-    result.attrs["mode_shares"] = shares = [float(np.mean(visits == k)) for k in range(len(overlay.shares))]
-    for k, (share, expected) in enumerate(zip(shares, overlay.shares, strict=True)):
-        hops = np.count_nonzero(np.diff(visits == k))
-        if share * (1 - share) > SHARE_ERROR_AT_MOST**2 * max(hops / 4, 1):
-            worth = r_hat_and_ess(1.0 * (visits == k))[1]
-            poor |= share * (1 - share) > SHARE_ERROR_AT_MOST**2 * worth
-        poor |= not hops and 0.1 < expected < 0.9
-    if poor:
+def _mode_shares(chains: Sequence[MarkovChain]) -> list[float] | None:
+    """Each known mode's share of the draws, if there are several. Warns if the chains hopped too seldom to tell."""
+    hopping = [chain for chain in chains if isinstance(chain, HoppingChain)]
+    if not hopping or hopping[0].overlay is None:
+        return None
+    expected = hopping[0].overlay.shares
+    length = min(len(chain.visits) for chain in hopping)  # an interrupt may leave some chains ahead
+    visits = np.array([chain.visits[:length] for chain in hopping])
+
+    if not all(_well_weighed(visits == k, share) for k, share in enumerate(expected)):
         warn(
-            f"The posterior has {len(shares)} modes, and the chains hopped between them too seldom to weigh them. "
+            f"The posterior has {len(expected)} modes, and the chains hopped between them too seldom to weigh them. "
             "Raise draws, or narrow the prior to one mode.",
             UnweighedModes,
         )
+    return [float(np.mean(visits == k)) for k in range(len(expected))]
 
 
-def as_dataset(variables: Mapping[str, Any], chains: Sequence[Any], **coords: Any) -> "xr.Dataset":
+def _well_weighed(inside: Mask, expected: float) -> bool:
+    """Whether the draws that are `inside` a mode, (chain, draw), measure its share, which was `expected` beforehand.
+
+    From n independent draws, a share s has the squared standard error s(1 − s)/n.
+    """
+    hops = np.count_nonzero(np.diff(inside))
+    if hops == 0 and MINOR_SHARE < expected < 1 - MINOR_SHARE:
+        return False
+    share = float(np.mean(inside))
+    draws_needed = share * (1 - share) / SHARE_ERROR_AT_MOST**2
+    if draws_needed <= max(hops / HOPS_PER_DRAW, 1):
+        return True
+    _, effective_draws = r_hat_and_ess(inside.astype(float))
+    return draws_needed <= effective_draws
+
+
+def as_dataset(
+    variables: Mapping[str, Array | tuple[Sequence[str], Array]], chains: Sequence[MarkovChain], **coords: ArrayLike
+) -> "xr.Dataset":
     """Label draws, (chain, draw) or (dims, values), and record how the chains' moves fared."""
     import xarray as xr
 
-    if reserved := {"chain", "draw"} & set(variables):
-        raise ValueError(f"A parameter may not be called {reserved.pop()!r}; rename it.")
-    labelled = {name: v if isinstance(v, tuple) else (("chain", "draw"), v) for name, v in variables.items()}
+    dims = ("chain", "draw")
+    for name in dims:
+        if name in variables:
+            raise ValueError(f"A parameter may not be called {name!r}; rename it.")
+    labelled = {name: values if isinstance(values, tuple) else (dims, values) for name, values in variables.items()}
     result = xr.Dataset(labelled, coords)
-    result = result.assign_coords({dim: np.arange(result.sizes[dim]) for dim in ("chain", "draw")})
-    rate = float(np.mean([chain.acceptance for chain in chains] or 1))
-    return result.assign_attrs(acceptance=rate, failed_proposals=sum(chain.failed for chain in chains))
+    result = result.assign_coords({dim: np.arange(result.sizes[dim]) for dim in dims})
+
+    acceptance = 1.0  # of draws that were made directly, with no chain
+    if chains:
+        acceptance = float(np.mean([chain.acceptance for chain in chains]))
+    failed = sum(chain.failed for chain in chains)
+    return result.assign_attrs(acceptance=acceptance, failed_proposals=failed)
 
 
 def chains_at(density: Density, modes: Sequence[Mode], chains: int, warmup: int, rng: Seed) -> list[Chain]:
-    """Chains dealt out among the modes, and scattered more widely than each, so that R̂ means something."""
-    result, first = [], modes[0]
+    """Chains dealt out among the modes in turn. All take the first mode's shape, as an `Overlay` expects."""
+    generators = np.random.default_rng(rng).spawn(count(chains, "chains"))
+    warmup = count(warmup, "warmup", 0)
+    first = modes[0]
+    worth = MODE_WORTH * len(first.centre) ** 2
+
+    started = []
     with one_thread():
-        for k, own in enumerate(np.random.default_rng(rng).spawn(count(chains, "chains"))):
-            mode, p = modes[k % len(modes)], len(first.centre)
-            tries = (mode.centre + 1.5 * 0.8**i * mode.root @ own.standard_normal(p) for i in range(30))
-            start = next((u for u in tries if np.isfinite(density(u))), mode.centre)
-            chain = Chain(start, first.root, count(warmup, "warmup", 0), own)
-            chain.proposal = replace(chain.proposal, centre=first.centre, jump_share=0.5, worth=3 * p**2)
-            chain.overlay, chain.mode = Overlay(modes) if len(modes) > 1 else None, k % len(modes)
-            result.append(chain)
-    return result
+        for k, own in enumerate(generators):
+            dealt = k % len(modes)
+            chain = Chain(_start_near(density, modes[dealt], own), first.root, warmup, own)
+            chain.mode = dealt
+            chain.proposal = replace(chain.proposal, centre=first.centre, jump_share=FIRST_JUMP_SHARE, worth=worth)
+            if len(modes) > 1:
+                chain.overlay = Overlay(modes)
+            started.append(chain)
+    return started
+
+
+def _start_near(density: Density, mode: Mode, rng: np.random.Generator) -> Array:
+    """A random point with some mass, drawn more widely than the mode is spread."""
+    for tries in range(START_TRIES):
+        root = OVERDISPERSION * START_SHRINKAGE**tries * mode.root
+        start = mode.centre + root @ rng.standard_normal(len(mode.centre))
+        if np.isfinite(density(start)):
+            return start
+    return mode.centre
 
 
 def metropolis(
@@ -204,39 +345,21 @@ def metropolis(
     xarray.Dataset
         A variable per parameter, with dimensions (chain, draw) and attributes ``r_hat`` and ``ess``.
     """
-    if not isinstance(start, Mapping) or not start:
-        raise ValueError("start must map each parameter's name to its first value.")
-    if unknown := set(bounds or {}) - set(start):
-        raise ValueError(f"bounds names {sorted(unknown)}, which start does not; it has {list(start)}.")
-    given = [(bounds or {}).get(name, (None, None)) for name in start]
-    if any(not np.iterable(pair) or len(pair) != 2 for pair in given):
-        raise ValueError("Each entry of bounds must be a pair (low, high), with None for an open end.")
-    ends = np.array([(-np.inf if a is None else a, np.inf if b is None else b) for a, b in given], dtype=float)
-    first = np.array([number(start[k], f"start[{k!r}]", *e, ends="()") for k, e in zip(start, ends, strict=True)])
-    if not np.isfinite(value := log_density(first.copy())):
-        raise ValueError(f"log_density is {value} at start; begin where it is finite.")
+    first, ends = start_and_bounds(start, bounds)
+    height = log_density(first.copy())
+    if not np.isfinite(height):
+        raise ValueError(f"log_density is {height} at start; begin where it is finite.")
+    budget = search_budget(count(chains, "chains"), count(warmup, "warmup", 0), count(draws, "draws"))
+
     box = Box(ends)
-    density, origin = box.density(log_density), box.free(first)
-    budget = max(
-        count(chains, "chains") * (count(warmup, "warmup", 0) + min(count(draws, "draws"), 10_000)) * 0.75, 300
-    )
+    density = box.density(log_density)
     with one_thread():
-        search = Search(density, natural_scale(density, origin)).climb(origin)
-        search.scale = natural_scale(density, search.best)
-        search.explore(_dispersed(search, ends, 60), 100, budget / 4)
-        search.probe(_dispersed(search, ends, min(int(budget * 0.6), 1000 * len(ends))), budget, box.bounded)
-        modes = search.modes(rescale=True)
+        modes = find_modes(density, box, box.free(first), budget)
+    started = chains_at(density, modes, chains, warmup, rng)
 
-    def finish(records: Array, finished: list[Any]) -> "xr.Dataset":
-        return diagnose(as_dataset(dict(zip(start, np.moveaxis(box.bounded(records), 2, 0), strict=True)), finished))
+    def finish(records: Array, finished: list[Chain]) -> "xr.Dataset":
+        values = box.bounded(records)
+        variables = {name: values[:, :, k] for k, name in enumerate(start)}
+        return diagnose(as_dataset(variables, finished))
 
-    return Sampler(density, finish, n_jobs, progress).run(chains_at(density, modes, chains, warmup, rng), warmup, draws)
-
-
-def _dispersed(search: Search, ends: Array, size: int) -> Array:
-    """Points at many distances from the highest peak. For half, a parameter with two bounds is spread between them."""
-    p, finite = len(ends), np.isfinite(ends).sum(axis=1)
-    widths = np.exp(np.interp(np.arange(size) / size, [0, 0.85, 1], np.log([1, 25, 500])))[:, None] * search.scale
-    points = scattered(search.best, np.minimum(widths, np.choose(finite, [np.inf, 6, 3])), size)
-    across = (np.arange(size) % 4 < 2)[:, None] & (finite == 2)
-    return np.where(across, scattered(np.zeros(p), 1.4, size), points)
+    return Sampler(density, finish, n_jobs, progress).run(started, warmup, draws)

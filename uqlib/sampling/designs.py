@@ -9,10 +9,21 @@ import scipy
 from ..core.arrays import Array, Seed
 from ..core.memory import require_memory
 from ..gate.checks import count
-from .space import Space
+from .space import Prior
 
 if TYPE_CHECKING:
     import pandas as pd
+
+CROWDING_POWER = 20
+"""Two runs crowd each other by their distance to the power −20. So high a power makes the total follow the closest
+pair, and yet it rewards a swap that parts any other close pair. The value was set by trial."""
+
+SWAPS_PER_RUN = 100
+MOST_SWAPS = 10_000
+"""So many swaps are tried. These bound the time, and were set by trial."""
+
+LEAST_GAIN = 1e-9
+"""A swap must lessen the crowding by this share, so that rounding never decides."""
 
 
 def latin_hypercube(
@@ -39,37 +50,49 @@ def latin_hypercube(
     import pandas as pd
 
     if not isinstance(inputs, Mapping):
-        inputs = {f"x{k}": (0, 1) for k in range(count(inputs, "inputs, if not a mapping of names to ranges,"))}
-    prior, rng = Space(inputs, "inputs"), np.random.default_rng(rng)
-    U = scipy.stats.qmc.LatinHypercube(len(prior.names), rng=rng).random(count(runs, "runs"))
-    if maximin and runs > 2 and U.shape[1] > 1:
-        U = _spread(U, rng)
+        p = count(inputs, "inputs, if not a mapping of names to ranges,")
+        inputs = {f"x{k}": (0, 1) for k in range(p)}
+    prior = Prior(inputs, "inputs")
+    runs = count(runs, "runs")
+    rng = np.random.default_rng(rng)
+
+    U = scipy.stats.qmc.LatinHypercube(len(prior.names), rng=rng).random(runs)
+    if maximin and runs > 2 and len(prior.names) > 1:  # otherwise no swap changes the distances
+        U = _spread_out(U, rng)
     return pd.DataFrame(prior.from_unit(U), columns=list(prior.names))
 
 
-def _spread(U: Array, rng: np.random.Generator) -> Array:
-    """Swap entries within columns, which keeps a Latin hypercube one, while Σ distance⁻²⁰ falls.
+def _crowding(U: Array, rows: list[int]) -> Array:
+    """distance⁻²⁰ from each of some `rows` of U to every run, (rows, n), and 0 from a run to itself."""
+    squared = scipy.spatial.distance.cdist(U[rows], U, "sqeuclidean")
+    squared[range(len(rows)), rows] = np.inf
+    return squared ** (-CROWDING_POWER / 2)
 
-    The closest pairs dominate that sum, so runs are picked in proportion to their share of it.
+
+def _spread_out(design: Array, rng: np.random.Generator) -> Array:
+    """Swap entries within columns, which keeps a Latin hypercube one, whenever that lessens the total crowding.
+
+    The closest pairs dominate the total, so one run of each swap is picked in proportion to its share of it.
     """
-    n, p = U.shape
+    n, p = design.shape
     require_memory(2 * n**2, f"A maximin design of {n} runs", "Use maximin=False: so many runs fill the space anyway.")
+    U = design.copy()
+    crowding = _crowding(U, list(range(n)))
+    cumulative = np.cumsum(crowding.sum(axis=1))
 
-    def crowding(rows: list[int]) -> Array:
-        squared = scipy.spatial.distance.cdist(U[rows], U, "sqeuclidean")
-        squared[range(len(rows)), rows] = np.inf
-        return squared**-10.0
+    for _ in range(min(SWAPS_PER_RUN * n, MOST_SWAPS)):
+        crowded = int(np.searchsorted(cumulative, rng.random() * cumulative[-1]))
+        other = (crowded + int(rng.integers(1, n))) % n
+        column = rng.integers(p)
+        rows = [crowded, other]
+        swapped = [other, crowded]
 
-    pairs = crowding(list(range(n)))
-    share = np.cumsum(pairs.sum(axis=1))
-    for _ in range(min(100 * n, 10_000)):
-        i = int(np.searchsorted(share, rng.random() * share[-1]))
-        rows, k = [i, (i + int(rng.integers(1, n))) % n], rng.integers(p)
-        U[rows, k] = U[rows[::-1], k]
-        trial = crowding(rows)
-        if trial.sum() < pairs[rows].sum() * (1 - 1e-9):
-            pairs[rows], pairs[:, rows] = trial, trial.T
-            share = np.cumsum(pairs.sum(axis=1))
+        U[rows, column] = U[swapped, column]
+        trial = _crowding(U, rows)
+        if trial.sum() < crowding[rows].sum() * (1 - LEAST_GAIN):
+            crowding[rows] = trial
+            crowding[:, rows] = trial.T
+            cumulative = np.cumsum(crowding.sum(axis=1))
         else:
-            U[rows, k] = U[rows[::-1], k]
+            U[rows, column] = U[swapped, column]  # swap them back
     return U

@@ -1,7 +1,7 @@
 """How far to trust a set of draws. The diagnostics are ArviZ's."""
 
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,12 +12,19 @@ from ..gate.checks import number
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
+    from arviz_stats.base.array import BaseArray
 
 R_HAT_AT_MOST = 1.05
+"""R̂² is about the variance of all the draws over that within a chain, so this lets the two differ by a tenth."""
+
 ESS_AT_LEAST = 100
+"""With so many effective draws, the Monte Carlo error of a mean is a tenth of the posterior's standard deviation."""
+
+FEWEST_DRAWS = 8
+"""ArviZ needs four draws in a chain, and a lone chain is cut in two."""
 
 
-def arviz() -> Any:
+def arviz() -> "BaseArray":
     """ArviZ's statistics of arrays. Unlike those of the ``arviz`` package, they are the same on every Python."""
     from arviz_stats.base import array_stats
 
@@ -26,31 +33,43 @@ def arviz() -> Any:
 
 def r_hat_and_ess(draws: Array) -> tuple[float, float]:
     """The rank-normalised split R̂, and the bulk effective sample size, of draws of shape (chain, draw)."""
-    if draws.shape[1] < 8 or not np.ptp(draws, axis=1).all():
+    chains, length = draws.shape
+    if length < FEWEST_DRAWS or np.any(np.ptp(draws, axis=1) == 0):  # too short, or some chain never moved
         return np.inf, 0.0
-    halves = draws if len(draws) > 1 else draws[:, : draws.size // 2 * 2].reshape(2, -1)
+    compared = draws
+    if chains == 1:  # R̂ needs two
+        half = length // 2
+        compared = draws[0, : 2 * half].reshape(2, half)
     with warnings.catch_warnings(action="ignore"):
-        return float(arviz().rhat(halves)), float(arviz().ess(draws))
+        return float(arviz().rhat(compared)), float(arviz().ess(draws))
 
 
 def in_order(draws: "xr.Dataset") -> "xr.Dataset":
     """Draws over (chain, draw, ...) as a sampler gave them, however they have been transposed or shuffled since."""
-    shuffled = [dim for dim, index in draws.indexes.items() if dim in draws.dims and not index.is_monotonic_increasing]
-    unique = [dim for dim in shuffled if draws.indexes[dim].is_unique]
-    return (draws.sortby(unique) if unique else draws).transpose("chain", "draw", ..., missing_dims="ignore")
+    shuffled = [
+        dim
+        for dim, index in draws.indexes.items()
+        if dim in draws.dims and index.is_unique and not index.is_monotonic_increasing
+    ]
+    if shuffled:
+        draws = draws.sortby(shuffled)
+    return draws.transpose("chain", "draw", ..., missing_dims="ignore")
 
 
-def _scalars(draws: "xr.Dataset") -> dict[str, Any]:
-    return {str(name): v for name, v in draws.data_vars.items() if set(v.dims) == {"chain", "draw"}}
+def _scalars(draws: "xr.Dataset") -> dict[str, "xr.DataArray"]:
+    """The variables that have one number in each draw."""
+    return {str(name): values for name, values in draws.data_vars.items() if set(values.dims) == {"chain", "draw"}}
 
 
 def diagnose(draws: "xr.Dataset") -> "xr.Dataset":
-    """Attach R̂ and the effective sample size to each scalar parameter, and warn if either is poor."""
+    """The draws with R̂ and the effective sample size attached to each scalar parameter. Warns if either is poor."""
+    diagnosed = draws.copy()  # it shares the numbers, but has attributes of its own
     poor = []
-    for name, variable in _scalars(draws).items():
+    for name, variable in _scalars(diagnosed).items():
         r_hat, ess = r_hat_and_ess(variable.values)
         variable.attrs.update(r_hat=r_hat, ess=ess)
-        if not (r_hat <= R_HAT_AT_MOST and ess >= ESS_AT_LEAST):
+        trusted = r_hat <= R_HAT_AT_MOST and ess >= ESS_AT_LEAST
+        if not trusted:
             poor.append(f"{name} (R-hat {r_hat:.2f}, effective sample {ess:.0f})")
     if poor:
         warn(
@@ -58,18 +77,23 @@ def diagnose(draws: "xr.Dataset") -> "xr.Dataset":
             "high, look for a second mode.",
             SamplingWarning,
         )
-    return draws
+    return diagnosed
 
 
 def summarise(draws: "xr.Dataset", level: float = 0.95) -> "pd.DataFrame":
     """A row per scalar parameter of a sampler's draws: mean, sd, the central interval, R̂ and effective size."""
     import pandas as pd
 
-    tail, scalars = (1 - number(level, "level", 0, 1, ends="()")) / 2, _scalars(in_order(draws))
+    level = number(level, "level", 0, 1, ends="()")
+    scalars = _scalars(in_order(draws))
     if not scalars:
         raise ValueError("draws has no variable with dimensions (chain, draw); pass what a sampler returned.")
-    rows = [
-        [v.values.mean(), v.values.std(), *np.quantile(v.values, [tail, 1 - tail]), *r_hat_and_ess(v.values)]
-        for v in scalars.values()
-    ]
+
+    tail = (1 - level) / 2
+    rows = []
+    for variable in scalars.values():
+        values = variable.values
+        low, high = np.quantile(values, [tail, 1 - tail])
+        r_hat, ess = r_hat_and_ess(values)
+        rows.append([values.mean(), values.std(), low, high, r_hat, ess])
     return pd.DataFrame(rows, index=list(scalars), columns=["mean", "sd", "low", "high", "r_hat", "ess"])

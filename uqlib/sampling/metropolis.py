@@ -1,15 +1,82 @@
-"""One chain of adaptive Metropolis on an unbounded space."""
+"""One chain of adaptive Metropolis on an unbounded space.
 
-from collections.abc import Callable, Sequence
+From x, the chain proposes a candidate x′ with density q(x′ | x), and moves there with probability
+
+    min(1, p(x′) q(x | x′) / (p(x) q(x′ | x))).
+
+A candidate comes from a *walk* near x, from a *jump* that ignores x, or from a *hop* to the matching point of another
+mode. The tuned numbers decide how fast the chain mixes, and never what it converges to. Those that are given no reason
+were set by trial.
+"""
+
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal, Protocol
 
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.gaussian import cholesky, half_log_det, solve_lower
-from .mixtures import Mixture
+from ..core.gaussian import cholesky, half_log_det, solve_lower, t_falloff
+from .curvature import Density
 from .modes import Mode
+
+# Walks.
+
+BEST_STEP = 2.38
+"""A walk on a normal density in p dimensions mixes fastest with steps of 2.38/√p standard deviations."""
+
+BEST_RATE = 0.234
+EXTRA_RATE = 0.2
+"""It then accepts 0.44 of its moves in one dimension, and 0.234 in many. The warm-up aims at 0.234 + 0.2/p."""
+
+WINDOW_ENDS = (0.05, 0.1, 0.2, 0.3, 0.45, 0.65, 0.9)
+"""The proposal is reshaped at these shares of the warm-up: often at first, while it is poor. The last tenth is left
+for tuning the step to the final shape."""
+
+FORGOTTEN = 3
+"""Reshaping ignores the first third of the history, when the chain may still have been on its way in."""
+
+FEWEST_MOVES = 3
+"""A history with fewer accepted moves than this is not used."""
+
+# Jumps.
+
+FEWEST_DOF = 3
+"""Each coordinate of a jump is Student-t, so that a chain does not stick in the long tail of any one parameter. Very
+heavy tails cost too much in many dimensions, so the degrees of freedom are p − 2, but no fewer than this."""
+
+PRIOR_LANDED = 1
+PRIOR_JUMPS = 5
+"""The rate at which jumps are accepted is estimated as if one of five more had been, for a window may hold none."""
+
+JUMPS_PER_RATE = 3
+FEWEST_JUMPS = 0.1
+MOST_JUMPS = 0.8
+"""The share of jumps is three times that rate, within limits that keep both walks and jumps in use."""
+
+BROAD_SHARE = 0.1
+"""The share of moves that come from a broad proposal, if there is one."""
+
+# Hops.
+
+FEWEST_HOPS = 0.05
+HOPS_PER_SHARE = 2
+MOST_HOPS = 1 / 3
+"""The share of hops is 0.05 plus twice the mass outside the first mode, and at most a third."""
+
+OVERLAY_DOF = 10
+"""Points are shared among modes by Student-t densities, so that a wide mode does not claim another's tail."""
+
+SAME_DENSITY = 1e-6
+"""The relative change in the log density, at the point where a chain stopped, that is put down to rounding."""
+
+
+class Proposer(Protocol):
+    """Whatever can propose a chain's next point."""
+
+    def draw(self, x: Array, rng: np.random.Generator) -> tuple[Array, float, bool]:
+        """A candidate, log q(x | candidate) − log q(candidate | x), and whether it is a jump."""
 
 
 @dataclass
@@ -27,29 +94,45 @@ class Proposal:
 
     def draw(self, x: Array, rng: np.random.Generator) -> tuple[Array, float, bool]:
         """A candidate, log q(x | candidate) − log q(candidate | x), and whether it is a jump."""
-        if rng.random() >= self.jump_share:
-            return x + self.step * (self.root @ rng.standard_normal(len(x))), 0.0, False
-        # Each coordinate is Student-t, so that a chain does not stick in the long tail of any one parameter.
-        # Very heavy tails cost too much in many dimensions.
-        dof = max(3, len(x) - 2)
-        noise, here = rng.standard_t(dof, len(x)), solve_lower(self.root, x - self.centre)
-        log_ratio = (dof + 1) / 2 * np.log((dof + noise**2) / (dof + here**2)).sum()
-        return self.centre + self.root @ noise, float(log_ratio), True
+        if rng.random() < self.jump_share:
+            candidate, log_ratio = self._jump(x, rng)
+            return candidate, log_ratio, True
+        move = self.root @ rng.standard_normal(len(x))
+        return x + self.step * move, 0.0, False  # a walk is as likely to go back as forth
+
+    def _jump(self, x: Array, rng: np.random.Generator) -> tuple[Array, float]:
+        p = len(x)
+        dof = max(FEWEST_DOF, p - 2)
+        white_there = rng.standard_t(dof, p)
+        white_here = solve_lower(self.root, x - self.centre)
+        # In each coordinate this is t_falloff(there², dof, 1) − t_falloff(here², dof, 1), with one logarithm for two.
+        ratios = (dof + white_there**2) / (dof + white_here**2)
+        log_ratio = (dof + 1) / 2 * np.log(ratios).sum()
+        return self.centre + self.root @ white_there, float(log_ratio)
 
     def reshape(self, history: Array) -> None:
-        """Blend the mean and covariance of `history`, (steps, p), with the present ones."""
+        """Blend the mean and covariance of `history`, (steps, p), with the present ones.
+
+        The covariances are blended in the coordinates that the present shape makes uncorrelated.
+        """
         p = history.shape[1]
-        moves = int(np.any(np.diff(history, axis=0) != 0, axis=1).sum())
-        if moves > 2:
-            # A walk needs some p moves for each independent draw, and correlations need some p draws.
-            # So correlations are shrunk, in the coordinates that the present shape makes uncorrelated.
-            seen = np.atleast_2d(np.cov(solve_lower(self.root, history.T)))
-            trust, kept = moves / (moves + p + self.worth), moves / (moves + p**2)
-            seen = kept * seen + (1 - kept) * np.diag(np.diag(seen))
-            former = np.eye(p) * min(1.0, self.step**2 * p / 2.38**2)
-            self.root = self.root @ cholesky(trust * seen + (1 - trust) * former)
-            self.centre = np.average([history.mean(axis=0), self.centre], 0, [moves, self.worth])
-            self.step = 2.38 / np.sqrt(p)
+        moved = np.any(np.diff(history, axis=0) != 0, axis=1)
+        moves = int(np.count_nonzero(moved))
+        if moves < FEWEST_MOVES:
+            return
+
+        # A walk needs some p moves for each independent draw, and correlations need some p draws. So they are shrunk.
+        seen = np.atleast_2d(np.cov(solve_lower(self.root, history.T)))
+        kept = moves / (moves + p**2)
+        seen = kept * seen + (1 - kept) * np.diag(np.diag(seen))
+
+        # If the step had to be shortened, the present shape was too wide by that much.
+        former = np.eye(p) * min(1.0, self.step**2 * p / BEST_STEP**2)
+        trust = moves / (moves + p + self.worth)
+
+        self.root = self.root @ cholesky(trust * seen + (1 - trust) * former)
+        self.centre = np.average([history.mean(axis=0), self.centre], axis=0, weights=[moves, self.worth])
+        self.step = BEST_STEP / np.sqrt(p)
 
 
 class Overlay:
@@ -61,29 +144,53 @@ class Overlay:
     """
 
     def __init__(self, modes: Sequence[Mode]) -> None:
-        self.modes, self.shares = modes, np.array([mode.share for mode in modes])
-        self._centres = np.array([mode.centre for mode in modes])
-        self._whiteners = np.array([solve_lower(mode.root, np.eye(len(mode.root))) for mode in modes])
-        self._volumes = np.array([half_log_det(mode.root) for mode in modes])
+        self.modes = modes
+        self.shares = np.array([mode.share for mode in modes])
         self.odds = np.sqrt(self.shares)  # of hopping to each; flattened, as the shares are only estimates
+        self.hop_share = min(MOST_HOPS, FEWEST_HOPS + HOPS_PER_SHARE * (1 - self.shares[0]))
+        self._centres = np.array([mode.centre for mode in modes])
+        self._whiteners = np.array([solve_lower(mode.root, np.eye(len(mode.root))) for mode in modes])  # Lₖ⁻¹
+        self._log_volumes = np.array([half_log_det(mode.root) for mode in modes])  # log |Lₖ|
+        self._log_peaks = np.log(self.shares) - self._log_volumes
 
     def carry(self, u: Array, start: int, end: int) -> Array:
         """The point of mode `end` that lies over the point u of mode `start`."""
         if start == end:
             return u
-        return self._centres[end] + self.modes[end].root @ (self._whiteners[start] @ (u - self._centres[start]))
+        white = self._whiteners[start] @ (u - self._centres[start])
+        return self._centres[end] + self.modes[end].root @ white
 
     def log_weight(self, u: Array, k: int) -> float:
-        """log rₖ(u) |Lₖ|. The shares follow Student-t densities, so that a wide mode does not claim another's tail."""
+        """log rₖ(u) |Lₖ|, where rₖ(u) is in proportion to mode k's share times its Student-t density at u."""
         white = np.einsum("kij,kj->ki", self._whiteners, u - self._centres)
-        each = np.log(self.shares) - self._volumes - (len(u) + 10) / 2 * np.log1p((white**2).sum(axis=1) / 10)
-        return float(each[k] - np.logaddexp.reduce(each) + self._volumes[k])
+        squared = (white**2).sum(axis=1)
+        log_claims = self._log_peaks - t_falloff(squared, OVERLAY_DOF, len(u))
+        log_r = log_claims[k] - np.logaddexp.reduce(log_claims)
+        return float(log_r + self._log_volumes[k])
 
     def hop(self, k: int, rng: np.random.Generator) -> tuple[int, float]:
-        """Another mode, and the log of the chance of proposing the way back over that of the way there."""
-        odds, total = np.where(np.arange(len(self.odds)) == k, 0, self.odds), self.odds.sum()
-        j = int(np.searchsorted(np.cumsum(odds), rng.random() * odds.sum(), side="right"))
-        return j, float(np.log(self.odds[k] * (total - self.odds[k]) / (self.odds[j] * (total - self.odds[j]))))
+        """Another mode j, and the log of the chance of proposing the way back over that of the way there.
+
+        The chance of proposing j from k is oddsⱼ / (total − oddsₖ).
+        """
+        others = self.odds.copy()
+        others[k] = 0
+        j = int(np.searchsorted(np.cumsum(others), rng.random() * others.sum(), side="right"))
+
+        total = self.odds.sum()
+        back = self.odds[k] * (total - self.odds[k])
+        there = self.odds[j] * (total - self.odds[j])
+        return j, float(np.log(back / there))
+
+
+@dataclass(slots=True)
+class ProposedMove:
+    """Where a chain might go next."""
+
+    kind: Literal["walk", "jump", "broad", "hop"]
+    candidate: Array
+    mode: int
+    log_ratio: float  # log q(x | candidate) − log q(candidate | x)
 
 
 class Chain:
@@ -96,79 +203,145 @@ class Chain:
     """
 
     def __init__(self, start: Array, root: Array, warmup: int, rng: np.random.Generator) -> None:
-        self.x, self.rng = start, rng
-        self.broad: Proposal | Mixture | None = None
-        self.broad_share = 0.1
+        self.x = start
+        self.mode = 0
+        self.rng = rng
+
+        # How it moves.
+        self.proposal = Proposal(start, root, BEST_STEP / np.sqrt(len(start)))
+        self.broad: Proposer | None = None
+        self.broad_share = BROAD_SHARE
         self.overlay: Overlay | None = None
-        self.mode, self.highest = 0, -np.inf
-        self.resumed, self._left_at = False, np.nan
+
+        # How it has fared.
+        self.steps = 0
+        self.accepted = 0  # since the warm-up
+        self.failed = 0  # candidates at which the model broke down
+        self.highest = -np.inf  # the greatest log density so far
         self.visits: list[int] = []  # the mode after each step since the warm-up, if there are several
-        self.proposal = Proposal(start, root, 2.38 / np.sqrt(len(start)))
-        self.steps = self.accepted = self.failed = 0
+
+        # What the warm-up learns from. The three counts start again in each window.
+        self._warmup = warmup
         self._history = np.empty((warmup, len(start)))
-        self._window_ends = {round(warmup * share) for share in (0.05, 0.1, 0.2, 0.3, 0.45, 0.65, 0.9)}
-        self._walks, self._jumps, self._landed = 0, 0, 0
+        self._window_ends = {round(warmup * share) for share in WINDOW_ENDS}
+        self._walks = 0
+        self._jumps = 0
+        self._landed = 0
+
+        # Whether it is being continued after a pause, and the log density where it stopped.
+        self.resumed = False
+        self._left_at: float | None = None
 
     @property
     def acceptance(self) -> float:
         """The share of moves accepted since the warm-up."""
-        return self.accepted / max(self.steps - len(self._history), 1)
+        return self.accepted / max(self.steps - self._warmup, 1)
 
-    def step(self, log_density: Callable[[Array], float], log_p: float) -> float:
-        """Make one move from `x`, where the log density is `log_p`. Returns the log density after it."""
-        mode, jump, overlay = self.mode, False, self.overlay
-        proposal: Any = self.broad if self.broad and self.rng.random() < self.broad_share else self.proposal
-        if overlay is None or proposal is self.broad:
-            candidate, log_ratio, jump = proposal.draw(self.x, self.rng)
-        elif self.rng.random() < min(1 / 3, 0.05 + 2 * (1 - overlay.shares[0])):
-            proposal, (mode, log_ratio) = None, overlay.hop(mode, self.rng)
-            candidate = overlay.carry(self.x, self.mode, mode)
-        else:
-            candidate, log_ratio, jump = proposal.draw(overlay.carry(self.x, mode, 0), self.rng)
-            candidate = overlay.carry(candidate, 0, mode)
-        if overlay is not None:
-            log_ratio += overlay.log_weight(candidate, mode) - overlay.log_weight(self.x, self.mode)
-        log_new = log_density(candidate)
-        if not log_new < np.inf:  # NaN or +∞: the model broke down there
-            self.failed, log_new = self.failed + 1, -np.inf
-        accept = bool(-self.rng.standard_exponential() < log_new - log_p + log_ratio)
-        if accept:
-            self.x, self.mode, log_p = candidate, mode, log_new
-        self.steps, self.highest = self.steps + 1, max(self.highest, log_p)
-        if self.steps > len(self._history):
-            self.accepted += accept
-            self.visits += [self.mode] * (overlay is not None)
-        else:
-            if proposal is self.proposal:
-                self._tally(accept, jump)
-            self._tune()
-        return log_p
-
-    def advance(self, log_density: Callable[[Array], float], steps: int) -> Array:
+    def advance(self, log_density: Density, steps: int) -> Array:
         """Take `steps` steps, and return the state after each, (steps, p)."""
-        states, log_p = np.empty((steps, len(self.x))), log_density(self.x)
-        if abs(log_p - self._left_at) > 1e-6 * (1 + abs(log_p)) and self.resumed:
-            raise ValueError("The log density has changed since these chains stopped, so they cannot be continued.")
-        self.resumed = False
+        log_p = log_density(self.x)
+        if self.resumed:
+            self._require_same_density(log_p)
+            self.resumed = False
+
+        states = np.empty((steps, len(self.x)))
         for i in range(steps):
             log_p = self.step(log_density, log_p)
             states[i] = self.x
         self._left_at = log_p
         return states
 
-    def _tally(self, accept: bool, jump: bool) -> None:
-        if jump:
-            self._jumps, self._landed = self._jumps + 1, self._landed + accept
-        else:
-            self._walks += 1
-            target = 0.234 + 0.2 / len(self.x)  # near the best rates: 0.44 in one dimension, 0.234 in many
-            self.proposal.step *= np.exp((accept - target) / np.sqrt(self._walks))
+    def _require_same_density(self, log_p: float) -> None:
+        if self._left_at is not None and abs(log_p - self._left_at) > SAME_DENSITY * (1 + abs(log_p)):
+            raise ValueError("The log density has changed since these chains stopped, so they cannot be continued.")
 
-    def _tune(self) -> None:
-        self._history[self.steps - 1] = self.overlay.carry(self.x, self.mode, 0) if self.overlay else self.x
-        if self.steps in self._window_ends or self.steps == len(self._history):
-            if self.steps in self._window_ends:
-                self.proposal.reshape(self._history[self.steps // 3 : self.steps])
-            rate = (self._landed + 1) / (self._jumps + 5)
-            self.proposal.jump_share = float(np.clip(3 * rate, 0.1, 0.8))
-            self._walks, self._jumps, self._landed = 0, 0, 0
+    def step(self, log_density: Density, log_p: float) -> float:
+        """Make one move from `x`, where the log density is `log_p`. Returns the log density after it."""
+        move = self._propose()
+        log_ratio = move.log_ratio
+        if self.overlay is not None:
+            log_ratio += self.overlay.log_weight(move.candidate, move.mode) - self.overlay.log_weight(self.x, self.mode)
+
+        log_new = log_density(move.candidate)
+        if not log_new < math.inf:  # NaN or +∞: the model broke down there
+            self.failed += 1
+            log_new = -math.inf
+
+        log_uniform = -self.rng.standard_exponential()
+        accept = log_uniform < log_new - log_p + log_ratio
+        if accept:
+            self.x = move.candidate
+            self.mode = move.mode
+            log_p = log_new
+
+        self.steps += 1
+        if log_p > self.highest:
+            self.highest = log_p
+        if self.steps <= self._warmup:
+            self._learn(move, accept)
+        else:
+            self._record(accept)
+        return log_p
+
+    def _propose(self) -> ProposedMove:
+        """Choose a kind of move at random, and draw its candidate."""
+        if self.broad is not None and self.rng.random() < self.broad_share:
+            candidate, log_ratio, _ = self.broad.draw(self.x, self.rng)
+            return ProposedMove("broad", candidate, self.mode, log_ratio)
+
+        if self.overlay is None:
+            candidate, log_ratio, is_jump = self.proposal.draw(self.x, self.rng)
+        elif self.rng.random() < self.overlay.hop_share:
+            mode, log_ratio = self.overlay.hop(self.mode, self.rng)
+            return ProposedMove("hop", self.overlay.carry(self.x, self.mode, mode), mode, log_ratio)
+        else:
+            candidate, log_ratio, is_jump = self.proposal.draw(self._in_first_mode(), self.rng)
+            candidate = self.overlay.carry(candidate, 0, self.mode)
+        return ProposedMove("jump" if is_jump else "walk", candidate, self.mode, log_ratio)
+
+    def _in_first_mode(self) -> Array:
+        """The chain's place in the coordinates that its proposal is shaped for."""
+        if self.overlay is None:
+            return self.x
+        return self.overlay.carry(self.x, self.mode, 0)
+
+    def _record(self, accepted: bool) -> None:
+        """Count a step after the warm-up."""
+        if accepted:
+            self.accepted += 1
+        if self.overlay is not None:
+            self.visits.append(self.mode)
+
+    def _learn(self, move: ProposedMove, accepted: bool) -> None:
+        """Tune the proposal after a step of the warm-up."""
+        self._history[self.steps - 1] = self._in_first_mode()
+        if move.kind == "walk":
+            self._tune_step(accepted)
+        elif move.kind == "jump":
+            self._jumps += 1
+            if accepted:
+                self._landed += 1
+
+        if self.steps in self._window_ends:
+            self.proposal.reshape(self._history[self.steps // FORGOTTEN : self.steps])
+            self._end_window()
+        elif self.steps == self._warmup:
+            self._end_window()
+
+    def _tune_step(self, accepted: bool) -> None:
+        """Lengthen the step after a success and shorten it after a failure, by less each time.
+
+        The changes cancel when walks are accepted at the target rate.
+        """
+        self._walks += 1
+        target = BEST_RATE + EXTRA_RATE / len(self.x)
+        surplus = 1 - target if accepted else -target
+        self.proposal.step *= np.exp(surplus / math.sqrt(self._walks))
+
+    def _end_window(self) -> None:
+        """Jump more often if jumps have been landing, and start counting afresh."""
+        rate = (self._landed + PRIOR_LANDED) / (self._jumps + PRIOR_JUMPS)
+        self.proposal.jump_share = float(np.clip(JUMPS_PER_RATE * rate, FEWEST_JUMPS, MOST_JUMPS))
+        self._walks = 0
+        self._jumps = 0
+        self._landed = 0

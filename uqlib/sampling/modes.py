@@ -1,27 +1,88 @@
-"""The one search for a density's peaks, and the normal approximation at each."""
+"""The one search for a density's peaks, and the normal approximation at each.
+
+A *height* is a value of the log density. A *climb* goes uphill from a start, and costs dozens of evaluations. The
+three ways to choose starts, `Search.explore`, `Search.probe` and `Search.branch`, all try to spend few climbs on hills
+that are known already. Numbers that are given no reason here were set by trial.
+"""
 
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import scipy
+from numpy.typing import ArrayLike
 
-from ..core.arrays import Array
+from ..core.arrays import Array, Indices
 from ..core.gaussian import half_log_det, solve_lower, squared_norms
+from .curvature import Density, natural_scale, normal_at, safely
 
-Density = Callable[[Array], float]
+Warp: TypeAlias = Callable[[Array], Array]
+"""A change of coordinates that acts on each coordinate alone."""
+
+# Telling peaks apart.
 
 SHALLOW = 1.0
 """Two peaks are one if the log density between them dips by less than this."""
 
+WAYPOINTS = (0.5, 0.25, 0.75, 0.1, 0.9)
+"""Where to look for that dip, along the line between them. The middle is the likeliest place, so it comes first."""
+
+CLEARLY_HIGHER = 0.01
+"""Heights that differ by less than this count as equal, so that the optimiser's last digits never decide."""
+
+DECIMALS = 6
+"""Whatever is ranked is first rounded to so many decimals, so that ties fall the same way on every processor."""
+
+# Climbing.
+
+DIFFERENCE_STEP = 1e-5
+"""The step of a finite difference, in scales. SciPy's 1e-8 would magnify the rounding in a density."""
+
+HEIGHT_TOLERANCE = 1e-10
+SLOPE_TOLERANCE = 1e-3
+"""A climb ends when a step adds less than 1e-10 of the height gained so far, or no slope exceeds 1e-3 a scale."""
+
+WALL = 1e10
+"""The cost of a place with no mass. The optimiser can back away from a large number, but not from infinity."""
+
+# Probing.
+
+SURPRISING = 0.9
+"""A point is worth a climb if it lies below the summit by at most this share of what the known peaks predict."""
+
+HEADROOM = 2
+"""That summit is put so far above the highest peak, for each dimension. Close to a peak both falls are nearly 0, and
+their ratio would otherwise be noise."""
+
+PATIENCE = 6
+"""Probing stops after so many climbs in a row that find nothing new."""
+
+WARP_STEP = 1e-4
+"""The step, in scales, over which the slope of a warp is measured."""
+
+# Weighing modes.
+
+SHORT_REACH = 0.02
+"""The curvature of a smooth density is measured over so many scales."""
+
+DEEPEST = 15
+DEEPEST_PER_DIMENSION = 3
+"""A peak further than 15 + 3p below the highest is not weighed. To matter, it would have to be some e³ = 20 times
+wider in every direction."""
+
 NEGLIGIBLE = 1e-3
 """A mode with less than this share of the largest one's mass is dropped."""
+
+RIVAL = 0.025
+"""A mode with more than this share of the mass can hold an end of a central 95% interval."""
 
 
 @dataclass(frozen=True, eq=False)
 class Peak:
+    """A point, (p,), and the log density there."""
+
     point: Array
     height: float
 
@@ -33,16 +94,6 @@ class Mode:
     centre: Array
     root: Array
     share: float = 1.0
-
-
-def _safely(log_density: Density, point: Array) -> float:
-    """A search strays far, to where a model may overflow or refuse to run. Such a place has no mass."""
-    try:
-        with np.errstate(all="ignore"):
-            value = float(log_density(point))
-    except (ArithmeticError, AssertionError, IndexError, RuntimeError, ValueError):
-        return -np.inf
-    return value if np.isfinite(value) else -np.inf
 
 
 class Search:
@@ -72,190 +123,250 @@ class Search:
         steepness: float = 1.0,
         **options: float,
     ) -> None:
-        self._log_density, self._with_gradient, self.scale, self._bounds = log_density, with_gradient, scale, bounds
-        self._steepness, self._options = steepness, {"eps": 1e-5, "ftol": 1e-10, "gtol": 1e-3 / steepness} | options
+        self.scale = scale
         self.peaks: list[Peak] = []  # the highest first
         self.evaluations = 0
-        self._normals: dict[Any, tuple[Array, Array]] = {}
+        self._log_density = log_density
+        self._with_gradient = with_gradient
+        self._bounds = bounds
+        self._steepness = steepness
+        defaults = {"eps": DIFFERENCE_STEP, "ftol": HEIGHT_TOLERANCE, "gtol": SLOPE_TOLERANCE / steepness}
+        self._options = defaults | options
+        self._normals: dict[tuple[Peak, float, bool], Mode] = {}
 
     def height(self, point: Array) -> float:
+        """The log density, counted as one evaluation."""
         self.evaluations += 1
-        return _safely(self._log_density, point)
+        return safely(self._log_density, point)
 
-    def explore(self, starts: Any, climbs: int, budget: float = np.inf, heights: Any = None) -> "Search":
+    @property
+    def best(self) -> Array:
+        """Where the highest peak is."""
+        if not self.peaks:
+            raise np.linalg.LinAlgError("The density is not finite at any starting point.")
+        return self.peaks[0].point
+
+    # One climb.
+
+    def climb(self, start: Array) -> "Search":
+        """Go up from `start`, and keep the peak unless it is known."""
+        peak = self._ascend(start)
+        if peak is not None:
+            self._keep(peak)
+        return self
+
+    def _ascend(self, start: Array) -> Peak | None:
+        """The top of the hill, or None if `start` has no mass or leads on to the slope of a known peak.
+
+        The optimiser sees the move w from `start`, in scales, and a cost that is the height lost since `start`.
+        """
+        base = self.height(start)
+        known = False
+
+        def cost(w: Array) -> float:
+            height = self.height(start + self.scale * w)
+            return min((base - height) / self._steepness, WALL)
+
+        def cost_and_gradient(w: Array) -> tuple[float, Array]:
+            assert self._with_gradient is not None
+            self.evaluations += 1
+            try:
+                height, gradient = self._with_gradient(start + self.scale * w)
+            except np.linalg.LinAlgError:
+                return WALL, np.zeros(len(w))
+            return (base - height) / self._steepness, -gradient * self.scale / self._steepness
+
+        def reached(result: "scipy.optimize.OptimizeResult") -> Peak:
+            return Peak(start + self.scale * result.x, base - self._steepness * result.fun)
+
+        def stop_if_known(intermediate_result: "scipy.optimize.OptimizeResult") -> None:  # SciPy needs this name
+            nonlocal known
+            here = reached(intermediate_result)
+            if any(self._nearly_at(here, peak) for peak in self.peaks):
+                known = True
+                raise StopIteration
+
+        has_gradient = self._with_gradient is not None
+        result = scipy.optimize.minimize(
+            cost_and_gradient if has_gradient else cost,
+            np.zeros(len(start)),
+            method="L-BFGS-B",
+            jac=has_gradient,
+            bounds=self._moves_allowed(start),
+            callback=stop_if_known,
+            options=self._options,
+        )
+        if known or not np.isfinite(base):
+            return None
+        return reached(result)
+
+    def _moves_allowed(self, start: Array) -> Array | None:
+        """The bounds, as moves from `start` in scales."""
+        if self._bounds is None:
+            return None
+        return (self._bounds - start[:, None]) / self.scale[:, None]
+
+    def _nearly_at(self, here: Peak, peak: Peak) -> bool:
+        """Whether `here` is within a scale of `peak`, little lower, and on the same hill."""
+        scales_away = np.abs((here.point - peak.point) / self.scale).max()
+        fall = peak.height - here.height
+        typical_fall = len(here.point) / 2  # of a draw from a normal density, below its peak
+        return scales_away < 1 and 0 <= fall < 1 + typical_fall and self._joined(here, peak)
+
+    def _joined(self, a: Peak, b: Peak) -> bool:
+        """Whether no valley lies on the straight line between two points."""
+        floor = min(a.height, b.height) - SHALLOW
+        return all(self.height(a.point + share * (b.point - a.point)) > floor for share in WAYPOINTS)
+
+    def _keep(self, new: Peak) -> None:
+        """Put a peak in its place in the list. It displaces those on its own hill only if it is clearly higher."""
+        same_hill = [peak for peak in self.peaks if self._joined(new, peak)]
+        if not all(new.height > peak.height + CLEARLY_HIGHER for peak in same_hill):
+            return
+        self.peaks = [peak for peak in self.peaks if peak not in same_hill]
+        as_high = [peak for peak in self.peaks if peak.height > new.height - CLEARLY_HIGHER]
+        self.peaks.insert(len(as_high), new)
+
+    # Three ways to choose where to climb from.
+
+    def explore(
+        self, starts: ArrayLike, climbs: int, budget: float = np.inf, heights: ArrayLike | None = None
+    ) -> "Search":
         """Climb from at most `climbs` of the starts, (m, p), and begin none after `budget` evaluations.
 
         The highest start goes first. Then come those furthest from any higher one, as they are the likeliest to lie on
         another hill. Their `heights` may be given, roughly, if they are known.
         """
+        points = np.asarray(starts, dtype=float)
         with warnings.catch_warnings(action="ignore"):
-            points = np.asarray(starts, dtype=float)
-            heights = np.round([self.height(point) for point in points] if heights is None else heights, 6)
-            ranked = np.argsort(-heights, kind="stable")[: np.isfinite(heights).sum()]
-            places = np.arcsinh((points[ranked] - points[ranked[:1]]) / self.scale)
-            known = np.reshape([peak.point for peak in self.peaks], (-1, len(self.scale)))
-            higher = (
-                np.vstack([np.arcsinh((known - points[ranked[:1]]) / self.scale), places]) if len(ranked) else known
-            )
-            apart = [
-                np.linalg.norm(higher[: len(known) + k] - place, axis=1).min(initial=np.inf)
-                for k, place in enumerate(places)
-            ]
-            for k in np.argsort(-np.round(apart, 6), kind="stable")[:climbs]:
-                if self.evaluations < budget or not self.peaks:
-                    self.climb(points[ranked[k]])
+            if heights is None:
+                heights = [self.height(point) for point in points]
+            with_mass = np.count_nonzero(np.isfinite(heights))
+            if with_mass == 0:
+                return self
+            points = points[_largest_first(heights)[:with_mass]]
+            for k in _largest_first(self._isolation(points))[:climbs]:
+                if self.peaks and self.evaluations >= budget:
+                    break
+                self.climb(points[k])
         return self
 
-    def probe(self, points: Array, budget: float, warp: Callable[[Array], Array] = np.asarray) -> "Search":
+    def _isolation(self, points: Array) -> Array:
+        """How far each of the points, (m, p), which come highest first, is from any earlier one or any known peak.
+
+        Places are measured in scales from the first point. arcsinh draws in the remote ones, which would otherwise all
+        seem isolated.
+        """
+        peaks = [peak.point for peak in self.peaks]
+        places = np.arcsinh((np.vstack([*peaks, points]) - points[0]) / self.scale)
+        isolation = []
+        for k in range(len(peaks), len(places)):
+            distances = np.linalg.norm(places[:k] - places[k], axis=1)
+            isolation.append(distances.min(initial=np.inf))
+        return np.array(isolation)
+
+    def probe(self, points: Array, budget: float, warp: Warp = np.asarray) -> "Search":
         """Climb from those of many points, (m, p), that are much higher than the known peaks can explain.
 
-        That costs one evaluation a point, where a climb costs dozens. The peaks are taken as normal after `warp`, which
-        acts on each coordinate alone. It stops at `budget` evaluations, or after six climbs that find nothing new.
+        That costs one evaluation a point, where a climb costs dozens. The peaks are taken as normal after `warp`. It
+        stops at `budget` evaluations, or when it runs out of patience.
         """
         with warnings.catch_warnings(action="ignore"):
-            heights, explained = np.array([self.height(point) for point in points]), np.full(len(points), -np.inf)
+            heights = np.array([self.height(point) for point in points])
+            explained = np.full(len(points), -np.inf)
             counted: set[Peak] = set()
             fruitless = 0
-            while fruitless < 6 and self.evaluations < budget:
+            while fruitless < PATIENCE and self.evaluations < budget:
                 for peak in set(self.peaks) - counted:
-                    root, step = self._normal(peak, 0.02, True)[1], 1e-4 * self.scale
-                    slope = (warp(peak.point + step) - warp(peak.point - step)) / (2 * step)
-                    white = solve_lower(root, ((warp(points) - warp(peak.point)) / slope).T)
-                    explained, fruitless = np.fmax(explained, peak.height - squared_norms(white) / 2), 0
+                    explained = np.fmax(explained, self._heights_under(peak, points, warp))
                     counted.add(peak)
-                top = self.peaks[0].height + 2 * len(self.scale)
-                fall = np.round(np.nan_to_num((top - heights) / (top - explained), nan=np.inf), 6)
-                if fall.min() > 0.9:
+                    fruitless = 0
+
+                falls = self._relative_falls(heights, explained)
+                k = falls.argmin()
+                if falls[k] > SURPRISING:
                     break
-                self.climb(points[fall.argmin()])
-                heights[fall.argmin()], fruitless = -np.inf, fruitless + 1
+                self.climb(points[k])
+                heights[k] = -np.inf  # so that it is not chosen again
+                fruitless += 1
         return self
 
-    def branch(self, starts: Any, climbs: int) -> "Search":
+    def _heights_under(self, peak: Peak, points: Array, warp: Warp) -> Array:
+        """The heights that the points would have, (m,), if `peak` were the only one and were normal after `warp`."""
+        root = self._normal(peak, SHORT_REACH, rescale=True).root
+        step = WARP_STEP * self.scale
+        slope = (warp(peak.point + step) - warp(peak.point - step)) / (2 * step)
+        moves = (warp(points) - warp(peak.point)) / slope
+        return peak.height - squared_norms(solve_lower(root, moves.T)) / 2
+
+    def _relative_falls(self, heights: Array, explained: Array) -> Array:
+        """How far each point lies below the summit, as a share of how far the known peaks say that it should."""
+        summit = self.peaks[0].height + HEADROOM * len(self.scale)
+        falls = (summit - heights) / (summit - explained)
+        return np.nan_to_num(falls, nan=np.inf).round(DECIMALS)
+
+    def branch(self, starts: Array | Sequence[Array], climbs: int) -> "Search":
         """Climb from the highest few of the starts that are not on the slope of a known peak: for costly densities."""
-        candidates = [Peak(point, round(self.height(point), 6)) for point in starts]
-        for here in sorted(candidates, key=lambda peak: -peak.height):
-            known = any(here.height < peak.height + 0.01 and self._joined(here, peak) for peak in self.peaks)
-            if climbs and np.isfinite(here.height) and not known:
+        candidates = [Peak(point, round(self.height(point), DECIMALS)) for point in starts]
+        candidates.sort(key=lambda candidate: -candidate.height)
+        for here in candidates:
+            known = any(self._on_slope_of(here, peak) for peak in self.peaks)
+            if climbs > 0 and np.isfinite(here.height) and not known:
                 self.climb(here.point)
                 climbs -= 1
         return self
 
-    def climb(self, start: Array) -> "Search":
-        """Go up from `start`, and stop early on the slope of a peak that is known."""
-        base, joined = self.height(start), []
+    def _on_slope_of(self, here: Peak, peak: Peak) -> bool:
+        return here.height < peak.height + CLEARLY_HIGHER and self._joined(here, peak)
 
-        def cost(w: Array) -> Any:
-            point = start + self.scale * w
-            if self._with_gradient is None:
-                return min((base - self.height(point)) / self._steepness, 1e10)
-            self.evaluations += 1
-            try:
-                value, gradient = self._with_gradient(point)
-            except np.linalg.LinAlgError:
-                return 1e10, 0 * w
-            return (base - value) / self._steepness, -gradient * self.scale / self._steepness
+    # From peaks to modes.
 
-        def watch(intermediate_result: Any) -> None:
-            here = Peak(start + self.scale * intermediate_result.x, base - self._steepness * intermediate_result.fun)
-            for peak in self.peaks:
-                near = np.abs((here.point - peak.point) / self.scale).max() < 1
-                if near and 0 <= peak.height - here.height < 1 + len(start) / 2 and self._joined(here, peak):
-                    joined.append(peak)
-                    raise StopIteration
-
-        bounds = None if self._bounds is None else (self._bounds - start[:, None]) / self.scale[:, None]
-        settings = {"jac": self._with_gradient is not None, "bounds": bounds, "options": self._options}
-        top = scipy.optimize.minimize(cost, 0 * start, method="L-BFGS-B", callback=watch, **settings)
-        if not joined and np.isfinite(base):
-            self._keep(Peak(start + self.scale * top.x, base - self._steepness * top.fun))
-        return self
-
-    def _joined(self, a: Peak, b: Peak) -> bool:
-        between = (a.point + share * (b.point - a.point) for share in (0.5, 0.25, 0.75, 0.1, 0.9))
-        return all(self.height(point) > min(a.height, b.height) - SHALLOW for point in between)
-
-    def _keep(self, new: Peak) -> None:
-        """A peak displaces an earlier one only if it is clearly higher, so that rounding never decides."""
-        same = [peak for peak in self.peaks if self._joined(new, peak)]
-        if all(new.height > peak.height + 0.01 for peak in same):
-            self.peaks = [peak for peak in self.peaks if peak not in same]
-            self.peaks.insert(sum(peak.height > new.height - 0.01 for peak in self.peaks), new)
-
-    @property
-    def best(self) -> Array:
-        if not self.peaks:
-            raise np.linalg.LinAlgError("The density is not finite at any starting point.")
-        return self.peaks[0].point
-
-    def _normal(self, peak: Peak, reach: float, rescale: bool) -> tuple[Array, Array]:
-        if (key := (peak, reach, rescale)) not in self._normals:
-            scale = natural_scale(self.height, peak.point) if rescale else self.scale
-            self._normals[key] = _normal(self.height, peak.point, scale, reach)
-        return self._normals[key]
-
-    def modes(self, reach: float = 0.02, rescale: bool = False) -> list[Mode]:
+    def modes(self, reach: float = SHORT_REACH, rescale: bool = False) -> list[Mode]:
         """The peaks that hold enough mass to matter, the heaviest first.
 
         The curvature is measured over `reach` times the scale, which should be wide if the density has kinks. With
         `rescale`, each peak's scale is found afresh.
         """
-        floor, normals, masses = self.height(self.best) - 15 - 3 * len(self.scale), [], []
-        for peak in (peak for peak in self.peaks if peak.height > floor):
-            normals.append(self._normal(peak, reach, rescale))
-            masses.append(round(peak.height + half_log_det(normals[-1][1]), 1))
-        shares = np.exp(masses - np.logaddexp.reduce(masses))
-        kept = [k for k in np.argsort(-shares, kind="stable") if shares[k] >= NEGLIGIBLE * shares.max()]
-        return [Mode(normals[k][0], normals[k][1], float(shares[k] / shares[kept].sum())) for k in kept]
+        floor = self.height(self.best) - DEEPEST - DEEPEST_PER_DIMENSION * len(self.scale)
+        peaks = [peak for peak in self.peaks if peak.height > floor]
+        normals = [self._normal(peak, reach, rescale) for peak in peaks]
+        log_masses = np.array([_log_mass(peak, normal) for peak, normal in zip(peaks, normals, strict=True)])
+        shares = np.exp(log_masses - np.logaddexp.reduce(log_masses))
+
+        heaviest_first = np.argsort(-shares, kind="stable")
+        kept = [k for k in heaviest_first if shares[k] >= NEGLIGIBLE * shares.max()]
+        total = shares[kept].sum()
+        return [Mode(normals[k].centre, normals[k].root, float(shares[k] / total)) for k in kept]
+
+    def _normal(self, peak: Peak, reach: float, rescale: bool) -> Mode:
+        """The normal approximation at a peak. It is remembered, as it costs some p² evaluations."""
+        key = (peak, reach, rescale)
+        if key not in self._normals:
+            scale = natural_scale(self.height, peak.point) if rescale else self.scale
+            centre, root = normal_at(self.height, peak.point, scale, reach)
+            self._normals[key] = Mode(centre, root)
+        return self._normals[key]
 
 
-def _normal(log_density: Density, peak: Array, scale: Array, reach: float) -> tuple[Array, Array]:
-    """The peak and a factor of the covariance. Both are rounded, as they only start a chain and their last digits
-    differ between processors.
-
-    Long steps misjudge a narrow ridge, so they are taken twice more, along the axes of the estimate so far.
-    """
-    root = np.diag(scale)
-    for _ in range(3 if reach > 0.5 else 1):
-        root = root @ _root_along(log_density, peak, reach * root.T, reach)
-    grain = 2.0 ** np.floor(np.log2(np.diag(root) / 16))
-    return np.round(peak / grain) * grain, np.round(root / grain[:, None]) * grain[:, None]
+def _largest_first(values: ArrayLike) -> Indices:
+    """The positions of the values in decreasing order, with ties in the order given."""
+    return np.argsort(-np.round(np.asarray(values), DECIMALS), kind="stable")
 
 
-def _root_along(log_density: Density, peak: Array, steps: Array, reach: float) -> Array:
-    """In units of the rows of `steps` over `reach`. No direction is made wider than two of those."""
-    top = log_density(peak)
-    up, down = (np.array([log_density(peak + sign * step) for step in steps]) for sign in (1, -1))
-    with np.errstate(invalid="ignore", over="ignore"):
-        curvature = np.diag(2 * top - up - down)
-        for i, j in zip(*np.triu_indices(len(peak), 1), strict=True):
-            both = log_density(peak + steps[i] + steps[j]) + log_density(peak - steps[i] - steps[j])
-            curvature[i, j] = curvature[j, i] = (2 * top - both - curvature[i, i] - curvature[j, j]) / 2
-        values, vectors = np.linalg.eigh(np.nan_to_num(curvature / reach**2, posinf=0, neginf=0))
-    return np.linalg.cholesky(vectors / np.clip(values, 0.25, 1e13) @ vectors.T)
+def _log_mass(peak: Peak, normal: Mode) -> float:
+    """A normal density's mass is its height times its volume. One decimal is the same on every processor."""
+    return round(peak.height + half_log_det(normal.root), 1)
 
 
-def natural_scale(log_density: Density, origin: Array) -> Array:
-    """For each coordinate, a power of 2 near the distance over which the log density bends by a few units."""
-    here, steps = log_density(origin), np.ones(len(origin))
-
-    def bent(move: Array) -> bool:
-        return not abs(2 * here - _safely(log_density, origin + move) - _safely(log_density, origin - move)) < 8
-
-    for k, axis in enumerate(np.eye(len(origin))):
-        while steps[k] > 1e-30 and bent(steps[k] * axis):
-            steps[k] /= 2
-        while 1 <= steps[k] < 1e30 and not bent(2 * steps[k] * axis):
-            steps[k] *= 2
-    return steps
-
-
-def scattered(centre: Array, scale: Any, count: int) -> Array:
+def scattered(centre: Array, scale: float | Array, count: int) -> Array:
     """`count` points of a normal distribution, in opposite pairs. They are always the same, and use no one's seed."""
-    noise = np.random.default_rng(0).standard_normal(((count + 1) // 2, len(centre)))
-    return centre + scale * np.stack([noise, -noise], axis=1).reshape(-1, len(centre))[:count]
+    p = len(centre)
+    pairs = (count + 1) // 2
+    noise = np.random.default_rng(0).standard_normal((pairs, p))
+    paired = np.stack([noise, -noise], axis=1).reshape(-1, p)
+    return centre + scale * paired[:count]
 
 
 def rivals(modes: Sequence[Mode]) -> list[Mode]:
     """The modes after the first that hold enough to change an interval."""
-    return [mode for mode in modes[1:] if mode.share > 0.025]
+    return [mode for mode in modes[1:] if mode.share > RIVAL]
