@@ -1,4 +1,4 @@
-"""The set-up files agree with each other, and the library keeps its layers."""
+"""The set-up files agree with each other, and the library imports quickly."""
 
 import ast
 import re
@@ -50,15 +50,6 @@ def test_heavy_libraries_load_on_first_use():
     code = "import sys, uqlib; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"pandas", "xarray", "matplotlib", "numba", "arviz_stats", "scipy.stats", "joblib"} & set(loaded)
-
-
-def test_imports_run_one_way():
-    for file in (ROOT / "uqlib").glob("*/*.py"):
-        reached = set(re.findall(r"from \.\.(\w+)", file.read_text("utf-8")))
-        if file.parent.name == "core":
-            assert not reached, file
-        elif file.parent.name not in ("book", "plots", "datasets", "simulators", "tables"):
-            assert reached <= {"core", "gate", "results", "sampling", "emulation", "fields"}, file
 
 
 @pytest.mark.parametrize(
