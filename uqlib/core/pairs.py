@@ -12,15 +12,14 @@ c             (pairs,)      the correlations
 ============  ============  ==========================================================
 """
 
-from collections.abc import Iterator
 from copy import copy
 from functools import cached_property
 
 import numpy as np
 import scipy
 
-from .arrays import Array, Indices, blocks
-from .kernels import CACHED, Kernel
+from .arrays import Array, Indices
+from .kernels import Kernel, cached_blocks
 
 TINY = 1e-300
 """Keeps a factor of a product above zero when its correlation underflows, so that it can be divided out."""
@@ -47,11 +46,6 @@ class Pairs:
         _, columns = np.nonzero(self._upper)
         return columns.copy()  # contiguous, for speed
 
-    def _blocks(self) -> Iterator[slice]:
-        """So many pairs at a time that the temporaries stay in the cache."""
-        p, count = self.gaps.shape
-        return blocks(count, 1 + CACHED // max(p, 1))
-
     def differences(self, X: Array) -> Array:
         """Xᵢ − Xⱼ for each pair i < j and each column of X, (n, p): shape (p, pairs)."""
         columns = np.ascontiguousarray(X.T)
@@ -76,8 +70,9 @@ class Pairs:
         if kernel.form == "radial":
             return kernel.correlation(self.distance(log_rate))
         weights = np.exp(2 * log_rate)[:, None]
-        c = np.empty(self.gaps.shape[1])
-        for some in self._blocks():
+        p, count = self.gaps.shape
+        c = np.empty(count)
+        for some in cached_blocks(count, p):
             c[some] = kernel.product(weights * self.gaps[:, some], shares)
         return c
 
@@ -88,12 +83,12 @@ class Pairs:
         return self._product_derivatives(kernel, log_rate, shares, spare)
 
     def _radial_derivatives(self, kernel: Kernel, log_rate: Array, spare: int) -> tuple[Array, Array]:
-        """For c = c(s), ∂c/∂log_rateₖ = power · c′(s) · sₖ."""
+        """For c = f(s), where f is the kernel's shape, ∂c/∂log_rateₖ = power · f′(s) · sₖ."""
         p, count = self.gaps.shape
         weights = np.exp(kernel.power * log_rate)[:, None]
         c = np.empty(count)
         D = np.empty((p + spare, count))
-        for some in self._blocks():
+        for some in cached_blocks(count, p):
             s_k = weights * self.gaps[:, some]
             s = s_k.sum(axis=0)
             c[some] = kernel.correlation(s)
@@ -103,10 +98,10 @@ class Pairs:
     def _product_derivatives(
         self, kernel: Kernel, log_rate: Array, shares: Array | None, spare: int
     ) -> tuple[Array, Array]:
-        """For c = Πₖ fₖ, where fₖ = 1 − wₖ + wₖ c(sₖ), and every wₖ is 1 if there are no shares:
+        """For c = Πₖ factorₖ, where factorₖ = 1 − wₖ + wₖ f(sₖ), and every wₖ is 1 if there are no shares:
 
-        ∂c/∂log_rateₖ = 2 wₖ sₖ c′(sₖ) · c/fₖ
-        ∂c/∂logit wₖ  = wₖ (1 − wₖ) (c(sₖ) − 1) · c/fₖ
+        ∂c/∂log_rateₖ = 2 wₖ sₖ f′(sₖ) · c/factorₖ
+        ∂c/∂logit wₖ  = wₖ (1 − wₖ) (f(sₖ) − 1) · c/factorₖ
         """
         p, count = self.gaps.shape
         weights = np.exp(kernel.power * log_rate)[:, None]
@@ -114,15 +109,15 @@ class Pairs:
         filled = p if shares is None else 2 * p
         c = np.empty(count)
         D = np.empty((filled + spare, count))
-        for some in self._blocks():
+        for some in cached_blocks(count, p):
             s_k = weights * self.gaps[:, some]
-            c_k = kernel.correlation(s_k)
-            factors = w * c_k + (1 - w + TINY)
+            f_k = kernel.correlation(s_k)
+            factors = w * f_k + (1 - w + TINY)
             c[some] = factors.prod(axis=0)
             other_factors = c[some] / factors
-            D[:p, some] = 2 * w * s_k * kernel.slope(s_k, c_k) * other_factors
+            D[:p, some] = 2 * w * s_k * kernel.slope(s_k, f_k) * other_factors
             if shares is not None:
-                D[p:filled, some] = w * (1 - w) * (c_k - 1) * other_factors
+                D[p:filled, some] = w * (1 - w) * (f_k - 1) * other_factors
         return c, D
 
     def of(self, M: Array) -> Array:

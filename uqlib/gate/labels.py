@@ -254,7 +254,7 @@ def positions_of(names: Collection[str], own: Axis, size: int) -> list[int]:
     return unchanged if positions is None else positions
 
 
-def by_names(value: Any, argument: str, names: Collection[str]) -> Any:
+def reordered(value: Any, argument: str, names: Collection[str]) -> Any:
     """A vector or a square matrix in the order of `names`, if those are its labels."""
     for k, own in enumerate(axes_of(value, argument)):
         value = _take(value, positions_of(names, own, value.shape[k]), k)

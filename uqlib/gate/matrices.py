@@ -7,7 +7,7 @@ import numpy as np
 from ..core.arrays import Array, frozen
 from .axes import Axis, Data
 from .checks import as_floats, covariance_matrix
-from .labels import axis_of, by_names, positions_of, square
+from .labels import axis_of, positions_of, reordered, square
 
 ROUNDING = 1e-10
 """How far a matrix with a unit diagonal may be from symmetric and positive semidefinite."""
@@ -15,7 +15,7 @@ ROUNDING = 1e-10
 
 def read_matrix(values: Data, argument: str, names: Sequence[str]) -> Array:
     """A matrix with its rows and columns in the order of `names`, if those are its labels. The shape is not checked."""
-    return np.atleast_2d(as_floats(by_names(values, argument, names), argument))
+    return np.atleast_2d(as_floats(reordered(values, argument, names), argument))
 
 
 def matrix_root(B: Array) -> Array:

@@ -9,7 +9,7 @@ import scipy
 from ..core.arrays import Array, Seed
 from ..core.memory import require_memory
 from ..gate.checks import count
-from .space import Prior
+from .space import Space
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,14 +52,14 @@ def latin_hypercube(
     if not isinstance(inputs, Mapping):
         p = count(inputs, "inputs, if not a mapping of names to ranges,")
         inputs = {f"x{k}": (0, 1) for k in range(p)}
-    prior = Prior(inputs, "inputs")
+    space = Space(inputs, "inputs")
     runs = count(runs, "runs")
     rng = np.random.default_rng(rng)
 
-    U = scipy.stats.qmc.LatinHypercube(len(prior.names), rng=rng).random(runs)
-    if maximin and runs > 2 and len(prior.names) > 1:  # otherwise no swap changes the distances
+    U = scipy.stats.qmc.LatinHypercube(len(space.names), rng=rng).random(runs)
+    if maximin and runs > 2 and len(space.names) > 1:  # otherwise no swap changes the distances
         U = _spread_out(U, rng)
-    return pd.DataFrame(prior.from_unit(U), columns=list(prior.names))
+    return pd.DataFrame(space.from_unit(U), columns=list(space.names))
 
 
 def _crowding(U: Array, rows: list[int]) -> Array:

@@ -12,7 +12,7 @@ were set by trial.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Literal
 
 import numpy as np
 
@@ -70,13 +70,6 @@ OVERLAY_DOF = 10
 
 SAME_DENSITY = 1e-6
 """The relative change in the log density, at the point where a chain stopped, that is put down to rounding."""
-
-
-class Proposer(Protocol):
-    """Whatever can propose a chain's next point."""
-
-    def draw(self, x: Array, rng: np.random.Generator) -> tuple[Array, float, bool]:
-        """A candidate, log q(x | candidate) − log q(candidate | x), and whether it is a jump."""
 
 
 @dataclass
@@ -209,7 +202,7 @@ class Chain:
 
         # How it moves.
         self.proposal = Proposal(start, root, BEST_STEP / np.sqrt(len(start)))
-        self.broad: Proposer | None = None
+        self.broad: Proposal | None = None
         self.broad_share = BROAD_SHARE
         self.overlay: Overlay | None = None
 
