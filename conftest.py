@@ -12,6 +12,8 @@ from tests.digits import differ_only_in_rounding
 from uqlib.book.notebooks import Notebook
 from uqlib.core.storage import located
 
+pytest_plugins = ["tests.book.replay"]
+
 matplotlib.use("Agg")
 settings.register_profile("quick", max_examples=15, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")

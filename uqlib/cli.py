@@ -15,6 +15,8 @@ from .core.storage import located
 from .resources import ROOT
 from .tables.runs import emulate
 
+TOGETHER = ["--numprocesses=2", "--dist=loadfile"]  # a notebook's cells must stay in one process
+
 
 def _project(otherwise: Path | None = None) -> Path:
     """The nearest folder, from here upwards, that holds the book's sources."""
@@ -36,7 +38,9 @@ def _book(arguments: argparse.Namespace) -> int:
     _require("book", "jupytext", "papermill", "jupyter_book")
     from .book import site
 
-    print(f"The book is at {site.build(_project(), None if arguments.no_execute else arguments.profile)}")
+    profile = None if arguments.no_execute else arguments.profile
+    front_page = site.build(_project(), profile, force=arguments.force)
+    print(f"The book is at {front_page}")
     return 0
 
 
@@ -70,16 +74,18 @@ def _init(arguments: argparse.Namespace) -> int:
 
 def _refresh(arguments: argparse.Namespace) -> int:
     _require("book", "jupytext", "papermill")
-    from .book import site
+    from .book.refreshing import refresh
 
-    site.refresh(_project(), *arguments.notebooks)
+    refresh(_project(), *arguments.notebooks)
     return 0
 
 
 def _test(arguments: argparse.Namespace) -> int:
     _require("test", "pytest", "nbval", "xdist")
-    together = ["--numprocesses=2", "--dist=loadfile"]  # a notebook's cells must stay in one process
-    return subprocess.call([sys.executable, "-m", "pytest", *(arguments.passed_on or together)], cwd=_project())
+    options = arguments.passed_on or TOGETHER
+    if arguments.library:
+        options = [*TOGETHER, "--ignore=tests/book", "--ignore=chapters", *arguments.passed_on]
+    return subprocess.call([sys.executable, "-m", "pytest", *options], cwd=_project())
 
 
 def _lab(arguments: argparse.Namespace) -> int:
@@ -113,7 +119,9 @@ def _parser() -> argparse.ArgumentParser:
 
     book = commands.add_parser("book", help="execute the notebooks and build the site in _build/html")
     book.add_argument("--profile", choices=PROFILES, default="book", help="the size of the analyses")
-    book.add_argument("--no-execute", action="store_true", help="use the committed outputs")
+    outputs = book.add_mutually_exclusive_group()
+    outputs.add_argument("--no-execute", action="store_true", help="use the committed outputs")
+    outputs.add_argument("--force", action="store_true", help="execute even the notebooks that are up to date")
     book.set_defaults(run=_book)
 
     run = commands.add_parser("run", help="execute one notebook into a folder of its own")
@@ -149,7 +157,10 @@ def _parser() -> argparse.ArgumentParser:
     refresh.add_argument("notebooks", nargs="*", help="labels such as 1 or 1b; all by default")
     refresh.set_defaults(run=_refresh)
 
-    commands.add_parser("test", help="run pytest and nbval; other arguments go to pytest").set_defaults(run=_test)
+    test = commands.add_parser("test", help="run pytest and nbval; other arguments go to pytest")
+    test.add_argument("--library", action="store_true", help="leave out the notebooks, the site and the course")
+    test.set_defaults(run=_test)
+
     commands.add_parser("lab", help="open JupyterLab; other arguments go to it").set_defaults(run=_lab)
     commands.add_parser("data", help="download every data set, for use offline").set_defaults(run=_data)
     return parser

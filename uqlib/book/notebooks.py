@@ -11,11 +11,15 @@ from typing import Any
 import jupytext
 import nbformat
 import papermill
-from jupytext.config import load_jupytext_config
+from jupytext.config import JupytextConfiguration, load_jupytext_config
+from nbformat import NotebookNode
 
 from ..core.storage import located, replacing
 from ..datasets.sources import DataUnavailable, files, is_set
-from . import prose
+from . import prose, watcher
+
+# One statement with no value, which leaves no name behind in the notebook.
+START_WATCHER = "__import__('runpy').run_path(__import__('os').environ['UQLIB_WATCHER'], run_name='__main__');"
 
 
 @dataclass(frozen=True)
@@ -37,19 +41,22 @@ class Notebook:
         return self.name.split("-")[0]
 
     @property
-    def _pairing(self) -> Any:
+    def _pairing(self) -> JupytextConfiguration | None:
         """The settings under which JupyterLab reads and writes the script."""
         return load_jupytext_config(str(self.script))
 
-    def read(self) -> Any:
+    def read(self) -> NotebookNode:
         return jupytext.read(self.script, config=self._pairing)
 
-    def as_script(self, notebook: Any) -> str:
+    def as_script(self, notebook: NotebookNode) -> str:
         return jupytext.writes(notebook, "py:percent", config=self._pairing)
 
-    def readable(self, executed: Path) -> Any:
-        """An executed copy, with its numbers in its prose and its solutions folded."""
-        notebook = nbformat.read(executed, 4)
+    def readable(self, executed: Path) -> NotebookNode:
+        """The executed copy in a file, `filled`."""
+        return self.filled(nbformat.read(executed, 4))
+
+    def filled(self, notebook: NotebookNode) -> NotebookNode:
+        """Put an executed copy's numbers in its prose, and fold its solutions."""
         citations = prose.read_citations(self.script.parents[1] / "jupyter-book" / "references.bib")
         try:
             prose.fill(notebook, self.label, citations)
@@ -76,16 +83,27 @@ class Notebook:
             return str(error)
         return None
 
-    def execute(self, folder: Path, parameters: Mapping[str, Any], cores: int | None = None) -> Path:
-        """Run the script through papermill, on at most `cores`. It goes to `folder`, and its figures below that."""
-        figures, output = folder.resolve() / "figures", folder.resolve() / self.committed.name
+    def execute(
+        self, folder: Path, parameters: Mapping[str, Any], cores: int | None = None, log: Path | None = None
+    ) -> Path:
+        """Run the script through papermill, on at most `cores`. It goes to `folder`, and its figures below that.
+
+        The kernel lists the files that it opens in `log`.
+        """
+        figures = folder.resolve() / "figures"
+        output = folder.resolve() / self.committed.name
         figures.mkdir(parents=True, exist_ok=True)
         # Kernels inherit the environment. A mirror's path must survive their change of folder.
         settings = {"UQLIB_FIGURES": str(figures), "TQDM_DISABLE": "1"}
         if cores:
             settings["LOKY_MAX_CPU_COUNT"] = str(cores)
-        if mirror := os.environ.get("UQLIB_DATA"):
-            settings["UQLIB_DATA"] = str(located(mirror).resolve())
+        if os.environ.get("UQLIB_DATA"):
+            settings["UQLIB_DATA"] = str(located(os.environ["UQLIB_DATA"]).resolve())
+        arguments = ["--IPKernelApp.log_level=CRITICAL"]
+        if log:
+            settings[watcher.LOG_VARIABLE] = str(log)
+            settings["UQLIB_WATCHER"] = watcher.__file__
+            arguments.append(f"--IPKernelApp.code_to_run={START_WATCHER}")
         with tempfile.TemporaryDirectory() as scratch, _environment(settings):
             source = Path(scratch, output.name)
             nbformat.write(self.read(), source)
@@ -97,7 +115,7 @@ class Notebook:
                     cwd=folder,
                     progress_bar=False,
                     request_save_on_cell_execute=False,
-                    extra_arguments=["--IPKernelApp.log_level=CRITICAL"],
+                    extra_arguments=arguments,
                 )
             except papermill.PapermillExecutionError as error:
                 raise ValueError(
@@ -106,18 +124,23 @@ class Notebook:
                 ) from None
         return output
 
-    def commit(self, notebook: Any) -> bool:
+    def commit(self, notebook: NotebookNode) -> bool:
         """Write both files of the pair from one notebook, so that they agree. Says whether that changed anything."""
         for cell in notebook.cells:
-            if complaints := [output.text for output in cell.get("outputs", []) if output.get("name") == "stderr"]:
+            complaints = [output.text for output in cell.get("outputs", []) if output.get("name") == "stderr"]
+            if complaints:
                 raise ValueError(f"Cell {cell.execution_count} of {self.name} wrote to stderr:\n{complaints[0]}")
-        if unmet := prose.recorded(notebook, "unmet"):
+        unmet = prose.recorded(notebook, "unmet")
+        if unmet:
             raise ValueError(f"The results of {self.name} do not bear out these words: {'; '.join(unmet)}")
-        texts = {self.committed: nbformat.writes(notebook) + "\n", self.script: self.as_script(notebook)}
-        return any([write_if_changed(path, text.encode()) for path, text in texts.items()])
+        as_notebook = nbformat.writes(notebook) + "\n"
+        as_script = self.as_script(notebook)
+        notebook_changed = write_if_changed(self.committed, as_notebook.encode())
+        script_changed = write_if_changed(self.script, as_script.encode())
+        return notebook_changed or script_changed
 
 
-def tidied(notebook: Any) -> Any:
+def tidied(notebook: NotebookNode) -> NotebookNode:
     """An executed notebook without timings, paths or anything else that differs from run to run."""
     for index, cell in enumerate(notebook.cells):
         cell.id = f"cell-{index}"
@@ -130,9 +153,9 @@ def tidied(notebook: Any) -> Any:
     return notebook
 
 
-def _joined(outputs: list[Any]) -> list[Any]:
+def _joined(outputs: list[NotebookNode]) -> list[NotebookNode]:
     """Join consecutive pieces of printed text, which a kernel splits by the clock."""
-    result: list[Any] = []
+    result: list[NotebookNode] = []
     for output in outputs:
         if result and output.output_type == "stream" and result[-1].get("name") == output.name:
             result[-1].text += output.text

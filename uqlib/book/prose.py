@@ -32,6 +32,10 @@ def markdown(notebook: Any) -> list[Any]:
     return [cell for cell in notebook.cells if cell.cell_type == "markdown"]
 
 
+def code(notebook: Any) -> list[Any]:
+    return [cell for cell in notebook.cells if cell.cell_type == "code"]
+
+
 def name_of(output: Any) -> str | None:
     """The name under which `page` stored an output."""
     return output.get("metadata", {}).get("scrapbook", {}).get("name")

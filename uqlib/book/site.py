@@ -3,59 +3,96 @@
 import shutil
 import subprocess
 import sys
-import time
+from collections.abc import Iterator
 from pathlib import Path
 
-import joblib
 import nbformat
 import yaml
+from nbformat import NotebookNode
 
-from . import myst, notebooks, pages, prose
+from . import dependencies, myst, notebooks, pages, prose
+from .cache import Entry, Execution
+from .executing import execute_all
+from .notebooks import Notebook
 from .repository import Repository
 
+WORKING = "_running-"  # starts the name of the folder, beside the staged chapters, in which a notebook is executed
+FINGERPRINT = ".staged"  # a file of the site, which says what it was built from
 
-def build(root: Path, profile: str | None, into: Path | None = None) -> Path:
+
+def build(root: Path, profile: str | None, into: Path | None = None, *, force: bool = False) -> Path:
     """Build the book with warnings as errors, and return its front page.
 
-    Notebooks are executed at `profile`; with None, their committed outputs are used.
+    Notebooks are executed at `profile`, unless they are up to date and `force` is off. With None, their committed
+    outputs are used. Sphinx always starts afresh, as it would let a cached page's warnings pass the second time.
     """
-    stage, site = (into or root / "_build") / "book", (into or root / "_build") / "html"
-    shutil.rmtree(stage, ignore_errors=True)  # Sphinx would let a cached page's warnings pass the second time
-    shutil.copytree(root / "jupyter-book", stage)
-    shutil.copytree(root / "figures", stage / "figures")
-    for folder in ("chapters", "downloads"):
-        (stage / folder).mkdir()
+    into = into or root / "_build"
+    stage(root, profile, into / "book", force=force)
+    return render(into / "book", into / "html")
+
+
+def stage(root: Path, profile: str | None, folder: Path, *, force: bool = False) -> None:
+    """Fill `folder` with all that Sphinx reads."""
+    shutil.rmtree(folder, ignore_errors=True)
+    shutil.copytree(root / "jupyter-book", folder)
+    shutil.copytree(root / "figures", folder / "figures")
+    shutil.copytree(root / "figures", folder / "chapters" / "figures")  # executions write over these
+    (folder / "downloads").mkdir()
+    _copy_library(folder / "uqlib")
     repository = Repository.of(root)
-    _configure(stage / "_config.yml", repository)
-    (stage / "launch.md").write_text(pages.launch_note(repository), "utf-8")
-    # Two at a time, as many cells are serial. Each has half the cores, so that on two it starts no workers.
-    jobs = [joblib.delayed(_stage)(notebook, profile, stage, repository) for notebook in notebooks.find(root)]
-    workers = min(2, len(jobs), joblib.cpu_count()) if profile else 1
-    for report in joblib.Parallel(workers, batch_size=1, return_as="generator_unordered")(jobs):
-        print(report, flush=True)
-    (stage / "catalogue.md").write_text(pages.catalogue_table(), "utf-8")
-    (stage / "gathered.md").write_text(pages.gathered_claims(stage / "chapters"), "utf-8")
-    command = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()", "build", str(stage)]
-    result = subprocess.run(
-        [*command, "-W", "-n", "--keep-going", "-q"], capture_output=True, text=True, errors="replace"
-    )
+    _configure(folder / "_config.yml", repository)
+    (folder / "launch.md").write_text(pages.launch_note(repository), "utf-8")
+    for notebook, content, report in _outputs(root, profile, folder, force):
+        _write_notebook(notebook, content, folder, repository)
+        print(f"{notebook.name}: {report}", flush=True)
+    (folder / "catalogue.md").write_text(pages.catalogue_table(), "utf-8")
+    (folder / "gathered.md").write_text(pages.gathered_claims(folder / "chapters"), "utf-8")
+
+
+def render(staged: Path, site: Path) -> Path:
+    """Run Sphinx on a staged book. Only if it gives no warning does the result take the place of `site`."""
+    fingerprint = _fingerprint(staged)
+    command = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()", "build", str(staged)]
+    options = ["-W", "-n", "--keep-going", "-q"]
+    result = subprocess.run([*command, *options], capture_output=True, text=True, errors="replace")
     if result.returncode:
-        raise ValueError(
-            f"Jupyter Book could not build the site:\n{result.stderr.split('Traceback')[0] or result.stderr}"
-        )
+        complaint = result.stderr.split("Traceback")[0] or result.stderr
+        raise ValueError(f"Jupyter Book could not build the site:\n{complaint}")
+    html = staged / "_build" / "html"
     # The download buttons would otherwise serve the MyST.
-    shutil.copytree(stage / "downloads", stage / "_build" / "html" / "_sources" / "chapters", dirs_exist_ok=True)
+    shutil.copytree(staged / "downloads", html / "_sources" / "chapters", dirs_exist_ok=True)
+    (html / FINGERPRINT).write_text(fingerprint)
     shutil.rmtree(site, ignore_errors=True)
-    shutil.move(stage / "_build" / "html", site)
+    shutil.move(html, site)
     return site / "index.html"
+
+
+def was_rendered_from(site: Path, staged: Path) -> bool:
+    """Whether `site` was made by this software from the same files as are newly `staged`."""
+    file = site / FINGERPRINT
+    return file.is_file() and file.read_text() == _fingerprint(staged)
+
+
+def _fingerprint(staged: Path) -> str:
+    return dependencies.digest([dependencies.contents(staged), dependencies.software()])
+
+
+def _copy_library(folder: Path) -> None:
+    """Let a page show the library's source with ``literalinclude``, whether or not there is a checkout."""
+    for file in dependencies.library_files():
+        if file.suffix == ".py":
+            copy = folder / file.relative_to(dependencies.LIBRARY)
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(file, copy)
 
 
 def _configure(file: Path, repository: Repository) -> None:
     """Count by chapter, and switch the launch buttons on if the book is on GitHub."""
     config = yaml.safe_load(file.read_text("utf-8"))
-    sphinx = config["sphinx"] = config.get("sphinx") or {}
+    sphinx = config.get("sphinx") or {}
     sphinx["extra_extensions"] = [*(sphinx.get("extra_extensions") or []), "uqlib.book.numbering"]
-    config["exclude_patterns"] = [*config.get("exclude_patterns", []), "downloads/*"]
+    config["sphinx"] = sphinx
+    config["exclude_patterns"] = [*config.get("exclude_patterns", []), "downloads/*", f"{WORKING}*"]
     if repository.on_github:
         config["repository"] = {"branch": "main"} | config.get("repository", {}) | {"url": repository.url}
         hosts = {"binderhub_url": "https://mybinder.org", "colab_url": "https://colab.research.google.com"}
@@ -63,41 +100,38 @@ def _configure(file: Path, repository: Repository) -> None:
     file.write_text(yaml.safe_dump(config), "utf-8")
 
 
-def _stage(notebook: notebooks.Notebook, profile: str | None, stage: Path, repository: Repository) -> str:
+def _outputs(
+    root: Path, profile: str | None, staged: Path, force: bool
+) -> Iterator[tuple[Notebook, NotebookNode, str]]:
+    """Each notebook with its outputs, and where they came from. The files that it writes are staged on the way."""
+    to_execute = {}
+    for notebook in notebooks.find(root):
+        reason = notebook.missing_data() if profile else "Execution is off."
+        if reason or not profile:
+            content = nbformat.read(notebook.committed, 4)
+            yield notebook, content, f"not executed; built from its committed outputs. {reason}"
+            continue
+        entry = Entry(notebook, profile)
+        kept = None if force else entry.current()
+        if kept:
+            _copy_files(kept, staged)
+            yield notebook, kept.content, kept.report
+        else:
+            to_execute[entry] = staged / f"{WORKING}{notebook.name}"
+    for entry, execution in execute_all(to_execute):
+        _copy_files(execution, staged)
+        yield entry.notebook, execution.content, execution.report
+
+
+def _copy_files(execution: Execution, staged: Path) -> None:
+    shutil.copytree(execution.folder, staged / "chapters", dirs_exist_ok=True)
+
+
+def _write_notebook(notebook: Notebook, executed: NotebookNode, staged: Path, repository: Repository) -> None:
     """Write a notebook twice: in MyST for its page, and as it is for its download button."""
-    if reason := notebook.missing_data() if profile else "Execution is off.":
-        executed, report = notebook.committed, f"not executed; built from its committed outputs. {reason}"
-    else:
-        began = time.perf_counter()
-        parameters = {} if profile == "book" else {"profile": profile}
-        executed = notebook.execute(stage / "chapters", parameters, cores=max(joblib.cpu_count() // 2, 1))
-        report = f"executed in {time.perf_counter() - began:.0f} s"
-    content = notebooks.tidied(notebook.readable(executed))
-    nbformat.write(myst.translated(content, notebook.label), stage / "chapters" / executed.name)
+    content = notebooks.tidied(notebook.filled(executed))
+    nbformat.write(myst.translated(content, notebook.label), staged / "chapters" / notebook.committed.name)
     prose.set_repository(content, repository.for_pip)
     if repository.on_github:
         prose.move_links(content, f"{repository.url}/blob/{repository.branch or 'main'}/chapters")
-    nbformat.write(content, stage / "downloads" / executed.name)
-    return f"{notebook.name}: {report}"
-
-
-def refresh(root: Path, *wanted: str) -> None:
-    """Execute notebooks, and bring their committed outputs, prose and figures up to date."""
-    for notebook in notebooks.find(root, *wanted):
-        if reason := notebook.missing_data():
-            print(f"{notebook.name}: skipped. {reason}")
-            continue
-        folder = root / "_build" / "refresh" / notebook.name
-        shutil.rmtree(folder, ignore_errors=True)
-        began, before = time.perf_counter(), notebook.script.read_bytes()
-        content = notebooks.tidied(notebook.readable(notebook.execute(folder, {})))
-        if notebook.script.read_bytes() != before:
-            raise ValueError(f"{notebook.script.name} was edited while it ran, so it was left alone. Refresh it again.")
-        prose.set_repository(content, Repository.of(root, committed=True).for_pip)
-        changed = notebook.commit(content)
-        for figure in (folder / "figures").iterdir():
-            notebooks.write_if_changed(root / "figures" / figure.name, figure.read_bytes())
-        print(
-            f"{notebook.name}: {'updated' if changed else 'unchanged'}, {time.perf_counter() - began:.0f} s",
-            flush=True,
-        )
+    nbformat.write(content, staged / "downloads" / notebook.committed.name)
