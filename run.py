@@ -1,9 +1,10 @@
 """Install the project into .venv, then run a uqlib command there.
 
-python3 run.py book    execute the notebooks and build the site
-python3 run.py test    run the tests, and check the notebooks against their committed outputs
-python3 run.py lab     open JupyterLab
-python3 run.py --help  list every command
+python3 run.py book            execute the notebooks that have changed, and build the site
+python3 run.py test            run the tests, and check the notebooks against their committed outputs
+python3 run.py test --library  run only the library's tests
+python3 run.py lab             open JupyterLab
+python3 run.py --help          list every command
 """
 
 import hashlib
@@ -51,7 +52,9 @@ def install() -> None:
             venv.create(VENV, with_pip=True, clear=True, symlinks=os.name != "nt")
         except subprocess.CalledProcessError:
             sys.exit("This Python cannot make a virtual environment. On Debian or Ubuntu, install python3-venv.")
-    if subprocess.call([*pip, "install", "--quiet", *REQUIREMENTS], cwd=ROOT, stdout=sys.stderr):
+    # Python compiles the few modules that are used when it first imports them, unless it may not keep the result.
+    options = ["--quiet"] if sys.dont_write_bytecode else ["--quiet", "--no-compile"]
+    if subprocess.call([*pip, "install", *options, *REQUIREMENTS], cwd=ROOT, stdout=sys.stderr):
         sys.exit("The installation failed; pip's message is above. It needs a network the first time.")
     stamp.write_text(wanted)
 

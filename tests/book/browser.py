@@ -7,19 +7,30 @@ from playwright.sync_api import sync_playwright
 
 from tests.support import unavailable
 
+# Playwright's routes could stop requests too, but they switch off the cache, so each page would load every script anew.
+FLAGS = [
+    "--disable-quic",
+    "--disable-gpu",
+    "--no-proxy-server",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+]
+
 
 @contextmanager
 def browser_tab(home, width, trouble):
-    """A tab whose requests to anywhere but `home` are stopped, and listed in `trouble`."""
+    """A tab whose requests to anywhere but `home` are listed in `trouble`. None leaves this machine."""
     chromium = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
     if not chromium:
         unavailable("Chromium is not on the PATH, so nothing is tried in a browser")
+
+    def note(request):
+        if not request.url.startswith((home, "blob:", "data:")):
+            trouble.append(request.url)
+
     with sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=chromium, args=["--disable-quic", "--disable-gpu"])
+        browser = driver.chromium.launch(executable_path=chromium, args=FLAGS)
         tab = browser.new_context(base_url=home, viewport={"width": width, "height": 800}).new_page()
-        tab.route(
-            lambda url: not url.startswith(home), lambda route: (trouble.append(route.request.url), route.abort())
-        )
+        tab.on("request", note)
         yield tab
         browser.close()
 

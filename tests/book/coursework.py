@@ -6,11 +6,12 @@ import subprocess
 import sys
 import sysconfig
 import warnings
-from contextlib import chdir, contextmanager, redirect_stdout, suppress
+from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout, suppress
 from importlib import import_module
 from typing import NamedTuple
 from unittest.mock import patch
 
+import matplotlib.pyplot as plt
 import nbformat
 
 from uqlib.book.assignments import FOLDER
@@ -59,8 +60,11 @@ def inside(course, name):
                 del sys.modules[module]
 
 
-def marked(course, name, student, notebook=None):
-    """The marks and feedback of each test cell, and the notebook's names. Plots and rehearsals are skipped."""
+def marked(course, name, student, notebook=None, strict=False):
+    """The marks and feedback of each test cell, and the notebook's names.
+
+    Plots and rehearsals are skipped, and errors pass, unless it is `strict`. Then every cell must run cleanly.
+    """
     names, marks, feedback = {}, {}, {}
     with inside(course, name) as marking, warnings.catch_warnings(action="ignore"):
         os.environ["COURSEWORK_SEED"] = str(marking.seed_of(student, name))
@@ -70,10 +74,23 @@ def marked(course, name, student, notebook=None):
             with redirect_stdout(io.StringIO()) as printed:
                 if kind == "test":
                     marks[task], feedback[task] = marking.mark(task, names), printed.getvalue()
+                elif cell.cell_type == "code" and strict:
+                    run_cleanly(cell.source, names)
                 elif cell.cell_type == "code" and not skipped:
                     with suppress(Exception):  # as nbgrader carries on
                         exec(cell.source, names)
     return Marked(marks, feedback, names)
+
+
+def run_cleanly(code, names):
+    """Run a cell and draw its figures. It must not fail, warn or write to stderr."""
+    plt.close("all")  # another test's
+    with warnings.catch_warnings(action="error"), redirect_stderr(io.StringIO()) as stderr, patch.object(plt, "show"):
+        exec(code, names)
+        for number in plt.get_fignums():
+            plt.figure(number).canvas.draw()
+    plt.close("all")
+    assert not stderr.getvalue()
 
 
 def available(course, name):

@@ -18,6 +18,12 @@ SETTINGS = {
     "apputils-extension/notification": {"fetchNews": "false"},
     "notebook-extension/tracker": {"windowingMode": "none"},  # so that cells off the screen are drawn too
 }
+REPLACE_NOTEBOOK = """async path => {
+    await jupyterapp.restored;
+    for (const widget of [...jupyterapp.shell.widgets("main")]) widget.dispose();
+    const kernelPreference = {shouldStart: false, canStart: false};
+    await jupyterapp.commands.execute("docmanager:open", {path, kernelPreference});
+}"""
 
 
 @contextmanager
@@ -31,6 +37,7 @@ def lab(root, home, trusted=True):
         file.write_text(json.dumps(settings))
     folders = {f"JUPYTER_{kind}_DIR": str(home) for kind in ("CONFIG", "DATA", "RUNTIME")}
     command = [sys.executable, "-m", "jupyterlab", "--no-browser", "--allow-root", "--ip=127.0.0.1", "--port=0"]
+    command.append("--expose-app-in-browser")
     with (home / "log").open("w") as log:
         server = subprocess.Popen([*command, *OFFLINE], cwd=root, env=os.environ | folders, stdout=log, stderr=log)
     try:
@@ -53,7 +60,21 @@ def lab(root, home, trusted=True):
 
 
 def open_notebook(tab, name):
+    """By its address, in a workspace of its own, and with a kernel."""
     tab.goto(f"lab/workspaces/w{name}/tree/chapters/{name}.ipynb")
+    return _shown(tab)
+
+
+def read_notebook(tab, name):
+    """In the place of the last one, and without a kernel. Loading JupyterLab costs more than drawing most notebooks."""
+    if "/workspaces/reading" not in tab.url:
+        tab.goto("lab/workspaces/reading")
+        tab.wait_for_function("window.jupyterapp")
+    tab.evaluate(REPLACE_NOTEBOOK, f"chapters/{name}.ipynb")
+    return _shown(tab)
+
+
+def _shown(tab):
     notebook = tab.locator(".jp-NotebookPanel:visible")
     notebook.locator(".jp-RenderedMarkdown h1").wait_for()
     return notebook

@@ -4,6 +4,7 @@ import os
 import re
 import sys
 import unicodedata
+from functools import cache
 from types import FunctionType
 
 import numpy as np
@@ -18,6 +19,12 @@ from uqlib import cli
 @pytest.fixture(scope="module")
 def course(tmp_path_factory):
     return new_course(tmp_path_factory.mktemp("course"))
+
+
+@cache
+def model_answer(course, name):
+    """The names that it defines."""
+    return marked(course, name, "s01").names
 
 
 @pytest.mark.parametrize("flags", [[], ["--student"]])
@@ -91,7 +98,7 @@ def test_constants_of_the_right_shape_earn_nothing(course, name, constant):
             return lambda *arguments: flattened(value(*arguments))
         return None if value is None else np.full_like(value, constant)
 
-    names = marked(course, name, "s01").names
+    names = model_answer(course, name)
     flat = {key: flattened(value) for key, value in names.items() if isinstance(value, FunctionType)}
     flat |= {key: flattened(names[key]) for keys in RESULTS[name].values() for key in keys}
     flat |= {"causes": ["sound"] * 8, "spend": lambda simulator, *_: simulator(np.full((40, 4), constant / 2))}
@@ -116,7 +123,7 @@ def test_a_wrong_diagnosis_earns_half_only_if_it_is_nearly_right(course, capsys)
 
 
 def test_a_number_may_come_in_an_array_and_a_squared_implausibility_is_named(course, capsys):
-    names = marked(course, "2-dynamic", "s01").names
+    names = model_answer(course, "2-dynamic")
     theirs = {
         "new_residual": lambda *arguments: np.reshape(names["new_residual"](*arguments), (2, 1, 1)),
         "implausibility": lambda *arguments: names["implausibility"](*arguments) ** 2,
@@ -127,7 +134,7 @@ def test_a_number_may_come_in_an_array_and_a_squared_implausibility_is_named(cou
 
 
 def test_a_warning_in_a_right_answer_does_not_reach_nbgrader(course, capsys):
-    right = marked(course, NAMES[0], "s01").names["correlation"]
+    right = model_answer(course, NAMES[0])["correlation"]
 
     def noisy(*arguments):
         print("a warning", file=sys.stderr)

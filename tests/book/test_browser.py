@@ -25,9 +25,14 @@ class Quiet(SimpleHTTPRequestHandler):
 
 @pytest.fixture(scope="module")
 def built(tmp_path_factory):
+    """The site with the committed outputs. It is the one in _build, if that was made from the very same files."""
+    folder = tmp_path_factory.mktemp("site")
     with pytest.MonkeyPatch.context() as patch:
         patch.delenv("UQLIB_REPOSITORY", raising=False)
-        return site.build(ROOT, None, tmp_path_factory.mktemp("site")).parent
+        site.stage(ROOT, None, folder / "book")
+    if site.was_rendered_from(ROOT / "_build/html", folder / "book"):
+        return ROOT / "_build/html"
+    return site.render(folder / "book", folder / "html").parent
 
 
 @pytest.fixture(params=[1400, 375], ids=["desktop", "phone"])

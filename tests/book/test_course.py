@@ -15,7 +15,7 @@ import pytest
 
 from tests.support import ROOT
 from uqlib import cli
-from uqlib.book import assignments, notebooks, prose
+from uqlib.book import assignments, dependencies, notebooks, prose
 
 
 def test_a_misspelt_or_mistyped_parameter_is_refused(capsys, tmp_path, monkeypatch):
@@ -84,29 +84,48 @@ def test_a_notebook_installs_uqlib_only_where_it_is_missing(tmp_path):
     assert run_cell((tmp_path / "nowhere").as_uri()).returncode == 0
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_installed_copy_can_init_run_and_build(source, tmp_path):
-    run, pip = partial(output_of, cwd=tmp_path), (sys.executable, "-m", "pip", "--quiet")
-    alone, copy = ("--no-deps", "--no-build-isolation", "--no-index"), sources_in(tmp_path / "source", source == "git")
+def installed(source, folder):
+    """Install a copy of the sources in `folder`/site, from a wheel or from git, and then remove that copy."""
+    pip = partial(output_of, sys.executable, "-m", "pip", "--quiet", cwd=folder)
+    alone = "--no-deps", "--no-build-isolation", "--no-index"
+    copy = sources_in(folder / "source", git=source == "git")
     if source == "git":
         address = f"git+{copy.as_uri()}"
     else:
-        run(*pip, "wheel", *alone, copy)
-        (address,) = tmp_path.glob("*.whl")
-    run(*pip, "install", *alone, "--target", "site", address)
+        pip("wheel", *alone, copy)
+        (address,) = folder.glob("*.whl")
+    pip("install", *alone, "--no-compile", "--target", "site", address)
     shutil.rmtree(copy, ignore_errors=True)
+    return folder / "site"
 
-    environment, uqlib, course = (
-        os.environ | {"PYTHONPATH": str(tmp_path / "site")},
-        (sys.executable, "-m", "uqlib"),
-        tmp_path / "course",
-    )
-    assert str(tmp_path) in run(sys.executable, "-c", "from uqlib.resources import ROOT; print(ROOT)", env=environment)
-    run(*uqlib, "init", "course", "--student", env=environment)
-    run(*uqlib, "init", "teacher", "--assignments", env=environment)
+
+@pytest.fixture(scope="module")
+def from_wheel(tmp_path_factory):
+    return installed("wheel", tmp_path_factory.mktemp("wheel"))
+
+
+def test_an_install_from_git_is_the_same_as_one_from_a_wheel(from_wheel, tmp_path):
+    def files(site):
+        found = dependencies.contents(site)
+        origin = "RECORD", "direct_url.json"  # these say where it came from
+        return {name: found[name] for name in found if "__pycache__" not in name and not name.endswith(origin)}
+
+    assert "uqlib/_resources/chapters/0-primer.py" in files(from_wheel)
+    assert files(installed("git", tmp_path)) == files(from_wheel)
+
+
+def test_an_installed_copy_can_init_run_and_build(from_wheel, tmp_path):
+    environment = os.environ | {"PYTHONPATH": str(from_wheel)}
+    python = partial(output_of, sys.executable, env=environment)
+    uqlib = partial(python, "-m", "uqlib")
+    course = tmp_path / "course"
+    assert str(from_wheel) in python("-c", "from uqlib.resources import ROOT; print(ROOT)", cwd=tmp_path)
+    uqlib("init", "course", "--student", cwd=tmp_path)
+    assert (course / "jupyter-book/_static/book.css").exists() and (course / "figures/hankin-1.png").exists()
+    uqlib("init", "teacher", "--assignments", cwd=tmp_path)
     assert all((tmp_path / "teacher" / name).is_file() for name in assignments.course_files())
     before = (course / "chapters/0-primer.ipynb").read_bytes()
-    run(*uqlib, "run", "0", "-p", "seed", "7", cwd=course, env=environment)
+    uqlib("run", "0", "-p", "seed", "7", cwd=course)
     record = json.loads((course / "runs/0-primer-1/run.json").read_text())
     assert record["parameters"] == {"seed": 7, "profile": "book"}
     assert record["versions"]["numpy"] and len(record["data_sha256"]["forcing"]["forcing.csv"]) == 64
@@ -115,15 +134,12 @@ def test_an_installed_copy_can_init_run_and_build(source, tmp_path):
     rerun = notebooks.Notebook(course / "chapters/0-primer.py").readable(course / "runs/0-primer-1/0-primer.ipynb")
     assert rerun.cells == nbformat.read(course / "runs/0-primer-1/0-primer.ipynb", 4).cells
 
-    if source == "wheel":  # the two hold the same files, so one build shows enough
-        run(
-            *uqlib, "book", "--no-execute", cwd=course, env=environment | {"UQLIB_REPOSITORY": "https://github.com/o/r"}
-        )
-        page = (course / "_build/html/chapters/1-bacco.html").read_text("utf-8")
-        assert "mybinder.org/v2/gh/o/r/main?urlpath=lab/tree/chapters/1-bacco.ipynb" in page
-        assert "colab.research.google.com/github/o/r/blob/main/chapters/1-bacco.ipynb" in page
-        download = (course / "_build/html/_sources/chapters/1-bacco.ipynb").read_text("utf-8")
-        assert r"repository = \"https://github.com/o/r\"" in download
-        assert "](https://github.com/o/r/blob/main/jupyter-book/benchmarks.md" in download
-    else:
-        assert (course / "jupyter-book/_static/book.css").exists() and (course / "figures/hankin-1.png").exists()
+    uqlib("book", "--no-execute", cwd=course, env=environment | {"UQLIB_REPOSITORY": "https://github.com/o/r"})
+    page = (course / "_build/html/chapters/1-bacco.html").read_text("utf-8")
+    assert "mybinder.org/v2/gh/o/r/main?urlpath=lab/tree/chapters/1-bacco.ipynb" in page
+    assert "colab.research.google.com/github/o/r/blob/main/chapters/1-bacco.ipynb" in page
+    download = (course / "_build/html/_sources/chapters/1-bacco.ipynb").read_text("utf-8")
+    assert r"repository = \"https://github.com/o/r\"" in download
+    assert "](https://github.com/o/r/blob/main/jupyter-book/benchmarks.md" in download
+    sources = {name: text for name, text in dependencies.contents(ROOT / "uqlib").items() if name.endswith(".py")}
+    assert dependencies.contents(course / "_build/book/uqlib") == sources

@@ -10,7 +10,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.book.browser import move_each_slider
-from tests.book.lab import lab, open_notebook
+from tests.book.lab import lab, open_notebook, read_notebook
 from tests.support import ROOT
 from uqlib.book import course, notebooks, prose
 
@@ -34,7 +34,7 @@ def tab(copy, tmp_path_factory):
 
 @pytest.mark.parametrize("notebook", notebooks.find(ROOT), ids=lambda notebook: notebook.name)
 def test_it_reads_as_a_finished_chapter(tab, notebook):
-    shown, saved = open_notebook(tab, notebook.name), nbformat.read(notebook.committed, 4)
+    shown, saved = read_notebook(tab, notebook.name), nbformat.read(notebook.committed, 4)
     text = "\n\n".join(cell.source for cell in prose.markdown(saved))
     expect(shown.locator(".jp-RenderedMarkdown")).to_have_count(len(prose.markdown(saved)), **PATIENCE)
     expect(shown.locator("mjx-container[display=true]")).to_have_count(len(prose.EQUATION.findall(text)), **PATIENCE)
@@ -53,7 +53,7 @@ def test_an_untrusted_notebook_shows_one_frame_and_says_how_to_move_it(tab, copy
     foreign = nbformat.read(file, 4)
     del foreign.metadata["jupytext"]
     nbformat.write(foreign, file)
-    box = open_notebook(tab, "foreign").locator(".uq-slider").first
+    box = read_notebook(tab, "foreign").locator(".uq-slider").first
     expect(box.locator("img")).to_be_visible(**PATIENCE)
     expect(box.get_by_text("trust the notebook")).to_be_visible()
     assert box.locator("img").evaluate("e => e.naturalWidth") and not box.locator("input:visible").count()

@@ -1,4 +1,8 @@
-"""A small class, from release to marks, through nbgrader's own commands."""
+"""A small class, from release to marks, through nbgrader's own commands.
+
+Every assignment goes through nbgrader right, wrong and blank, and the first does for the whole class. The other
+submissions differ only in whose data they get, so the same hidden tests mark them here, without a kernel each.
+"""
 
 import csv
 import html
@@ -6,7 +10,7 @@ import os
 import re
 import subprocess
 import sys
-from functools import partial
+from functools import cache, partial
 
 import nbformat
 import numpy as np
@@ -33,6 +37,7 @@ MODELS = ["007", "NA", 'é "o\'x" 1e3']
 BLANK, MISTAKEN, COPIER = "s01", "s02", "s03"
 CLASS = [*MODELS, BLANK, MISTAKEN, COPIER]
 AT_ONCE = {name: mistakes[:3] for name, mistakes in MISTAKES.items()}  # later ones may edit the same lines
+GRADED = {name: CLASS if name == NAMES[0] else [MODELS[0], BLANK, MISTAKEN] for name in NAMES}  # by nbgrader
 
 
 def submission(course, name, student):
@@ -70,7 +75,7 @@ def course(tmp_path_factory, desk):
     teacher("release_assignment", first)
     nbgrader(desk, "fetch_assignment", first, *settings, home=home)
     for name in NAMES:
-        for student in CLASS:
+        for student in GRADED[name]:
             folder = desk / name if (student, name) == (MODELS[0], first) else course / "submitted" / student / name
             folder.mkdir(parents=True, exist_ok=True)
             nbformat.write(submission(course, name, student), folder / f"{name}.ipynb")
@@ -82,6 +87,11 @@ def course(tmp_path_factory, desk):
     return course
 
 
+@cache
+def marked_here(course, name, student):
+    return marked(course, name, student, submission(course, name, student), strict=student in MODELS)
+
+
 def score(course, name, student):
     with (course / "grades.csv").open(encoding="utf-8") as file:
         (row,) = [row for row in csv.DictReader(file) if (row["assignment"], row["student_id"]) == (name, student)]
@@ -90,19 +100,27 @@ def score(course, name, student):
 
 
 def feedback(course, name, student):
+    if student not in GRADED[name]:
+        return "".join(marked_here(course, name, student).feedback.values())
     page = (course / "feedback" / student / name / f"{name}.html").read_text("utf-8")
     return html.unescape(re.sub(r"<[^>]+>", "", page))
 
 
 def by_task(course, name, student):
+    if student not in GRADED[name]:
+        return marked_here(course, name, student).marks
     page = (course / "feedback" / student / name / f"{name}.html").read_text("utf-8")
     return {task: float(marks) for task, marks in re.findall(r'"#test-(\w+)">Test cell</a> \(Score: (\S+)', page)}
 
 
 @pytest.mark.parametrize("name", NAMES)
 def test_the_model_answer_gets_every_automatic_mark_and_a_blank_none(course, name):
-    assert [score(course, name, student) for student in (*MODELS, BLANK)] == [40, 40, 40, 0]
+    assert score(course, name, BLANK) == 0
     for student in MODELS:
+        if student not in GRADED[name]:
+            assert sum(marked_here(course, name, student).marks.values()) == 40
+            continue
+        assert score(course, name, student) == 40
         cells = nbformat.read(course / "autograded" / student / name / f"{name}.ipynb", 4).cells
         outputs = [output for cell in cells for output in cell.get("outputs", [])]
         assert not [output for output in outputs if output.output_type == "error" or output.get("name") == "stderr"]

@@ -4,6 +4,7 @@ import ast
 import os
 import re
 import shutil
+from functools import cache
 
 import nbformat
 import pytest
@@ -16,6 +17,7 @@ pytestmark = pytest.mark.parametrize("notebook", notebooks.find(ROOT), ids=lambd
 REFRESH = "run: python3 run.py refresh"
 
 
+@cache
 def cells(notebook):
     return nbformat.read(notebook.committed, 4).cells
 
@@ -24,14 +26,22 @@ def test_the_pair_is_in_step(notebook):
     assert notebook.as_script(nbformat.read(notebook.committed, 4)) == notebook.script.read_text("utf-8"), REFRESH
 
 
+@pytest.fixture(scope="module")
+def student_copy(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("student")
+    course.write_copy(folder, student=True)
+    return folder
+
+
 @pytest.mark.parametrize("student", [False, True], ids=["checkout", "student"])
 @pytest.mark.parametrize("newer", [".py", ".ipynb"])
-def test_jupyter_opens_the_pair_whichever_is_newer_and_saves_the_same_script(notebook, newer, student, tmp_path):
-    if student:
-        course.write_copy(tmp_path, student=True)
-    else:
-        shutil.copytree(ROOT / "chapters", tmp_path / "chapters")
-        shutil.copy(ROOT / "pyproject.toml", tmp_path)
+def test_jupyter_opens_the_pair_whichever_is_newer_and_saves_the_same_script(
+    notebook, newer, student, student_copy, tmp_path
+):
+    original, settings = (student_copy, "jupytext.toml") if student else (ROOT, "pyproject.toml")
+    (tmp_path / "chapters").mkdir()
+    for name in (settings, f"chapters/{notebook.script.name}", f"chapters/{notebook.committed.name}"):
+        shutil.copy(original / name, tmp_path / name)
     script, path = tmp_path / "chapters" / notebook.script.name, f"chapters/{notebook.committed.name}"
     before, manager = script.read_text("utf-8"), TextFileContentsManager(root_dir=str(tmp_path))
     manager.notary.db_file, manager.notary.secret = ":memory:", b"test"
