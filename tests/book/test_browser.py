@@ -49,10 +49,13 @@ def page(request, built):
     assert not trouble
 
 
-def test_every_link_and_image_leads_somewhere(built):
-    pages = {
-        f: BeautifulSoup(f.read_text("utf-8"), "html.parser") for f in built.rglob("*.html") if "_static" not in f.parts
-    }
+@pytest.fixture(scope="module")
+def pages(built):
+    files = [file for file in built.rglob("*.html") if "_static" not in file.parts]
+    return {file: BeautifulSoup(file.read_text("utf-8"), "html.parser") for file in files}
+
+
+def test_every_link_and_image_leads_somewhere(pages):
     anchors = {file.as_uri(): {tag["id"] for tag in soup.select("[id]")} for file, soup in pages.items()}
     for file, soup in pages.items():
         for tag in soup.select("a[href], link[href], [src]"):
@@ -77,9 +80,9 @@ def test_notebooks_can_be_downloaded_and_their_claims_are_gathered(built):
         )
 
 
-def test_the_site_has_all_that_the_notebooks_have_under_the_same_numbers(built):
+def test_the_site_has_all_that_the_notebooks_have_under_the_same_numbers(built, pages):
     for notebook in notebooks.find(ROOT):
-        page = BeautifulSoup((built / "chapters" / f"{notebook.name}.html").read_text("utf-8"), "html.parser")
+        page = pages[built / "chapters" / f"{notebook.name}.html"]
         text = "\n\n".join(cell.source for cell in prose.markdown(notebook.read()))
         for selector, pattern in {
             "figure:has(img) .caption-number": r"\*\*(Figure \S+)\*\*",
