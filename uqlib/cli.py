@@ -49,8 +49,11 @@ def _run(arguments: argparse.Namespace) -> int:
     from .book import notebooks, runs
 
     (notebook,) = notebooks.find(_project(otherwise=ROOT), arguments.notebook)
-    pairs = arguments.parameter + ([("profile", arguments.profile)] if arguments.profile else [])
-    print(f"The executed notebook is {runs.run(notebook, pairs, arguments.output)}")
+    pairs = list(arguments.parameter)
+    if arguments.profile:
+        pairs.append(("profile", arguments.profile))
+    executed = runs.run(notebook, pairs, arguments.output)
+    print(f"The executed notebook is {executed}")
     return 0
 
 
@@ -101,15 +104,17 @@ def _lab(arguments: argparse.Namespace) -> int:
 def _data(_: argparse.Namespace) -> int:
     from .datasets.sources import CATALOGUE, DataUnavailable, cache_folder, files
 
-    failures = 0
-    for name in (name for name, entry in CATALOGUE.items() if "repository" in entry):
+    status = 0
+    downloads = [name for name, entry in CATALOGUE.items() if "repository" in entry]
+    for name in downloads:
         try:
-            print(f"{name}: ready, {sum(file.stat().st_size for file in files(name)) / 1e3:.0f} kB", flush=True)
+            size = sum(file.stat().st_size for file in files(name))
+            print(f"{name}: ready, {size / 1e3:.0f} kB", flush=True)
         except DataUnavailable as error:
-            failures += 1
+            status = 1
             print(f"{name}: not available. {error}", file=sys.stderr)
     print(f"Downloads are kept in {cache_folder()}")
-    return int(failures > 0)
+    return status
 
 
 def _parser() -> argparse.ArgumentParser:

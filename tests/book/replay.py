@@ -61,13 +61,8 @@ class Replay:
         """There is no process to end."""
 
 
-def _set_up(file: IPyNbFile) -> None:
-    script = file.path.with_suffix(".py")
-    execution = Entry(Notebook(script)).current() if script.exists() else None
-    if execution is None:
-        IPyNbFile.setup(file)
-        return
-    file.kernel = Replay(execution.content)
+def _set_up(file: IPyNbFile, executed: NotebookNode) -> None:
+    file.kernel = Replay(executed)
     file.setup_sanitize_files()
 
 
@@ -76,8 +71,12 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 
 def pytest_collectstart(collector: pytest.Collector) -> None:
-    if isinstance(collector, IPyNbFile) and not collector.config.getoption("live"):
-        collector.setup = partial(_set_up, collector)
+    """Decide now, before any test can leave the environment changed."""
+    if not isinstance(collector, IPyNbFile) or collector.config.getoption("live"):
+        return
+    execution = Entry(Notebook(collector.path.with_suffix(".py"))).current()
+    if execution:
+        collector.setup = partial(_set_up, collector, execution.content)
 
 
 @pytest.hookimpl(tryfirst=True)

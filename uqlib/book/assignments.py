@@ -6,10 +6,10 @@ In a script, ``answer="name"`` marks a cell for the student, and ``test="name"``
 
 import secrets
 from pathlib import Path
-from typing import Any
 
 import jupytext
 import nbformat
+from nbformat import NotebookNode
 
 from ..resources import ROOT
 
@@ -18,22 +18,42 @@ SECRET = "secret.txt"
 KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 
 
-def source_notebook(script: Path) -> Any:
+def source_notebook(script: Path) -> NotebookNode:
     """The notebook with its model answers and hidden tests, as nbgrader wants it."""
     title, *rest = jupytext.reads(script.read_text("utf-8"), "py:percent").cells
-    cells = [title, nbformat.v4.new_markdown_cell((FOLDER / "rules.md").read_text("utf-8").strip()), *rest]
+    rules = nbformat.v4.new_markdown_cell((FOLDER / "rules.md").read_text("utf-8").strip())
+    cells = [title, rules, *rest]
     for index, cell in enumerate(cells):
-        given, cell.id, cell.metadata = cell.metadata, f"cell-{index}", {}
+        given = cell.metadata
+        cell.id = f"cell-{index}"
+        cell.metadata = {}
         if given.get("editable"):
             continue
-        name = next((f"{kind}-{given[kind]}" for kind in ("answer", "test") if kind in given), f"given-{index}")
-        roles = {"solution": "answer" in given, "locked": "answer" not in given, "grade": "points" in given}
-        cell.metadata["nbgrader"] = {"schema_version": 3, "grade_id": name, "task": False, **roles}
-        if "points" in given:
-            cell.metadata["nbgrader"]["points"] = given["points"]
+        cell.metadata["nbgrader"] = _role(given, index)
         if "test" in given:
             cell.source = f"# Hidden tests give up to {given['points']} marks here.\n{cell.source}"
     return nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": KERNEL})
+
+
+def _role(given: NotebookNode, index: int) -> dict[str, object]:
+    """nbgrader's metadata for a cell, from those that the script gives it."""
+    if "answer" in given:
+        name = f"answer-{given['answer']}"
+    elif "test" in given:
+        name = f"test-{given['test']}"
+    else:
+        name = f"given-{index}"
+    role = {
+        "schema_version": 3,
+        "grade_id": name,
+        "task": False,
+        "solution": "answer" in given,
+        "locked": "answer" not in given,
+        "grade": "points" in given,
+    }
+    if "points" in given:
+        role["points"] = given["points"]
+    return role
 
 
 def course_files() -> dict[str, bytes]:
@@ -41,7 +61,8 @@ def course_files() -> dict[str, bytes]:
     template = FOLDER / "course"
     files = {file.relative_to(template).as_posix(): file.read_bytes() for file in sorted(template.rglob("*.py"))}
     for script in sorted(FOLDER.glob("*.py")):
-        text, folder = nbformat.writes(source_notebook(script)) + "\n", f"source/{script.stem}"
+        text = nbformat.writes(source_notebook(script)) + "\n"
+        folder = f"source/{script.stem}"
         files[f"{folder}/{script.stem}.ipynb"] = text.encode()
         for module in (template / "handout").glob("*.py"):
             if f"import {module.stem}" in text:

@@ -1,10 +1,11 @@
 """Write a working copy of the book, with or without the solutions, or with the assignments."""
 
+from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
-from typing import Any
 
 import nbformat
+from nbformat import NotebookNode
 
 from ..resources import ROOT
 from . import prose
@@ -14,11 +15,14 @@ from .notebooks import Notebook
 PAIRING = 'formats = "ipynb,py:percent"\n'
 
 
-def without_solutions(notebook: Any) -> Any:
+def without_solutions(notebook: NotebookNode) -> NotebookNode:
     """Put an empty cell in the place of each solution. No other cell depends on one."""
-    cells: list[Any] = []
+    cells: list[NotebookNode] = []
     for solution, group in groupby(notebook.cells, lambda cell: "solution" in prose.tags(cell)):
-        cells += [nbformat.v4.new_code_cell("# Your answer", id=f"answer-{len(cells)}")] if solution else group
+        if solution:
+            cells.append(nbformat.v4.new_code_cell("# Your answer", id=f"answer-{len(cells)}"))
+        else:
+            cells.extend(group)
     notebook.cells = cells
     return notebook
 
@@ -28,21 +32,29 @@ def _content(file: Path, student: bool) -> bytes:
         return file.read_bytes()
     pair = Notebook(file.with_suffix(".py"))
     notebook = without_solutions(nbformat.read(pair.committed, 4))
-    return (nbformat.writes(notebook) + "\n" if file.suffix == ".ipynb" else pair.as_script(notebook)).encode()
+    if file.suffix == ".ipynb":
+        return (nbformat.writes(notebook) + "\n").encode()
+    return pair.as_script(notebook).encode()
+
+
+def _sources() -> Iterator[Path]:
+    """The book's files, without hidden ones, Python's caches or the assignments."""
+    for name in ("chapters", "jupyter-book", "figures"):
+        for file in sorted((ROOT / name).rglob("*")):
+            hidden = any(part.startswith((".", "__")) for part in file.relative_to(ROOT).parts)
+            if file.is_file() and not hidden and FOLDER not in file.parents:
+                yield file
 
 
 def write_copy(folder: Path, student: bool, assignments: bool = False) -> int:
     """Nothing is written unless every file is new. Returns the number of files."""
-    sources = [file for name in ("chapters", "jupyter-book", "figures") for file in sorted((ROOT / name).rglob("*"))]
-    sources = [
-        f for f in sources if f.is_file() and not any(p.startswith((".", "__")) for p in f.relative_to(ROOT).parts)
-    ]
-    files = {folder / file.relative_to(ROOT): _content(file, student) for file in sources if FOLDER not in file.parents}
+    files = {folder / file.relative_to(ROOT): _content(file, student) for file in _sources()}
     files[folder / "jupytext.toml"] = PAIRING.encode()
     if assignments:
         files |= {folder / name: content for name, content in course_files().items()}
     for path in files:
-        for place in (path, *(parent for parent in path.parents if not parent.is_dir())):
+        folders_to_make = [parent for parent in path.parents if not parent.is_dir()]
+        for place in (path, *folders_to_make):
             if place.exists() or place.is_symlink():
                 raise ValueError(f"{place} already exists, so nothing was written. Choose an empty folder.")
     for path, content in files.items():

@@ -106,6 +106,7 @@ def _variables(source: NotebookNode) -> dict[str, str]:
     """The environment variables that matter to any notebook, and those that this one names."""
     names = {name for name in os.environ if SETTINGS.fullmatch(name) and not HARMLESS.fullmatch(name)}
     names |= _quoted(source) & set(os.environ)
+    names.discard("_")  # a shell sets it anew for each command
     return {name: os.environ[name] for name in names}
 
 
@@ -143,5 +144,5 @@ def files_read(named: Stamps, log: Path, folder: Path) -> Stamps:
             found.pop(path, None)
     installed = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
     volatile = ["/proc", "/sys", "/dev", matplotlib.get_cachedir()]
-    ignored = tuple(os.path.join(place, "") for place in (folder, LIBRARY, *installed, *volatile))
+    ignored = tuple(os.path.join(place, "") for place in (str(folder), str(LIBRARY), *installed, *volatile))
     return {path: seen for path, seen in found.items() if not os.path.join(path, "").startswith(ignored)}

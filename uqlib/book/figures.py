@@ -8,6 +8,7 @@ from io import BytesIO
 from typing import Any
 
 import matplotlib.pyplot as plt
+from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 from PIL import Image
 
@@ -15,6 +16,7 @@ from ..gate.checks import choice
 
 KINDS = ("original", "substitute", "simulated")
 DENSITY = 2  # pixels of a figure to each pixel of the page, for sharpness on a high-density screen
+STAMP_INCHES = 0.15  # room for one line of small text below a frame
 
 # A viewer that distrusts the notebook strips the style sheet and the handler. It then shows one frame and the note.
 SLIDER = """<div class="uq-slider tex2jax_ignore mathjax_ignore">
@@ -33,11 +35,14 @@ this.setAttribute('aria-valuetext', text)">
 </div>"""
 
 
-def rendered(fig: Any, kinds: Sequence[str], *, tight: bool = True) -> Image.Image:
+def rendered(fig: Figure, kinds: Sequence[str], *, tight: bool = True) -> Image.Image:
     """Stamp a figure with the kinds of data in it, and close it. 256 colours look the same, at a third of the size."""
-    stamp = "Data: " + " and ".join(choice(kind, "kind", KINDS) for kind in kinds) if kinds else "No data"
-    fig.text(1 if tight else 0.99, 0, stamp, ha="right", va="top", fontsize="x-small", color="0.35", in_layout=tight)
-    image, box = BytesIO(), "tight" if tight else Bbox([[0, -0.15], fig.get_size_inches()])
+    names = [choice(kind, "kind", KINDS) for kind in kinds]
+    stamp = "Data: " + " and ".join(names) if names else "No data"
+    right = 1 if tight else 0.99
+    fig.text(right, 0, stamp, ha="right", va="top", fontsize="x-small", color="0.35", in_layout=tight)
+    box = "tight" if tight else Bbox.from_extents(0, -STAMP_INCHES, *fig.get_size_inches())
+    image = BytesIO()
     fig.savefig(image, format="png", dpi=DENSITY * fig.dpi, bbox_inches=box, pil_kwargs={"compress_level": 0})
     plt.close(fig)
     return Image.open(image).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)

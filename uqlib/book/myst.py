@@ -4,9 +4,9 @@ import copy
 import html
 import re
 from itertools import groupby
-from typing import Any
 
-import nbformat
+from nbformat import NotebookNode
+from nbformat.v4 import new_markdown_cell, new_output
 
 from . import PRIVATE, prose
 
@@ -15,11 +15,11 @@ GLUED_TEXT = re.compile(r"\{glue:text\}`(\w+)`")
 FENCE = "`" * 5  # longer than any that the text inside would use
 
 
-def translated(notebook: Any, label: str) -> Any:
+def translated(notebook: NotebookNode, label: str) -> NotebookNode:
     """A copy of a filled notebook, in MyST. Anything that is MyST already passes through."""
     staged = copy.deepcopy(notebook)
     staged.cells = _with_exercises([cell for cell in staged.cells if "install" not in prose.tags(cell)], label)
-    values = {name: text for name, output in prose.named_outputs(staged) if (text := prose.number_in(output))}
+    values = {name: text for name, text in prose.named_numbers(staged) if text}
     captioned = {found["name"] for cell in prose.markdown(staged) for found in prose.CAPTION.finditer(cell.source)}
     for k, cell in enumerate(staged.cells):
         cell.id = f"cell-{k}"
@@ -35,7 +35,8 @@ def translated(notebook: Any, label: str) -> Any:
 
 def _directives(text: str, label: str) -> str:
     def figure(found: re.Match[str]) -> str:
-        name, alt = found["name"], " ".join(html.unescape(found["alt"]).split())
+        name = found["name"]
+        alt = " ".join(html.unescape(found["alt"]).split())
         options = f"---\nname: {label}-{name}\nalt: |-\n  {alt}\n---"
         return f'<div id="fig-{name}"></div>\n\n{FENCE}{{glue:figure}} {name}\n{options}\n{found["text"]}\n{FENCE}'
 
@@ -51,35 +52,39 @@ def _directives(text: str, label: str) -> str:
     return prose.LOCAL_LINK.sub(lambda found: found[0].replace("../jupyter-book/", "../"), text)
 
 
-def _with_exercises(cells: list[Any], label: str) -> list[Any]:
+def _with_exercises(cells: list[NotebookNode], label: str) -> list[NotebookNode]:
     """Put each exercise, and each run of cells tagged ``solution``, into sphinx-exercise's boxes."""
-    result, k, new = [], 0, nbformat.v4.new_markdown_cell
+    result = []
+    k = 0  # the number of the last exercise
     for solution, group in groupby(cells, lambda cell: "solution" in prose.tags(cell)):
-        if solution and k:
+        if solution and k > 0:
             inside = [cell for cell in group if cell.source != prose.SOLUTION]
-            opening = new(f"```{{solution-start}} exercise-{label}-{k}\n:class: dropdown\n```")
-            result += [opening, *inside, new("```{solution-end}\n```")]
+            opening = new_markdown_cell(f"```{{solution-start}} exercise-{label}-{k}\n:class: dropdown\n```")
+            result += [opening, *inside, new_markdown_cell("```{solution-end}\n```")]
             continue
         for cell in group:
             if cell.cell_type == "markdown" and prose.EXERCISE.match(cell.source):
-                k, question = k + 1, prose.EXERCISE.sub("", cell.source)
+                k += 1
+                question = prose.EXERCISE.sub("", cell.source)
                 cell.source = f"``{FENCE}{{exercise}}\n:label: exercise-{label}-{k}{question}\n``{FENCE}"
             result.append(cell)
     return result
 
 
-def _outputs(outputs: list[Any], captioned: set[str], quiet: bool) -> list[Any]:
+def _outputs(outputs: list[NotebookNode], captioned: set[str], quiet: bool) -> list[NotebookNode]:
     """Hide figures that their captions will show. Print numbers on one line, unless their code is folded or draws."""
     result = []
     quiet = quiet or any(prose.name_of(output) in captioned for output in outputs)
     for are_numbers, group in groupby(outputs, lambda output: prose.number_in(output) is not None):
         some = list(group)
-        shown = [output.data.pop("text/plain") for output in some if are_numbers and "text/plain" in output.data]
+        shown = []
         for output in some:
+            if are_numbers and "text/plain" in output.data:
+                shown.append(output.data.pop("text/plain"))
             if prose.name_of(output) in captioned and "image/png" in output.data:
                 output.data = {PRIVATE + mime: data for mime, data in output.data.items()}
                 output.metadata.scrapbook.mime_prefix = PRIVATE
         result += some
         if shown and not quiet:
-            result.append(nbformat.v4.new_output("stream", name="stdout", text=", ".join(shown) + "\n"))
+            result.append(new_output("stream", name="stdout", text=", ".join(shown) + "\n"))
     return result

@@ -144,7 +144,9 @@ def tidied(notebook: NotebookNode) -> NotebookNode:
     """An executed notebook without timings, paths or anything else that differs from run to run."""
     for index, cell in enumerate(notebook.cells):
         cell.id = f"cell-{index}"
-        cell.metadata = {k: v for k, v in cell.metadata.items() if k not in ("papermill", "execution") and v != []}
+        cell.metadata.pop("papermill", None)
+        cell.metadata.pop("execution", None)
+        cell.metadata = {name: value for name, value in cell.metadata.items() if value != []}
         if cell.cell_type == "code":
             cell.outputs = _joined(cell.outputs)
     notebook.metadata.pop("papermill", None)

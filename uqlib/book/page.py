@@ -7,7 +7,7 @@ from base64 import b64encode
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import joblib
 import matplotlib.pyplot as plt
@@ -15,6 +15,8 @@ import numpy as np
 import pandas as pd
 from IPython import get_ipython
 from IPython.display import display
+from matplotlib.figure import Figure
+from PIL.Image import Image
 
 from ..core.parallel import one_thread
 from ..core.warnings import SamplingWarning, UnweighedModes, warn
@@ -24,6 +26,9 @@ from ..sampling.chains import can_extend, extend
 from ..sampling.diagnostics import ESS_AT_LEAST, R_HAT_AT_MOST, summarise
 from . import PRIVATE, PROFILES, figures
 from .verdicts import VERDICTS, Estimate, estimate, judge, verdict
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 __all__ = [
     "Estimate",
@@ -40,10 +45,10 @@ __all__ = [
     "verdict",
 ]
 
-DOUBLINGS = 4
+DOUBLINGS = 4  # a chain that has not settled at 16 times its length needs more than patience
 
 
-def start(profile: str, **sizes: tuple[Any, Any, Any]) -> Any:
+def start(profile: str, **sizes: tuple[Any, Any, Any]) -> SimpleNamespace:
     """Set the style and the workers, and pick each size from its (quick, book, paper) values.
 
     Returns an object with an attribute per size. Work goes to the Dask scheduler at UQLIB_DASK, if that is set.
@@ -52,7 +57,8 @@ def start(profile: str, **sizes: tuple[Any, Any, Any]) -> Any:
     plt.close(plt.figure())  # Jupyter applies its own style at the first figure, so that must come first
     use_style()
     one_thread()
-    if address := os.environ.get("UQLIB_DASK"):
+    address = os.environ.get("UQLIB_DASK")
+    if address:
         from distributed import Client
 
         Client(address)
@@ -67,7 +73,7 @@ def start(profile: str, **sizes: tuple[Any, Any, Any]) -> Any:
 
 
 def settled(
-    sample: Callable[..., Any],
+    sample: Callable[..., "xr.Dataset"],
     draws: int,
     profile: str,
     *,
@@ -75,7 +81,7 @@ def settled(
     r_hat: float = R_HAT_AT_MOST,
     ess: float = ESS_AT_LEAST,
     **options: Any,
-) -> Any:
+) -> "xr.Dataset":
     """Call ``sample(draws, **options)``, and double the draws until R̂ and the effective size are good.
 
     The library's samplers continue their chains; any other function is called again. `watch` names the parameters that
@@ -92,17 +98,27 @@ def settled(
         for warning in caught:
             if not issubclass(warning.category, SamplingWarning):
                 warn(str(warning.message), warning.category)
-        checks = summarise(found)
-        if unknown := [name for name in watch if name not in [*checks.index, *found.attrs.get("held", "").split(", ")]]:
-            raise ValueError(f"watch names {unknown}, which the draws lack; they have {list(checks.index)}.")
-        checks = checks.filter(watch or checks.index, axis=0)
-        poor = [*checks.index[~((checks.r_hat <= r_hat) & (checks.ess >= ess))], *["the modes' shares"] * unweighed]
+        poor = _unsettled(found, watch, r_hat, ess)
+        if unweighed:
+            poor.append("the modes' shares")
         if profile == "quick" or not poor:
             return found
         if found.sizes["draw"] < wanted:  # the user interrupted it, and it kept what it had
             break
     warn(f"The chains have not settled for {', '.join(poor)} after {found.sizes['draw']} draws.", SamplingWarning)
     return found
+
+
+def _unsettled(draws: "xr.Dataset", watch: Sequence[str], r_hat: float, ess: float) -> list[str]:
+    """The watched parameters whose diagnostics do not pass."""
+    checks = summarise(draws)
+    held = draws.attrs.get("held", "").split(", ")
+    unknown = [name for name in watch if name not in checks.index and name not in held]
+    if unknown:
+        raise ValueError(f"watch names {unknown}, which the draws lack; they have {list(checks.index)}.")
+    checks = checks.filter(watch or checks.index, axis=0)
+    good = (checks.r_hat <= r_hat) & (checks.ess >= ess)
+    return list(checks.index[~good])
 
 
 def _show(name: str, bundle: dict[str, Any], prefix: str = "", **metadata: Any) -> None:
@@ -121,19 +137,20 @@ def numbers(spec: str, **values: Any) -> None:
         _show(name, {"text/plain": f"{name} = {text}", f"{PRIVATE}text/plain": quoted}, PRIVATE)
 
 
-def figure(fig: Any, name: str, *kinds: str, answers: str | None = None) -> None:
+def figure(fig: Figure, name: str, *kinds: str, answers: str | None = None) -> None:
     """Stamp a figure with the kinds of data in it, and show it. Its caption's anchor is ``fig-name``.
 
     One that `answers` a figure of the paper is also written, under that name, to the folder UQLIB_FIGURES.
     """
     image = figures.rendered(fig, kinds)
-    if answers and (folder := os.environ.get("UQLIB_FIGURES")):
+    folder = os.environ.get("UQLIB_FIGURES")
+    if answers and folder:
         Path(folder, f"{answers}.png").write_bytes(figures.encoded(image))
     _show_image(name, image, {"text/plain": f"<figure {name}>"})
 
 
 def slider(
-    draw: Callable[[Any], Any],
+    draw: Callable[[Any], Figure],
     values: Iterable[Any],
     name: str,
     *kinds: str,
@@ -157,7 +174,7 @@ def slider(
     _show_image(name, frames[start], bundle | {"text/plain": f"<figure {name}, {label}: {', '.join(texts)}>"})
 
 
-def _show_image(name: str, image: Any, bundle: dict[str, str]) -> None:
+def _show_image(name: str, image: Image, bundle: dict[str, str]) -> None:
     shown = {"image/png": {"width": image.width // figures.DENSITY}}
     _show(name, {"image/png": b64encode(figures.encoded(image)).decode(), **bundle}, "", **shown)
 
@@ -176,10 +193,14 @@ def table(frame: pd.DataFrame, spec: str = ".2f", **specs: str) -> None:
         )
 
 
-def _rounded(value: Any, spec: str) -> Any:
+def _rounded(value: object, spec: str) -> object:
     if not isinstance(value, float):
         return value
-    return "" if value != value else format(value, spec if spec.startswith("+") else "z" + spec)
+    if np.isnan(value):
+        return ""
+    if spec.startswith("+"):
+        return format(value, spec)
+    return format(value, "z" + spec)  # z turns −0.00 into 0.00
 
 
 def expect(holds: Any, words: str) -> None:

@@ -5,9 +5,11 @@
 
 import html
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
+
+from nbformat import NotebookNode
 
 from . import PRIVATE
 
@@ -23,37 +25,51 @@ SOLUTION = "#### Solution"
 LOCAL_LINK = re.compile(r"(?<=\]\()(?![a-z]+:|#)[^)\s]+")
 REPOSITORY = re.compile(r'^repository = ".*?"', re.M)
 
+Value = TypeVar("Value")
 
-def tags(cell: Any) -> list[str]:
+
+def tags(cell: NotebookNode) -> list[str]:
     return cell.metadata.get("tags", [])
 
 
-def markdown(notebook: Any) -> list[Any]:
+def markdown(notebook: NotebookNode) -> list[NotebookNode]:
     return [cell for cell in notebook.cells if cell.cell_type == "markdown"]
 
 
-def code(notebook: Any) -> list[Any]:
+def code(notebook: NotebookNode) -> list[NotebookNode]:
     return [cell for cell in notebook.cells if cell.cell_type == "code"]
 
 
-def name_of(output: Any) -> str | None:
+def name_of(output: NotebookNode) -> str | None:
     """The name under which `page` stored an output."""
     return output.get("metadata", {}).get("scrapbook", {}).get("name")
 
 
-def number_in(output: Any) -> str | None:
+def number_in(output: NotebookNode) -> str | None:
     """The text of a value from `page.numbers`."""
     return output.get("data", {}).get(f"{PRIVATE}text/plain")
 
 
-def named_outputs(notebook: Any) -> Iterator[tuple[str, Any]]:
+def named_outputs(notebook: NotebookNode) -> Iterator[tuple[str, NotebookNode]]:
     for cell in notebook.cells:
-        yield from ((name, output) for output in cell.get("outputs", []) if (name := name_of(output)))
+        for output in cell.get("outputs", []):
+            name = name_of(output)
+            if name:
+                yield name, output
 
 
-def recorded(notebook: Any, key: str) -> list[Any]:
+def named_numbers(notebook: NotebookNode) -> Iterator[tuple[str, str]]:
+    """The name and text of each value from `page.numbers`."""
+    for name, output in named_outputs(notebook):
+        text = number_in(output)
+        if text is not None:
+            yield name, text
+
+
+def recorded(notebook: NotebookNode, key: str) -> list[Any]:
     """What `page` has recorded in the outputs: ``"claims"``, or ``"unmet"`` conditions of the prose."""
-    records = (o.get("metadata", {}).get("uqlib", {}) for cell in notebook.cells for o in cell.get("outputs", []))
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    records = [output.get("metadata", {}).get("uqlib", {}) for output in outputs]
     return [record[key] for record in records if key in record]
 
 
@@ -62,17 +78,17 @@ def as_text(value: str) -> str:
     return re.sub(r"[\\`*_\[\]$|~{}\n]", lambda found: f"&#{ord(found[0])};", html.escape(value, quote=False))
 
 
-class _Known(dict[str, Any]):
+class _Known(dict[str, Value]):
     """A mapping that says what the prose asked for, if it lacks it."""
 
-    def __init__(self, complaint: str, pairs: Any) -> None:
+    def __init__(self, complaint: str, pairs: Iterable[tuple[str, Value]]) -> None:
         super().__init__()
         self.complaint = complaint
         for name, value in pairs:
             if self.setdefault(name, value) != value:
                 raise ValueError(f"The name {name!r} is given to two different things; rename one.")
 
-    def __missing__(self, name: str) -> Any:
+    def __missing__(self, name: str) -> Value:
         raise ValueError(self.complaint.format(repr(name)))
 
 
@@ -80,43 +96,50 @@ def read_citations(file: Path) -> dict[str, tuple[str, str, str]]:
     """The authors, year and address of each entry of a BibTeX file."""
     from pybtex.database import parse_file
 
+    if not file.exists():
+        return {}
     found = {}
-    for key, entry in parse_file(file, encoding="utf-8").entries.items() if file.exists() else ():
-        names = [re.sub("[{}]", "", " ".join(p.prelast_names + p.last_names)) for p in entry.persons.get("author", [])]
+    for key, entry in parse_file(file, encoding="utf-8").entries.items():
+        surnames = [" ".join(person.prelast_names + person.last_names) for person in entry.persons.get("author", [])]
+        names = [re.sub("[{}]", "", surname) for surname in surnames]
         authors = " and ".join(names) if len(names) < 3 else f"{names[0]} et al."
-        doi, url = entry.fields.get("doi"), entry.fields.get("url", f"../jupyter-book/{file.name}")
-        address = (f"https://doi.org/{doi}" if doi else url).replace("(", "%28").replace(")", "%29")
+        address = entry.fields.get("url", f"../jupyter-book/{file.name}")
+        if entry.fields.get("doi"):
+            address = f"https://doi.org/{entry.fields['doi']}"
+        address = address.replace("(", "%28").replace(")", "%29")
         found[key] = authors or key, entry.fields.get("year", "no date"), address
     return found
 
 
-def fill(notebook: Any, label: str, citations: Mapping[str, tuple[str, str, str]]) -> None:
+def _counted(text: str, label: str) -> Iterator[tuple[str, str]]:
+    """The anchor and number of each figure and equation."""
+    for kind, pattern in (("fig", CAPTION), ("eq", EQUATION)):
+        for k, found in enumerate(pattern.finditer(text), 1):
+            yield f"{kind}-{found['name']}", f"{label}.{k}"
+
+
+def fill(notebook: NotebookNode, label: str, citations: Mapping[str, tuple[str, str, str]]) -> None:
     """Write an executed notebook's numbers and citations into its prose, and count its figures from `label`.1."""
-    cells, outputs = markdown(notebook), list(named_outputs(notebook))
+    cells = markdown(notebook)
     text = "\n\n".join(cell.source for cell in cells)
     quoted = set(NUMBER.findall(text))
     values = _Known(
         "The prose quotes {}, which no call of page.numbers gives.",
-        ((name, number_in(output)) for name, output in outputs if name in quoted and number_in(output) is not None),
+        ((name, value) for name, value in named_numbers(notebook) if name in quoted),
     )
     figures = _Known(
         "There is a caption for {}, which no call of page.figure draws.",
-        ((name, output) for name, output in outputs if "image/png" in output.data),
+        ((name, output) for name, output in named_outputs(notebook) if "image/png" in output.data),
     )
-    counted = _Known(
-        "The prose refers to {}, which has no anchor.",
-        (
-            (f"{kind}-{found['name']}", f"{label}.{k}")
-            for kind, pattern in (("fig", CAPTION), ("eq", EQUATION))
-            for k, found in enumerate(pattern.finditer(text), 1)
-        ),
-    )
+    counted = _Known("The prose refers to {}, which has no anchor.", _counted(text, label))
     cited = _Known("The prose cites {}, which is not in references.bib.", citations.items())
 
     def caption(found: re.Match[str]) -> str:
-        output, alt = figures[found["name"]], html.unescape(found["alt"])
+        output = figures[found["name"]]
+        alt = html.unescape(found["alt"])
         output.metadata.setdefault("image/png", {})["alt"] = alt
-        if slider := output.data.get("text/html"):
+        slider = output.data.get("text/html")
+        if slider:
             output.data["text/html"] = re.sub(r'<img alt="[^"]*"', lambda _: f'<img alt="{html.escape(alt)}"', slider)
         return re.sub(r"\*\*Figure[^*]*\*\*", f"**Figure {counted['fig-' + found['name']]}.**", found[0], count=1)
 
@@ -137,17 +160,17 @@ def fill(notebook: Any, label: str, citations: Mapping[str, tuple[str, str, str]
         return f'<span data-n="{found["name"]}">{as_text(values[found["name"]])}</span>'
 
     for cell in cells:
-        for pattern, written in zip(
-            (NUMBER, CAPTION, EQUATION, REFERENCE, CITATION),
-            (number, caption, equation, reference, citation),
-            strict=True,
-        ):
-            cell.source = pattern.sub(written, cell.source)
-    for k, cell in enumerate((cell for cell in cells if EXERCISE.match(cell.source)), 1):
+        cell.source = NUMBER.sub(number, cell.source)
+        cell.source = CAPTION.sub(caption, cell.source)
+        cell.source = EQUATION.sub(equation, cell.source)
+        cell.source = REFERENCE.sub(reference, cell.source)
+        cell.source = CITATION.sub(citation, cell.source)
+    exercises = [cell for cell in cells if EXERCISE.match(cell.source)]
+    for k, cell in enumerate(exercises, 1):
         cell.source = EXERCISE.sub(f"### Exercise {label}.{k}", cell.source)
 
 
-def fold(notebook: Any) -> None:
+def fold(notebook: NotebookNode) -> None:
     """Have JupyterLab fold solutions, and code tagged ``hide-input``. This is kept in the notebook, not the script."""
     for cell in notebook.cells:
         if "hide-input" in tags(cell):
@@ -156,14 +179,14 @@ def fold(notebook: Any) -> None:
             cell.metadata["jp-MarkdownHeadingCollapsed"] = True
 
 
-def set_repository(notebook: Any, address: str) -> None:
+def set_repository(notebook: NotebookNode, address: str) -> None:
     """Tell the cell tagged ``install`` where to get uqlib."""
     for cell in notebook.cells:
         if "install" in tags(cell):
             cell.source = REPOSITORY.sub(lambda _: f'repository = "{address}"', cell.source)
 
 
-def move_links(notebook: Any, chapters: str) -> None:
+def move_links(notebook: NotebookNode, chapters: str) -> None:
     """Keep relative links working in a notebook that leaves the folder whose address is `chapters`."""
     for cell in markdown(notebook):
         cell.source = LOCAL_LINK.sub(lambda found: f"{chapters}/{found[0]}".replace("/chapters/../", "/"), cell.source)

@@ -17,9 +17,14 @@ class Repository:
     def of(cls, root: Path, *, committed: bool = False) -> "Repository":
         """From UQLIB_REPOSITORY, or else the site's settings. What is `committed` follows only the settings."""
         file = root / "jupyter-book" / "_config.yml"
-        settings = (yaml.safe_load(file.read_text("utf-8")) or {} if file.exists() else {}).get("repository") or {}
-        url = ((not committed and os.environ.get("UQLIB_REPOSITORY")) or settings.get("url") or "").rstrip("/")
-        url = url.removesuffix(".git") if url.startswith("https://github.com/") else url
+        config = yaml.safe_load(file.read_text("utf-8")) if file.exists() else None
+        settings = (config or {}).get("repository") or {}
+        url = settings.get("url") or ""
+        if not committed:
+            url = os.environ.get("UQLIB_REPOSITORY") or url
+        url = url.rstrip("/")
+        if url.startswith("https://github.com/"):
+            url = url.removesuffix(".git")
         found = cls(url, settings.get("branch"))
         if url and not re.fullmatch(r"(https|ssh|file)://[\w.~:/@%+-]+", found.for_pip):
             raise ValueError(f"The repository's address must look like https://github.com/OWNER/REPO, not {url!r}.")

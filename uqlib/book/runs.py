@@ -34,7 +34,8 @@ def defaults(notebook: Notebook) -> dict[str, Any]:
 
 def read_parameters(notebook: Notebook, pairs: Sequence[Sequence[str]]) -> dict[str, Any]:
     """Check names against the notebook's, and give each value the kind of its default."""
-    known, given = defaults(notebook), {}
+    known = defaults(notebook)
+    given = {}
     for name, text in pairs:
         if name not in known:
             valid = ", ".join(f"{key} (now {value})" for key, value in known.items())
@@ -44,21 +45,26 @@ def read_parameters(notebook: Notebook, pairs: Sequence[Sequence[str]]) -> dict[
     return given
 
 
-def _like(default: Any, name: str, text: str) -> Any:
+def _like(default: object, name: str, text: str) -> object:
     try:
         value = ast.literal_eval(text)
     except (ValueError, SyntaxError):
         value = None
-    numeric = type(default) in (int, float)
-    if not (type(value) in (int, float) and math.isfinite(value) if numeric else isinstance(value, type(default))):
-        raise ValueError(
-            f"{name} must be a {'number' if numeric else type(default).__name__} such as {default}, not {text!r}."
-        )
+    if type(default) in (int, float):
+        kind = "number"
+        fits = type(value) in (int, float) and math.isfinite(value)
+    else:
+        kind = type(default).__name__
+        fits = isinstance(value, type(default))
+    if not fits:
+        raise ValueError(f"{name} must be a {kind} such as {default}, not {text!r}.")
     return value
 
 
 def record(notebook: Notebook, parameters: dict[str, Any]) -> dict[str, Any]:
-    needed = [re.split(r"[^\w-]", line)[0] for line in metadata.requires("uqlib") or [] if "extra ==" not in line]
+    requirements = metadata.requires("uqlib") or []
+    needed = [re.split(r"[^\w-]", line)[0] for line in requirements if "extra ==" not in line]
+    versions = {name: metadata.version(name) for name in ["uqlib", *needed]}
     # Simulators read shipped data too, so every shipped file is listed, with this notebook's downloads.
     names = [name for name, entry in CATALOGUE.items() if "file" in entry] + notebook.downloads()
     return {
@@ -66,8 +72,7 @@ def record(notebook: Notebook, parameters: dict[str, Any]) -> dict[str, Any]:
         "script_sha256": checksum(notebook.script),
         "started": datetime.now(UTC).isoformat(timespec="seconds"),
         "parameters": defaults(notebook) | parameters,
-        "versions": {"python": platform.python_version()}
-        | {name: metadata.version(name) for name in ["uqlib", *needed]},
+        "versions": {"python": platform.python_version()} | versions,
         "data_sha256": {name: {file.name: checksum(file) for file in files(name)} for name in names},
     }
 
@@ -76,18 +81,24 @@ def run(notebook: Notebook, pairs: Sequence[Sequence[str]], folder: Path | None)
     """Execute into `folder`, or a new one under ``runs/``. Neither the sources nor an earlier run is ever replaced."""
     parameters = read_parameters(notebook, pairs)
     facts = record(notebook, parameters)
-    folder = folder or next(path for k in count(1) if not (path := Path("runs", f"{notebook.name}-{k}")).exists())
+    folder = folder or _new_folder(notebook)
     if folder.exists() and any(folder.iterdir()):
         raise ValueError(f"{folder} is not empty. Choose a new folder, so that nothing is overwritten.")
     folder.mkdir(parents=True, exist_ok=True)
     _write(facts, folder)  # a run that fails still says what it was
     executed = notebook.execute(folder, parameters)
     content = notebook.readable(executed)
-    _write(facts | {"claims": sum(prose.recorded(content, "claims"), [])}, folder)
+    claims = [row for table in prose.recorded(content, "claims") for row in table]
+    _write(facts | {"claims": claims}, folder)
     content.metadata.get("jupytext", {}).pop("formats", None)  # a run has no script to pair with
     prose.move_links(content, _way_to(notebook.script.parent, executed.parent))
     write_if_changed(executed, nbformat.writes(content).encode())
     return executed
+
+
+def _new_folder(notebook: Notebook) -> Path:
+    numbered = (Path("runs", f"{notebook.name}-{k}") for k in count(1))
+    return next(folder for folder in numbered if not folder.exists())
 
 
 def _write(facts: dict[str, Any], folder: Path) -> None:

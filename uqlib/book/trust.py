@@ -1,15 +1,15 @@
 """Let JupyterLab show the book's own sliders, which it would otherwise freeze until each notebook is run."""
 
 from pathlib import Path
-from typing import Any
 
 import nbformat
+from nbformat import NotebookNode
 from nbformat.sign import NotebookNotary
 
 from ..resources import ROOT
 
 
-def _outputs(notebook: Any) -> list[Any]:
+def _outputs(notebook: NotebookNode) -> list[NotebookNode]:
     return [output for cell in notebook.cells for output in cell.get("outputs", [])]
 
 
