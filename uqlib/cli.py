@@ -87,7 +87,7 @@ def _test(arguments: argparse.Namespace) -> int:
     _require("test", "pytest", "nbval", "xdist")
     options = arguments.passed_on or TOGETHER
     if arguments.library:
-        options = [*TOGETHER, "--ignore=tests/book", "--ignore=chapters", *arguments.passed_on]
+        options = [*TOGETHER, "--ignore=tests/book", "--ignore-glob=chapters/*", *arguments.passed_on]
     return subprocess.call([sys.executable, "-m", "pytest", *options], cwd=_project())
 
 

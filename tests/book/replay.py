@@ -89,7 +89,7 @@ def pytest_runtest_call(item: pytest.Item) -> None:
         item.parent.kernel.load(item)
 
 
-def pytest_terminal_summary(terminalreporter: pytest.TerminalReporter) -> None:
+def pytest_terminal_summary(terminalreporter: "pytest.TerminalReporter") -> None:
     reports = terminalreporter.getreports("passed") + terminalreporter.getreports("failed")
     for replayed, words in ((True, "judged papermill's execution of"), (False, "executed")):
         names = {Path(report.fspath).stem for report in reports if ("replayed", replayed) in report.user_properties}

@@ -137,3 +137,22 @@ def test_the_menu_search_and_folded_solutions_work(page):
     page.locator("input[type=search]:visible").fill("Godambe")
     page.keyboard.press("Enter")
     expect(page.locator("#search-results a", has_text="Calibrating against a map").first).to_be_visible()
+
+
+def test_a_request_to_another_host_is_listed_and_never_made(tmp_path):
+    """The other host is this test's own server, under a name that the browser is not allowed."""
+    asked = []
+
+    class Noting(Quiet):
+        def do_GET(self):
+            asked.append(self.path)
+            super().do_GET()
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(Noting, directory=tmp_path)) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        foreign, trouble = f"http://localhost:{server.server_port}/foreign.png", []
+        (tmp_path / "index.html").write_text(f'<img src="{foreign}"><img src="own.png">')
+        with browser_tab(f"http://127.0.0.1:{server.server_port}/", 800, trouble) as tab:
+            tab.goto("index.html")
+        server.shutdown()
+    assert trouble == [foreign] and "/own.png" in asked and "/foreign.png" not in asked

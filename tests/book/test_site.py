@@ -135,3 +135,12 @@ def test_a_false_sentence_stops_a_refresh_but_only_marks_a_rerun(script, capsys)
     assert json.loads(Path("out/run.json").read_text())["claims"] == [
         {"claim": "It", "ours": "is", "verdict": "undecided"}
     ]
+
+
+def test_the_librarys_tests_can_be_run_alone_and_other_arguments_go_to_pytest(script, tmp_path, capfd):
+    (tmp_path / "tests/book").mkdir(parents=True)
+    (tmp_path / "tests/test_method.py").write_text("def test_wanted(): pass\ndef test_other(): assert False")
+    (tmp_path / "tests/book/test_pages.py").write_text("raise RuntimeError")
+    script.with_suffix(".ipynb").write_text("not a notebook")
+    assert cli.main(["test", "--library", "--numprocesses=0", "-k", "wanted"]) == 0
+    assert "1 passed, 1 deselected" in capfd.readouterr().out
