@@ -15,6 +15,8 @@ from .core.storage import located
 from .resources import ROOT
 from .tables.runs import emulate
 
+TOGETHER = ["--numprocesses=2", "--dist=loadfile"]  # a notebook's cells must stay in one process
+
 
 def _project(otherwise: Path | None = None) -> Path:
     """The nearest folder, from here upwards, that holds the book's sources."""
@@ -36,7 +38,9 @@ def _book(arguments: argparse.Namespace) -> int:
     _require("book", "jupytext", "papermill", "jupyter_book")
     from .book import site
 
-    print(f"The book is at {site.build(_project(), None if arguments.no_execute else arguments.profile)}")
+    profile = None if arguments.no_execute else arguments.profile
+    front_page = site.build(_project(), profile, force=arguments.force)
+    print(f"The book is at {front_page}")
     return 0
 
 
@@ -45,8 +49,11 @@ def _run(arguments: argparse.Namespace) -> int:
     from .book import notebooks, runs
 
     (notebook,) = notebooks.find(_project(otherwise=ROOT), arguments.notebook)
-    pairs = arguments.parameter + ([("profile", arguments.profile)] if arguments.profile else [])
-    print(f"The executed notebook is {runs.run(notebook, pairs, arguments.output)}")
+    pairs = list(arguments.parameter)
+    if arguments.profile:
+        pairs.append(("profile", arguments.profile))
+    executed = runs.run(notebook, pairs, arguments.output)
+    print(f"The executed notebook is {executed}")
     return 0
 
 
@@ -70,16 +77,18 @@ def _init(arguments: argparse.Namespace) -> int:
 
 def _refresh(arguments: argparse.Namespace) -> int:
     _require("book", "jupytext", "papermill")
-    from .book import site
+    from .book.refreshing import refresh
 
-    site.refresh(_project(), *arguments.notebooks)
+    refresh(_project(), *arguments.notebooks)
     return 0
 
 
 def _test(arguments: argparse.Namespace) -> int:
     _require("test", "pytest", "nbval", "xdist")
-    together = ["--numprocesses=2", "--dist=loadfile"]  # a notebook's cells must stay in one process
-    return subprocess.call([sys.executable, "-m", "pytest", *(arguments.passed_on or together)], cwd=_project())
+    options = arguments.passed_on or TOGETHER
+    if arguments.library:
+        options = [*TOGETHER, "--ignore=tests/book", "--ignore-glob=chapters/*", *arguments.passed_on]
+    return subprocess.call([sys.executable, "-m", "pytest", *options], cwd=_project())
 
 
 def _lab(arguments: argparse.Namespace) -> int:
@@ -95,15 +104,17 @@ def _lab(arguments: argparse.Namespace) -> int:
 def _data(_: argparse.Namespace) -> int:
     from .datasets.sources import CATALOGUE, DataUnavailable, cache_folder, files
 
-    failures = 0
-    for name in (name for name, entry in CATALOGUE.items() if "repository" in entry):
+    status = 0
+    downloads = [name for name, entry in CATALOGUE.items() if "repository" in entry]
+    for name in downloads:
         try:
-            print(f"{name}: ready, {sum(file.stat().st_size for file in files(name)) / 1e3:.0f} kB", flush=True)
+            size = sum(file.stat().st_size for file in files(name))
+            print(f"{name}: ready, {size / 1e3:.0f} kB", flush=True)
         except DataUnavailable as error:
-            failures += 1
+            status = 1
             print(f"{name}: not available. {error}", file=sys.stderr)
     print(f"Downloads are kept in {cache_folder()}")
-    return int(failures > 0)
+    return status
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -113,7 +124,9 @@ def _parser() -> argparse.ArgumentParser:
 
     book = commands.add_parser("book", help="execute the notebooks and build the site in _build/html")
     book.add_argument("--profile", choices=PROFILES, default="book", help="the size of the analyses")
-    book.add_argument("--no-execute", action="store_true", help="use the committed outputs")
+    outputs = book.add_mutually_exclusive_group()
+    outputs.add_argument("--no-execute", action="store_true", help="use the committed outputs")
+    outputs.add_argument("--force", action="store_true", help="execute even the notebooks that are up to date")
     book.set_defaults(run=_book)
 
     run = commands.add_parser("run", help="execute one notebook into a folder of its own")
@@ -149,7 +162,10 @@ def _parser() -> argparse.ArgumentParser:
     refresh.add_argument("notebooks", nargs="*", help="labels such as 1 or 1b; all by default")
     refresh.set_defaults(run=_refresh)
 
-    commands.add_parser("test", help="run pytest and nbval; other arguments go to pytest").set_defaults(run=_test)
+    test = commands.add_parser("test", help="run pytest and nbval; other arguments go to pytest")
+    test.add_argument("--library", action="store_true", help="leave out the notebooks, the site and the course")
+    test.set_defaults(run=_test)
+
     commands.add_parser("lab", help="open JupyterLab; other arguments go to it").set_defaults(run=_lab)
     commands.add_parser("data", help="download every data set, for use offline").set_defaults(run=_data)
     return parser

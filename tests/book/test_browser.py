@@ -25,9 +25,14 @@ class Quiet(SimpleHTTPRequestHandler):
 
 @pytest.fixture(scope="module")
 def built(tmp_path_factory):
+    """The site with the committed outputs. It is the one in _build, if that was made from the very same files."""
+    folder = tmp_path_factory.mktemp("site")
     with pytest.MonkeyPatch.context() as patch:
         patch.delenv("UQLIB_REPOSITORY", raising=False)
-        return site.build(ROOT, None, tmp_path_factory.mktemp("site")).parent
+        site.stage(ROOT, None, folder / "book")
+    if site.was_rendered_from(ROOT / "_build/html", folder / "book"):
+        return ROOT / "_build/html"
+    return site.render(folder / "book", folder / "html").parent
 
 
 @pytest.fixture(params=[1400, 375], ids=["desktop", "phone"])
@@ -44,10 +49,13 @@ def page(request, built):
     assert not trouble
 
 
-def test_every_link_and_image_leads_somewhere(built):
-    pages = {
-        f: BeautifulSoup(f.read_text("utf-8"), "html.parser") for f in built.rglob("*.html") if "_static" not in f.parts
-    }
+@pytest.fixture(scope="module")
+def pages(built):
+    files = [file for file in built.rglob("*.html") if "_static" not in file.parts]
+    return {file: BeautifulSoup(file.read_text("utf-8"), "html.parser") for file in files}
+
+
+def test_every_link_and_image_leads_somewhere(pages):
     anchors = {file.as_uri(): {tag["id"] for tag in soup.select("[id]")} for file, soup in pages.items()}
     for file, soup in pages.items():
         for tag in soup.select("a[href], link[href], [src]"):
@@ -72,9 +80,9 @@ def test_notebooks_can_be_downloaded_and_their_claims_are_gathered(built):
         )
 
 
-def test_the_site_has_all_that_the_notebooks_have_under_the_same_numbers(built):
+def test_the_site_has_all_that_the_notebooks_have_under_the_same_numbers(built, pages):
     for notebook in notebooks.find(ROOT):
-        page = BeautifulSoup((built / "chapters" / f"{notebook.name}.html").read_text("utf-8"), "html.parser")
+        page = pages[built / "chapters" / f"{notebook.name}.html"]
         text = "\n\n".join(cell.source for cell in prose.markdown(notebook.read()))
         for selector, pattern in {
             "figure:has(img) .caption-number": r"\*\*(Figure \S+)\*\*",
@@ -129,3 +137,22 @@ def test_the_menu_search_and_folded_solutions_work(page):
     page.locator("input[type=search]:visible").fill("Godambe")
     page.keyboard.press("Enter")
     expect(page.locator("#search-results a", has_text="Calibrating against a map").first).to_be_visible()
+
+
+def test_a_request_to_another_host_is_listed_and_never_made(tmp_path):
+    """The other host is this test's own server, under a name that the browser is not allowed."""
+    asked = []
+
+    class Noting(Quiet):
+        def do_GET(self):
+            asked.append(self.path)
+            super().do_GET()
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(Noting, directory=tmp_path)) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        foreign, trouble = f"http://localhost:{server.server_port}/foreign.png", []
+        (tmp_path / "index.html").write_text(f'<img src="{foreign}"><img src="own.png">')
+        with browser_tab(f"http://127.0.0.1:{server.server_port}/", 800, trouble) as tab:
+            tab.goto("index.html")
+        server.shutdown()
+    assert trouble == [foreign] and "/own.png" in asked and "/foreign.png" not in asked
