@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from uqlib.sampling.jumps import jump_chains
+from uqlib.sampling.jumps import JumpChain, jump_chains
 from uqlib.sampling.mixtures import Mixture
 
 
-def drawn(log_likelihood, p, steps=3000, seed=0):
-    chains = jump_chains(log_likelihood, p, 4, 10_000, np.random.default_rng(seed))
+def drawn(log_likelihood, p, steps=3000, seed=0, rugged=False):
+    chains = jump_chains(log_likelihood, p, 4, 10_000, np.random.default_rng(seed), rugged=rugged)
     return np.vstack([chain.advance(log_likelihood, steps) for chain in chains])
 
 
@@ -22,13 +22,13 @@ def test_the_mixture_draws_from_its_own_density():
     np.testing.assert_allclose(density, (0.3 * parts[0].pdf(x) + 0.7 * parts[1].pdf(x))[:, 0])
 
 
-@pytest.mark.parametrize("sd", [10, 0.1, 1e-4])
-def test_a_linear_model_gives_its_normal_posterior(sd):
+@pytest.mark.parametrize(("sd", "rugged"), [(10, False), (0.1, False), (1e-4, False), (0.1, True)])
+def test_a_linear_model_gives_its_normal_posterior(sd, rugged):
     rng = np.random.default_rng(1)
     A = rng.standard_normal((3, 5))
     y = A @ rng.standard_normal(5)
     precision = np.eye(5) + A.T @ A / sd**2
-    U = drawn(lambda U: -np.sum((U @ A.T - y) ** 2, axis=1) / sd**2 / 2, 5)
+    U = drawn(lambda U: -np.sum((U @ A.T - y) ** 2, axis=1) / sd**2 / 2, 5, rugged=rugged)
     white = (U - np.linalg.solve(precision, A.T @ y / sd**2)) @ np.linalg.cholesky(precision)
     np.testing.assert_allclose(white.mean(axis=0), 0, atol=0.07)
     np.testing.assert_allclose(np.cov(white.T), np.eye(5), atol=0.09)
@@ -52,8 +52,19 @@ def test_the_proposal_learns_a_curved_ridge():
         return stats.norm.logpdf(U[:, 1], U[:, 0] ** 2 / 3, 0.1) - stats.norm.logpdf(U[:, 1])
 
     rng = np.random.default_rng(0)
-    (chain,) = jump_chains(banana, 2, 1, 2400, rng)
-    U = chain.proposal.from_unit(rng.random((20_000, 4)))
+    (chain,) = jump_chains(banana, 2, 1, 2400, rng, rugged=True)
+    U = chain.proposal.from_unit(rng.random((100_000, 4)))
     weight = np.exp(banana(U) - np.sum(U**2, axis=1) / 2 - chain.proposal.log_density(U))
     assert weight.sum() ** 2 / (weight @ weight) > 0.4 * len(U)
     assert np.average(U * [1, 3], 0, weight) == pytest.approx([0, 1], abs=0.05)
+
+
+def test_walking_keeps_a_chain_exact_under_a_poor_proposal_and_failures_are_counted():
+    def half_a_normal(U):
+        return np.where(U[:, 0] > 0, 0.0, np.nan)
+
+    too_narrow = Mixture(np.ones(1), np.array([[0.3]]), np.array([[[0.5]]]))
+    chain = JumpChain(np.ones(1), too_narrow, True, np.random.default_rng(0))
+    x = chain.advance(half_a_normal, 40_000)[:, 0]
+    assert (x.mean(), x.std()) == pytest.approx((stats.halfnorm.mean(), stats.halfnorm.std()), rel=0.04)
+    assert 0.15 < chain.failed / chain.steps < 0.35

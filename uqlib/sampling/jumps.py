@@ -5,6 +5,7 @@ propose independent jumps from that mixture, so a whole round of their candidate
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -13,6 +14,7 @@ from ..core.arrays import Array
 from ..core.gaussian import squared_norms
 from .mixtures import Mixture
 from .modes import Mode
+from .space import EDGE
 
 LogLikelihood = Callable[[Array], Array]
 """From m points, (m, p), to m values. NaN is a failure, and counts as a likelihood of 0."""
@@ -27,12 +29,22 @@ ENOUGH = 30
 COOLING = 0.8 ** np.arange(160)
 """The powers of the likelihood that are tried, down to 10⁻¹⁵."""
 
+HOPELESS = -1e300
+"""The log likelihood of a point at which it failed. Unlike −∞, it can be multiplied by a power of 0."""
+
 COMPONENTS_AT_MOST = 24
 EM_STEPS = 12
 
 BROAD = 0.07
 WIDER = 1.4
 """The prior, and a copy of the whole fit that is so much wider, each get this weight, so that no tail is starved."""
+
+MENDING = 1.5
+"""A rugged posterior gets so many times the budget again, to mend its proposal. Set by trial."""
+
+WALK_EVERY = 4
+SHORTEST_STRIDE = 0.2
+"""A chain that walks does so at every fourth move, by this share of a component's size or more. Set by trial."""
 
 
 def worth(log_weights: Array) -> float:
@@ -70,12 +82,65 @@ def _fitted(U: Array, log_weights: Array, rng: np.random.Generator) -> tuple[Mix
     return found, [Mode(centre, WIDER * np.linalg.cholesky(whole), BROAD), Mode(np.zeros(p), np.eye(p), BROAD)]
 
 
-class JumpChain:
-    """Metropolis–Hastings with independent proposals. It is exact however poor they are, but then it sticks."""
+class Survey:
+    """The points that importance sampling has tried. Each is weighed as if it came from all the proposals together."""
 
-    def __init__(self, start: Array, proposal: Mixture, rng: np.random.Generator) -> None:
+    def __init__(self, log_likelihood: LogLikelihood, p: int, rng: np.random.Generator) -> None:
+        self.log_likelihood = log_likelihood
+        self.rng = rng
+        self.least = min(20 + 8 * p, BATCH / 4)  # the worth that a fit needs
+        self.proposals: list[Mixture] = []
+        self.U = np.empty((0, p))
+        self.heights = np.empty(0)  # the log likelihood of each point
+        self.log_drawn = np.empty(0)  # the log of the sum of the proposals' densities there
+
+    def add(self, proposal: Mixture) -> None:
+        """Try one batch, and fit a mixture to all the points, at as high a power of the likelihood as they can bear."""
+        self.proposals.append(proposal)
+        batch = proposal.from_unit(self.rng.random((BATCH, self.U.shape[1] + 2)))
+        of_earlier = np.logaddexp(self.log_drawn, proposal.log_density(self.U))
+        of_batch = np.logaddexp.reduce([each.log_density(batch) for each in self.proposals])
+        heights = np.nan_to_num(self.log_likelihood(batch), nan=HOPELESS, posinf=HOPELESS, neginf=HOPELESS)
+        self.U = np.vstack([self.U, batch])
+        self.heights = np.append(self.heights, heights)
+        self.log_drawn = np.append(of_earlier, of_batch)
+
+        of_prior = -squared_norms(self.U.T) / 2 - self.log_drawn
+        self.worth = worth(of_prior + self.heights)
+        self.log_weights = _tempered(of_prior, self.heights, self.least)
+        self.fit, self.broad = _fitted(self.U, self.log_weights, self.rng)
+
+    def smooth_proposal(self) -> Mixture:
+        return Mixture.of([*self.fit.modes, *self.broad])
+
+    def patched_proposal(self) -> Mixture:
+        """The same, with a small component wherever a point had far more than its share of the weight."""
+        return self.fit.patched(self.broad, self.U, self.log_weights + self.log_drawn)
+
+
+class Place(NamedTuple):
+    """A point, with its two log densities."""
+
+    point: Array
+    log_posterior: float
+    log_proposal: float
+
+    @property
+    def log_weight(self) -> float:
+        return self.log_posterior - self.log_proposal
+
+
+class JumpChain:
+    """Metropolis–Hastings with independent proposals. It is exact however poor they are, but then it sticks.
+
+    It sticks at a point of high *weight*, which is the posterior density over the proposal's. If it `walks`, every few
+    moves are short random steps instead, which take it off such a point.
+    """
+
+    def __init__(self, start: Array, proposal: Mixture, walks: bool, rng: np.random.Generator) -> None:
         self.x = start
         self.proposal = proposal
+        self.walks = walks
         self.rng = rng
         self.steps = 0
         self.accepted = 0
@@ -85,58 +150,66 @@ class JumpChain:
     def acceptance(self) -> float:
         return self.accepted / max(self.steps, 1)
 
-    def advance(self, log_likelihood: LogLikelihood, steps: int) -> Array:
-        """Take `steps` steps, and return the state after each, (steps, p).
+    def _strides(self, uniform: Array) -> Array:
+        """Symmetric random steps, shaped like the proposal's heaviest component, and of many lengths."""
+        root = self.proposal.roots[self.proposal.shares.argmax()]
+        length = SHORTEST_STRIDE ** uniform[:, 1:2]
+        return length * scipy.special.ndtri(np.clip(uniform[:, 2:], EDGE, 1 - EDGE)) @ root.T
 
-        A jump is accepted with the probability min(1, its weight over the present one), where a point's weight is its
-        posterior density over its proposal density.
-        """
+    def advance(self, log_likelihood: LogLikelihood, steps: int) -> Array:
+        """Take `steps` steps, and return the state after each, (steps, p)."""
+
+        def log_posterior(U: Array) -> Array:
+            return log_likelihood(U) - squared_norms(U.T) / 2
+
+        # Each step has a row of random numbers: one to decide, and the rest for its candidate.
         uniform = self.rng.random((steps, len(self.x) + 3))
-        U = np.vstack([self.x, self.proposal.from_unit(uniform[:, 1:])])
-        log_weights = log_likelihood(U) - squared_norms(U.T) / 2 - self.proposal.log_density(U)
-        here = 0
-        visited = []
-        for step, needed in enumerate(np.log1p(-uniform[:, 0]), 1):
-            if log_weights[step] - log_weights[here] > needed:
-                here = step
+        needed = np.log1p(-uniform[:, 0])
+        is_walk = self.walks & ((self.steps + np.arange(steps)) % WALK_EVERY == 0)
+        strides = iter(self._strides(uniform[is_walk, 1:]))
+
+        # The jumps do not depend on where the chain is, so they are all evaluated at once, with its present place.
+        U = np.vstack([self.x, self.proposal.from_unit(uniform[~is_walk, 1:])])
+        jumps = map(Place, U, log_posterior(U), self.proposal.log_density(U))
+        here = next(jumps)
+        states = np.empty((steps, len(self.x)))
+        for step in range(steps):
+            if is_walk[step]:
+                point = (here.point + next(strides))[None]
+                there = Place(point[0], log_posterior(point)[0], self.proposal.log_density(point)[0])
+                log_ratio = there.log_posterior - here.log_posterior
+            else:
+                there = next(jumps)
+                log_ratio = there.log_weight - here.log_weight
+            if np.isnan(there.log_posterior):
+                self.failed += 1
+            elif log_ratio > needed[step]:
+                here = there
                 self.accepted += 1
-            visited.append(here)
-        self.x = U[here]
+            states[step] = here.point
+        self.x = here.point
         self.steps += steps
-        self.failed += int(np.count_nonzero(np.isnan(log_weights)))
-        return U[visited]
+        return states
 
 
 def jump_chains(
-    log_likelihood: LogLikelihood, p: int, chains: int, budget: int, rng: np.random.Generator
+    log_likelihood: LogLikelihood, p: int, chains: int, budget: int, rng: np.random.Generator, *, rugged: bool = False
 ) -> list[JumpChain]:
-    """Chains that start in the posterior, with a proposal that is tuned on at most about `budget` points.
+    """Chains that start in the posterior, with a proposal that is fitted on at most about `budget` points.
 
-    Each batch is drawn from a fit to all the points so far, with the likelihood raised to as high a power as they can
-    bear. Every point is weighed as if it came from all the proposals together, so none is wasted.
+    A `rugged` posterior has funnels and long thin tails, as hyperparameters give it. More points then go on the
+    places that the proposal covers worst, and the chains also walk.
     """
-    least = min(20 + 8 * p, BATCH / 4)  # the worth that a fit needs
-    proposals = [Mixture.of([Mode(np.zeros(p), np.eye(p))])]
-    U = np.empty((0, p))
-    heights = np.empty(0)  # the log likelihood of each point
-    log_drawn = np.empty(0)  # the log of the sum of the proposals' densities there
-    while True:
-        newest = proposals[-1]
-        batch = newest.from_unit(rng.random((BATCH, p + 2)))
-        of_earlier = np.logaddexp(log_drawn, newest.log_density(U))
-        of_batch = np.logaddexp.reduce([proposal.log_density(batch) for proposal in proposals])
-        log_drawn = np.append(of_earlier, of_batch)
-        U = np.vstack([U, batch])
-        heights = np.append(heights, np.nan_to_num(log_likelihood(batch), nan=-1e300, posinf=-1e300, neginf=-1e300))
-
-        of_prior = -squared_norms(U.T) / 2 - log_drawn
-        log_weights = _tempered(of_prior, heights, least)
-        found, broad = _fitted(U, log_weights, rng)
-        settled = len(proposals) >= LEAST_BATCHES and worth(of_prior + heights) >= max(least, budget / ENOUGH)
-        if settled or len(U) >= budget:
+    survey = Survey(log_likelihood, p, rng)
+    survey.add(Mixture.of([Mode(np.zeros(p), np.eye(p))]))
+    while len(survey.U) < budget:
+        if len(survey.proposals) >= LEAST_BATCHES and survey.worth >= max(survey.least, budget / ENOUGH):
             break
-        proposals.append(Mixture.of([*found.modes, *broad]))
+        survey.add(survey.smooth_proposal())
+    if rugged:
+        for _ in range(0, int(MENDING * budget), BATCH):
+            survey.add(survey.patched_proposal())
 
-    starts = U[rng.choice(len(U), chains, p=scipy.special.softmax(log_weights))]
-    final = found.patched(broad, U, log_weights + log_drawn)
-    return [JumpChain(start, final, own) for start, own in zip(starts, rng.spawn(chains), strict=True)]
+    starts = survey.U[rng.choice(len(survey.U), chains, p=scipy.special.softmax(survey.log_weights))]
+    proposal = survey.patched_proposal()
+    return [JumpChain(start, proposal, rugged, own) for start, own in zip(starts, rng.spawn(chains), strict=True)]

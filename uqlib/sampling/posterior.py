@@ -79,8 +79,11 @@ class Posterior:
         self, draws: int, budget: int, chains: int, rng: Seed, n_jobs: int | None, progress: bool, review: Review
     ) -> "xr.Dataset":
         """Fit a proposal with at most about `budget` values of the likelihood, and run chains that jump by it."""
+        rugged = any(term.nuisance.names for term in self.terms)
         with one_thread():
-            started = jump_chains(self.log_likelihood, sum(self._sizes), chains, budget, np.random.default_rng(rng))
+            started = jump_chains(
+                self.log_likelihood, sum(self._sizes), chains, budget, np.random.default_rng(rng), rugged=rugged
+            )
         sampler = Sampler(self.log_likelihood, partial(self._labelled, review), n_jobs, progress)
         return sampler.run(started, 0, draws)
 
