@@ -20,8 +20,18 @@ def load(name: str) -> xr.Dataset:
 
     Each variable has ``attrs["units"]``, and the whole has a title, kind, credit and licence in ``attrs``.
     Raises `DataUnavailable` if its files cannot be had intact.
+
+    Examples
+    --------
+    >>> import uqlib as uq
+    >>> forcing = uq.datasets.load("forcing")
+    >>> forcing.sizes["year"]
+    266
+    >>> forcing.solar.attrs["units"]
+    'W m-2'
     """
-    paths, entry = files(name), CATALOGUE[name]
+    paths = files(name)
+    entry = CATALOGUE[name]
     data = readers.READERS[name](*paths) if "repository" in entry else readers.shipped(paths[0], entry.get("units"))
     return data.assign_attrs({fact: entry[fact] for fact in _FACTS})
 

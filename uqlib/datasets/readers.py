@@ -10,6 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
+
+from ..core.arrays import Array
 
 COORDINATE_UNITS = {"year": "year", "latitude": "°N"}
 
@@ -24,7 +27,7 @@ def shipped(file: Path, units: str | None) -> xr.Dataset:
     return data
 
 
-def _r_objects(file: Path) -> Any:
+def _r_objects(file: Path) -> dict[str, Any]:
     """The objects in an R data file, by name."""
     import rdata
 
@@ -39,16 +42,18 @@ def _r_object(file: Path) -> Any:
     return value
 
 
-def _floats(values: Any) -> Any:
+def _floats(values: ArrayLike) -> Array:
     """An array with plain NaN for R's NA, on which arithmetic would warn."""
-    values = np.asarray(values, float)
-    return np.where(np.isnan(values), np.nan, values)
+    array = np.asarray(values, float)
+    return np.where(np.isnan(array), np.nan, array)
 
 
 def goldstein(ranges_file: Path, runs_file: Path) -> xr.Dataset:
     """The 16 inputs that the experts' table names, and the global mean surface air temperature."""
-    ranges, runs = _r_object(ranges_file), _r_object(runs_file)
-    names, native = [str(name) for name in ranges.index], {"units": "C-GOLDSTEIN's own; the source states none"}
+    ranges = _r_object(ranges_file)
+    runs = _r_object(runs_file)
+    names = [str(name) for name in ranges.index]
+    native = {"units": "C-GOLDSTEIN's own; the source states none"}
     return xr.Dataset(
         {
             "inputs": (("run", "input"), runs[names].to_numpy(float), native),
@@ -77,7 +82,8 @@ def _amoc_archive(file: Path) -> pd.DataFrame:
             content = io.BytesIO(archive.extractfile(member).read())  # type: ignore[union-attr]
             with xr.open_dataset(content, engine="h5netcdf", decode_times=False) as data:
                 year = 1950 + np.floor(data.time_counter.values / (360 * 86400)).astype(int)
-                members[int(member.name[-8:-3])] = pd.Series(data.amoc_26N.values, year)
+                number = int(member.name[-8:-3])  # the five digits before .nc
+                members[number] = pd.Series(data.amoc_26N.values, year)
     return pd.DataFrame(members).sort_index(axis=1)
 
 
@@ -118,7 +124,8 @@ def hadgem3_control(file: Path) -> xr.Dataset:
 
 def uvic(output_file: Path, design_file: Path) -> xr.Dataset:
     """Warming since 1850–99, and the three parameters of each run."""
-    output, design = _r_object(output_file), np.asarray(_r_object(design_file)["par"])
+    output = _r_object(output_file)
+    design = np.asarray(_r_object(design_file)["par"])
     return xr.Dataset(
         {
             "temperature": (("run", "year"), np.asarray(output["out"]).T, {"units": "K"}),
@@ -136,7 +143,8 @@ def heat_content_map(file: Path) -> xr.Dataset:
 
     with Image.open(file) as image:
         heat = np.asarray(image, dtype=float)[::-1]
-    lat, lon = np.arange(-89.5, 90), np.arange(-179.5, 180)
+    lat = np.arange(-89.5, 90)
+    lon = np.arange(-179.5, 180)
     area = 6.371e6**2 * np.radians(1) * np.diff(np.sin(np.radians(np.arange(-90, 91))))
     return xr.Dataset(
         {
@@ -152,7 +160,8 @@ def jules(first_file: Path, second_file: Path, *design_files: Path) -> xr.Datase
 
     The waves are numbered 0 and 1, as the authors number them. Each design lists more runs than were made.
     """
-    flux, stock = 365 * 86400 / 1e12, 1 / 1e12  # from kg/s and kg
+    flux = 365 * 86400 / 1e12  # from kg/s
+    stock = 1 / 1e12  # from kg
     outputs = {
         "nbp": ("nbp_lnd_sum", flux, 0, np.inf),
         "npp": ("npp_nlim_lnd_sum", flux, 35, 80),
@@ -183,9 +192,13 @@ def jules(first_file: Path, second_file: Path, *design_files: Path) -> xr.Datase
 
 def famous(runs_file: Path, observed_file: Path) -> xr.Dataset:
     """Maps and regional means of the share of land under broadleaf forest. Sea is NaN, and latitude increases."""
-    runs, share = _r_objects(runs_file), {"units": "1"}
-    lat, lon, regions = runs["lats"], runs["longs"], [str(name) for name in runs["obs"].dim_1.values]
-    design, regional = runs["full_frac"].iloc[:, 1:8], runs["full_frac"].iloc[:, 8:]
+    runs = _r_objects(runs_file)
+    share = {"units": "1"}
+    lat = runs["lats"]
+    lon = runs["longs"]
+    regions = [str(name) for name in runs["obs"].dim_1.values]
+    design = runs["full_frac"].iloc[:, 1:8]
+    regional = runs["full_frac"].iloc[:, 8:]
     forest = _floats(runs["bl.frac.ens"]).reshape(-1, len(lat), len(lon))[:, ::-1]  # only these are north first
     return xr.Dataset(
         {
@@ -207,7 +220,8 @@ def famous(runs_file: Path, observed_file: Path) -> xr.Dataset:
 
 def sicopolis(output_file: Path, design_file: Path) -> xr.Dataset:
     """The ice sheet's mass less its mass in 2003, and the five parameters of each run."""
-    output, design = _r_object(output_file), _r_object(design_file)
+    output = _r_object(output_file)
+    design = _r_object(design_file)
     names = ["flow_enhancement", "basal_sliding", "geothermal_flux", "snow_melt", "ice_melt"]
     units = ", ".join(unit or "1" for unit in design["parunits"])
     return xr.Dataset(

@@ -18,11 +18,28 @@ PAUSES = (0.5, 2.0)  # seconds before the second and third tries
 DOUBT_SECONDS = 60
 """For this long after a host fails, each file gets one try, so that a dead network is not waited for in full."""
 
+WORTH_RETRYING = (408, 429)
+"""The statuses below 500 that may mend themselves: a timeout, and too many requests."""
+
 _failed_at: dict[str, float] = {}
 
 
 class DataUnavailable(OSError):
-    """A data set cannot be had intact. The message says why, and what to do."""
+    """A data set cannot be had intact. The message says why, and what to do.
+
+    Examples
+    --------
+    Use real runs if they can be had, and a shipped stand-in if not:
+
+    >>> import uqlib as uq
+    >>> def runs():
+    ...     try:
+    ...         return uq.datasets.load("hadgem3_amoc")
+    ...     except uq.datasets.DataUnavailable:
+    ...         return uq.datasets.load("overturning")
+    >>> issubclass(uq.datasets.DataUnavailable, OSError)
+    True
+    """
 
 
 def is_set(variable: str) -> bool:
@@ -55,7 +72,9 @@ def _intact(file: Path, digest: str) -> bool:
 
 def _fetch(repository: str, commit: str, path: str, digest: str) -> Path:
     relative = f"{repository}/{path}"
-    if (mirror := os.environ.get("UQLIB_DATA")) and (file := located(mirror) / relative).exists():
+    mirror = os.environ.get("UQLIB_DATA")
+    if mirror and (located(mirror) / relative).exists():
+        file = located(mirror) / relative
         if not _intact(file, digest):
             raise DataUnavailable(f"{relative} in UQLIB_DATA is damaged: its checksum is wrong. Replace or delete it.")
         return file
@@ -78,8 +97,9 @@ def _download(address: str, target: Path, digest: str) -> None:
     host = (os.environ.get("UQLIB_DATA_URL") or HOST).rstrip("/")
     remedy = "Run `uqlib data` when online, or point UQLIB_DATA at a mirror."
     pooch.get_logger().setLevel("WARNING")
-    doubted = host in _failed_at and time.monotonic() - _failed_at.pop(host) < DOUBT_SECONDS
     downloader = pooch.HTTPDownloader(timeout=TIMEOUT_SECONDS)
+    last_failure = _failed_at.pop(host, None)
+    doubted = last_failure is not None and time.monotonic() - last_failure < DOUBT_SECONDS
     pauses = [] if doubted else list(PAUSES)
     while True:
         try:
@@ -91,11 +111,21 @@ def _download(address: str, target: Path, digest: str) -> None:
                 _failed_at[host] = time.monotonic()
         except OSError as error:
             complaint = f"Downloading {target.name} failed ({error})."
-            status = getattr(getattr(error, "response", None), "status_code", 500)
-            if not isinstance(error, requests.RequestException) or (status < 500 and status not in (408, 429)):
-                pauses = []  # a missing file, or a full disk, will not mend itself
+            if not _may_mend(error):
+                pauses = []
         except ValueError:
             complaint = f"The download of {target.name} is damaged: its checksum is wrong, so it was not kept."
         if not pauses:
             raise DataUnavailable(f"{complaint} {remedy}")
         time.sleep(pauses.pop(0))
+
+
+def _may_mend(error: OSError) -> bool:
+    """Whether another try could succeed. A missing file, or a full disk, will not mend itself."""
+    import requests
+
+    if not isinstance(error, requests.RequestException):
+        return False
+    if error.response is None:
+        return True
+    return error.response.status_code >= 500 or error.response.status_code in WORTH_RETRYING

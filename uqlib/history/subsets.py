@@ -3,6 +3,8 @@
 The part is where some `excess` is at most 0. A population steps down to it through nested sets, each a third of the
 last: the best third is copied, and the copies are moved apart by Metropolis steps. The volume is the product of the
 shares that survive. Points are held as Z = Φ⁻¹(U), which is standard normal and has no walls.
+
+The numbers below were set by trial. tests/benchmarks/history.py measures the volumes and shares that they give.
 """
 
 from collections.abc import Callable
@@ -11,76 +13,33 @@ import numpy as np
 import scipy
 
 from ..core.arrays import Array, Indices
+from .moves import Gaussians
 
 SURVIVING = 1 / 3
-MOVES, LAST_MOVES = 3, 10
+"""The share of each set that the next one holds."""
+
 SMALLEST_VOLUME = 1e-18
-SPLITS = 4
-"""How many times over a population may be cut in two, in describing it by Gaussians."""
+"""Here the search gives up."""
 
+LEAST_POINTS = 3000
+POINTS_PER_INPUT = 250
+FIRST_LOOK = 4
+"""The first population is so many times as large as the others, so that fewer pieces are missed."""
 
-def _root(Z: Array) -> Array:
-    """R, with RᵀR the covariance of Z. Forming the covariance would lose a thin direction to rounding."""
-    rows = np.vstack([(Z - Z.mean(axis=0)) / np.sqrt(len(Z)), 1e-13 * np.eye(Z.shape[1])])
-    return np.asarray(np.linalg.qr(rows, mode="r"))
+MOVES = 3
+LAST_MOVES = 5
+"""How often each point is moved: at each level, and in each of the two rounds before it is handed out."""
 
+LOCAL_SHARE = 0.6
+"""This share of the moves are steps from where a point is. The rest are fresh draws."""
 
-def _cost(Z: Array) -> float:
-    """−log likelihood of Z as one Gaussian of a mixture, but for a constant per point."""
-    return float(len(Z) * (np.log(np.abs(np.diag(_root(Z)))).sum() - np.log(len(Z))))
+FIRST_STEP = 0.5
+SHORT_STEP = 0.3
+"""With steps no longer than this, points are moved twice as often."""
 
-
-def _clusters(Z: Array, splits: int = SPLITS) -> list[Array]:
-    """Cut Z in two across an input or a principal axis, for as long as two Gaussians fit clearly better than one."""
-    (n, p), least = Z.shape, 2 * Z.shape[1] + 8
-    if not splits or n < 2 * least:
-        return [Z]
-    centred = Z - Z.mean(axis=0)
-    along = np.hstack([centred, centred @ np.linalg.svd(centred, full_matrices=False)[2].T])
-    order, size = np.argsort(along, axis=0), np.arange(1, n + 1)[:, None]
-    along = np.take_along_axis(along, order, axis=0) / (along.std(axis=0) + 1e-300)
-
-    def costs(values: Array) -> Array:  # `_cost` in one dimension, of the first 1, 2, ... values
-        variance = np.cumsum(values**2, axis=0) / size - (np.cumsum(values, axis=0) / size) ** 2
-        return (size * np.log(np.sqrt(np.maximum(variance, 1e-14)) / size))[least - 1 : n - least]
-
-    both = costs(along) + costs(along[::-1])[::-1]
-    cuts = [np.split(Z[order[:, k]], [least + both[:, k].argmin()]) for k in np.argsort(both.min(axis=0))[:6]]
-    best = min(cuts, key=lambda parts: sum(map(_cost, parts)))
-    if sum(map(_cost, best)) + (p + 1) * (p + 2) / 2 > _cost(Z):  # Akaike's penalty
-        return [Z]
-    return [cluster for part in best for cluster in _clusters(part, splits - 1)]
-
-
-class Mixture:
-    """Gaussians that describe a population, and a step that leaves their mixture q unchanged."""
-
-    def __init__(self, Z: Array) -> None:
-        Z, p = np.unique(Z, axis=0), Z.shape[1]
-        parts = _clusters(Z if len(Z) > p + 1 else np.sqrt(p) * np.vstack([np.eye(p), -np.eye(p)]))
-        # Each has a wider twin, or points in the tails would stick there.
-        self.weights = np.outer([0.75, 0.25], list(map(len, parts))).ravel() / sum(map(len, parts))
-        self.means = np.array([part.mean(axis=0) for part in parts] * 2)
-        self.roots = np.array([width * _root(part) for width in (1, 1 + 2 / np.sqrt(p)) for part in parts])
-
-    def _whitened(self, Z: Array) -> tuple[Array, Array]:
-        """Z as each Gaussian sees it, (K, n, p), and the log of its weighted density over the standard normal's."""
-        W = (Z - self.means[:, None]) @ np.linalg.inv(self.roots)
-        heights = np.log(self.weights) - np.linalg.slogdet(self.roots)[1]
-        return W, heights[:, None] - (np.sum(W**2, axis=2) - np.sum(Z**2, axis=1)) / 2
-
-    def propose(self, Z: Array, steps: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-        """New points, and the log of their Metropolis ratios.
-
-        Each point picks a Gaussian that could have made it, and there takes the step w′ = √(1 − s²) w + s ε. A step
-        of s = 1 is a fresh draw from all of q. That carries points between separate pieces, and sets their shares.
-        """
-        (W, logs), rows = self._whitened(Z), np.arange(len(Z))
-        own = np.argmax(logs + rng.gumbel(size=logs.shape), axis=0)
-        moved = np.sqrt(1 - steps**2)[:, None] * W[own, rows] + steps[:, None] * rng.standard_normal(Z.shape)
-        own = np.where(steps == 1, rng.choice(len(self.weights), len(Z), p=self.weights), own)
-        new = (self.means[:, None] + moved @ self.roots)[own, rows]
-        return new, np.logaddexp.reduce(logs) - np.logaddexp.reduce(self._whitened(new)[1])
+WANTED_ACCEPTANCE = 0.4
+ADAPTATION = 3
+"""After a move, the log of the step grows by this times the amount by which acceptance beat what is wanted."""
 
 
 class Population:
@@ -90,47 +49,91 @@ class Population:
     """
 
     def __init__(self, excess: Callable[[Array, float], Array], inputs: int, rng: np.random.Generator) -> None:
-        self.excess, self.rng, self.size = excess, rng, max(3000, 250 * inputs)
-        self.Z = rng.standard_normal((4 * self.size, inputs))  # a wide first look, so that fewer pieces are missed
-        self.values, self.tried = excess(scipy.special.ndtr(self.Z), np.inf), len(self.Z)
-        self.level, self.volume, self.step = np.inf, 1.0, 0.5
+        self.excess = excess
+        self.rng = rng
+        self.size = max(LEAST_POINTS, POINTS_PER_INPUT * inputs)
+        self.level = np.inf
+        self.volume = 1.0
+        self.step = FIRST_STEP
+        self.Z = rng.standard_normal((FIRST_LOOK * self.size, inputs))
+        self.values = excess(scipy.special.ndtr(self.Z), self.level)
+        self.tried = len(self.Z)
 
     def descend(self, tries: float = np.inf) -> bool:
         """Lower the level to 0. Returns False if it sticks above, or if more than `tries` points have been tried."""
         while self.tried <= tries and self.volume > SMALLEST_VOLUME:
-            lower = self.values[self.values < self.values.max()]  # on a plateau, a quantile might not move
-            level = np.quantile(self.values, SURVIVING * self.size / len(self.Z), method="lower")
-            self.level = max(min(level, lower.max()) if len(lower) else level, 0)
-            alive = np.flatnonzero(self.values <= self.level)
-            self.volume *= len(alive) / len(self.Z)
-            if self.level == 0 or not len(lower):
-                return self.level == 0
-            self._renew(alive, self.size, MOVES)
+            self.level = self._next_level()
+            survivors = self._survivors()
+            self.volume *= len(survivors) / len(self.Z)
+            if self.level == 0:
+                return True
+            if self.values.min() == self.values.max():  # nothing shows the way down
+                return False
+            self._renew(survivors, self.size, MOVES)
         return False
 
     def draw(self, draws: int) -> Array:
         """Points of the unit cube from the present set, (draws, p)."""
         for _ in range(2):  # the second time, the Gaussians are fitted to a whole population
-            self._renew(np.flatnonzero(self.values <= self.level), max(draws, self.size), LAST_MOVES // 2)
-        return scipy.special.ndtr(self.rng.permutation(self.Z)[:draws])
+            self._renew(self._survivors(), max(draws, self.size), LAST_MOVES)
+        shuffled = self.rng.permutation(self.Z)
+        return scipy.special.ndtr(shuffled[:draws])
 
-    def _renew(self, alive: Indices, size: int, moves: int) -> None:
-        """Copy the survivors, and move the copies.
+    def _survivors(self) -> Indices:
+        return np.flatnonzero(self.values <= self.level)
+
+    def _next_level(self) -> float:
+        """The level that leaves a third of a population, but not below 0."""
+        share = SURVIVING * self.size / len(self.Z)
+        level = float(np.quantile(self.values, share, method="lower"))
+        below_the_worst = self.values[self.values < self.values.max()]
+        if len(below_the_worst):  # on a plateau, the quantile might rule out nothing
+            level = min(level, below_the_worst.max())
+        return max(level, 0)
+
+    def _renew(self, survivors: Indices, size: int, moves: int) -> None:
+        """Copy the survivors to make `size` points, and move the copies.
 
         Gaussians fitted to the very points that they move would bias them. So each half is moved by the other's, and
         copies stay side by side, to keep a family in one half.
         """
-        mixtures = [Mixture(self.Z[half]) for half in np.array_split(alive, 2)][::-1]
-        parents = alive[((np.arange(size) + self.rng.random()) * len(alive) / size).astype(int)]
-        self.Z, self.values = self.Z[parents], self.values[parents]
-        for _ in range(moves if self.step > 0.3 else 2 * moves):  # short steps need more of them
-            local = self.rng.random(size) < 0.6
-            steps = np.where(local, self.step * self.rng.uniform(0.2, 1, size), 1)
-            halves = zip(mixtures, np.array_split(self.Z, 2), np.array_split(steps, 2), strict=True)
-            new, log_ratio = map(np.concatenate, zip(*(q.propose(Z, s, self.rng) for q, Z, s in halves), strict=True))
-            hopeful = np.flatnonzero(log_ratio > -self.rng.exponential(size=size))  # only these cost a prediction
-            values = self.excess(scipy.special.ndtr(new[hopeful]), self.level)
-            taken = hopeful[values <= self.level]
-            self.Z[taken], self.values[taken] = new[taken], values[values <= self.level]
-            self.tried += len(hopeful)
-            self.step = min(self.step * np.exp(3 * (local[taken].sum() / local.sum() - 0.4)), 1)
+        first_half, second_half = np.array_split(survivors, 2)
+        for_first_half = Gaussians(self.Z[second_half])
+        for_second_half = Gaussians(self.Z[first_half])
+
+        evenly_spaced = (np.arange(size) + self.rng.random()) * len(survivors) / size
+        parents = survivors[evenly_spaced.astype(int)]
+        self.Z = self.Z[parents]
+        self.values = self.values[parents]
+
+        if self.step <= SHORT_STEP:
+            moves = 2 * moves
+        for _ in range(moves):
+            self._move(for_first_half, for_second_half)
+
+    def _move(self, for_first_half: Gaussians, for_second_half: Gaussians) -> None:
+        """One Metropolis step of every point, after which the length of the step is tuned."""
+        size = len(self.Z)
+        local = self.rng.random(size) < LOCAL_SHARE
+        local_steps = self.step * self.rng.uniform(0.2, 1, size)
+        steps = np.where(local, local_steps, 1)
+
+        proposed = np.empty_like(self.Z)
+        log_ratio = np.empty(size)
+        halves = np.array_split(np.arange(size), 2)
+        for half, gaussians in zip(halves, (for_first_half, for_second_half), strict=True):
+            proposed[half], log_ratio[half] = gaussians.propose(self.Z[half], steps[half], self.rng)
+
+        # Metropolis's test comes first, so that only the points that pass it cost a prediction.
+        log_uniform = -self.rng.exponential(size=size)
+        hopeful = np.flatnonzero(log_ratio > log_uniform)
+        values = self.excess(scipy.special.ndtr(proposed[hopeful]), self.level)
+        self.tried += len(hopeful)
+
+        inside = values <= self.level
+        taken = hopeful[inside]
+        self.Z[taken] = proposed[taken]
+        self.values[taken] = values[inside]
+
+        acceptance = np.count_nonzero(local[taken]) / np.count_nonzero(local)
+        self.step = min(self.step * np.exp(ADAPTATION * (acceptance - WANTED_ACCEPTANCE)), 1)

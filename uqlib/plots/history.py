@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import matplotlib.pyplot as plt
 import numpy as np
-import pandas as pd
 import scipy
+from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 
-from ..core.arrays import Seed
+from ..core.arrays import Array, Seed
 from ..gate.checks import choice, count
 from ..history.match import HistoryMatch
 from .style import literal
@@ -22,31 +23,49 @@ def implausibility(
     Below the diagonal is the share of the other inputs' space that is kept, and on it the same for one input.
     Above it is the least implausibility found. Both come from binning Sobol points.
     """
-    X = pd.DataFrame(match.space.sobol(count(points, "points"), rng), columns=list(match.space.names))
-    names = [choice(name, "Each of inputs", list(X)) for name in inputs or X]
-    score, k = np.minimum(match.score(X), 1e9), len(names)
-    kept = 1.0 * (score <= match.threshold)
+    X = match.space.sobol(count(points, "points"), rng)
+    names = [choice(name, "Each of inputs", match.space.names) for name in inputs or match.space.names]
+    columns = [X[:, match.space.names.index(name)] for name in names]
+    score = np.minimum(match.score(X), 1e9)  # an infinite score would be drawn as missing
+    kept = np.where(score <= match.threshold, 1.0, 0.0)
+
+    k = len(names)
     side = max(1.5 * k, 4.2)
     figure, axes = plt.subplots(k, k, figsize=(side + 1.6, side), squeeze=False, layout="constrained")
-    meshes = {}
-    for (i, j), ax in np.ndenumerate(axes):
-        x, y = X[names[j]], X[names[i]]
-        if i == j:
-            share, edges, _ = scipy.stats.binned_statistic(x, kept, bins=bins)
-            ax.stairs(np.nan_to_num(share) * np.ptp(y) + y.min(), edges, baseline=y.min(), fill=True, color="0.75")
+    for (row, column), ax in np.ndenumerate(axes):
+        x = columns[column]
+        y = columns[row]
+        if row == column:
+            _share_along(ax, x, kept, bins)
+        elif row > column:
+            share_mesh = _binned(ax, x, y, kept, "mean", bins, top=1, cmap="viridis")
         else:
-            found = scipy.stats.binned_statistic_2d(x, y, *((kept, "mean") if i > j else (score, "min")), bins=bins)
-            style = {"vmax": 1, "cmap": "viridis"} if i > j else {"vmax": 2 * match.threshold, "cmap": "RdBu_r"}
-            meshes[i > j] = ax.pcolormesh(found.x_edge, found.y_edge, found.statistic.T, vmin=0, **style)
-        ax.set(xlabel=literal(names[j]), ylabel=literal(names[i]), xlim=(x.min(), x.max()), ylim=(y.min(), y.max()))
+            score_mesh = _binned(ax, x, y, score, "min", bins, top=2 * match.threshold, cmap="RdBu_r")
+        ax.set(xlabel=literal(names[column]), xlim=(x.min(), x.max()))
+        ax.set(ylabel=literal(names[row]), ylim=(y.min(), y.max()))
         ax.label_outer()
-        if i == 0 and j == k - 1 > 0:  # the first row's input is named on its right
-            ax.yaxis.set_label_position("right")
-            ax.set(ylabel=literal(names[0]))
-            ax.tick_params(right=True, labelright=True)
-    axes[0, 0].set_yticks(axes[0, 0].get_ylim(), ["0", "1"])  # the one diagonal panel whose axis is labelled
-    axes[0, 0].set(ylabel="share kept")
-    for below, mesh in meshes.items():
-        rows = axes[k // 2 :] if below else axes[: k // 2]
-        figure.colorbar(mesh, ax=rows, label="share kept" if below else "least implausibility")
+
+    top_left = axes[0, 0]  # the one diagonal panel whose axis is labelled
+    top_left.set_yticks(top_left.get_ylim(), ["0", "1"])
+    top_left.set(ylabel="share kept")
+    if k > 1:
+        top_right = axes[0, -1]  # so the first row's input is named on its right
+        top_right.yaxis.set_label_position("right")
+        top_right.set(ylabel=literal(names[0]))
+        top_right.tick_params(right=True, labelright=True)
+        figure.colorbar(score_mesh, ax=axes[: k // 2], label="least implausibility")
+        figure.colorbar(share_mesh, ax=axes[k // 2 :], label="share kept")
     return figure
+
+
+def _share_along(ax: Axes, x: Array, kept: Array, bins: int) -> None:
+    """Bars of the share kept. The panel's vertical axis is also x, so shares of 0 and 1 are drawn at its ends."""
+    share, edges, _ = scipy.stats.binned_statistic(x, kept, bins=bins)
+    heights = np.nan_to_num(share) * np.ptp(x) + x.min()
+    ax.stairs(heights, edges, baseline=x.min(), fill=True, color="0.75")
+
+
+def _binned(ax: Axes, x: Array, y: Array, values: Array, statistic: str, bins: int, top: float, cmap: str) -> QuadMesh:
+    """A statistic of the values in each bin of x and y, coloured from 0 to `top`."""
+    found = scipy.stats.binned_statistic_2d(x, y, values, statistic, bins=bins)
+    return ax.pcolormesh(found.x_edge, found.y_edge, found.statistic.T, vmin=0, vmax=top, cmap=cmap)

@@ -3,27 +3,36 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import Collection
 
+from ..core.arrays import Array
+from ..gate.axes import Data
 from ..gate.cells import Cells
-from ..gate.labels import axes_of
+from ..gate.plotted import read_gridded
 from .style import axes_or_new, literal
 
+WEST_EDGE = 20
+"""In degrees east. Cutting the map through Africa keeps the oceans whole."""
 
-def cells(lat: Any, lon: Any, values: Any, *, ax: Any = None, label: str | None = None, **style: Any) -> Any:
+
+def cells(
+    lat: Data, lon: Data, values: Data, *, ax: Axes | None = None, label: str | None = None, **style: Any
+) -> Axes:
     """Draw the cells of a regular grid, centred on the Pacific; the rest is grey. Returns the axes.
 
     A `label` adds a colour bar. Other arguments go to Matplotlib's ``pcolormesh``.
     """
-    places, ax = Cells.at(lat, lon), axes_or_new(ax)
-    lats, lons = places.lat, places.lon
-    axes = [np.unique(np.round(angle.ravel(), 6), return_inverse=True) for angle in (lats, (lons - 20) % 360 + 20)]
-    (rows, i), (columns, j) = axes
-    if len(rows) * len(columns) > max(20 * lats.size, 1e5):
-        raise ValueError("lat and lon do not lie on a regular grid; draw them with Matplotlib's scatter.")
+    places = Cells.at(lat, lon)
+    lats = places.lat.ravel()
+    lons = (places.lon.ravel() - WEST_EDGE) % 360 + WEST_EDGE
+    rows, row_of_cell = np.unique(np.round(lats, 6), return_inverse=True)
+    columns, column_of_cell = np.unique(np.round(lons, 6), return_inverse=True)
+    require_regular(len(rows) * len(columns), len(lats))
     grid = np.full((len(rows), len(columns)), np.nan)
-    grid[i, j] = places.read(
-        values if axes_of(values, "values") or np.ndim(values) == 1 else np.ravel(values), "values"
-    )
+    grid[row_of_cell, column_of_cell] = read_gridded(places, values)
+
+    ax = axes_or_new(ax)
     mesh = ax.pcolormesh(columns, rows, grid, **style)
     ax.set(facecolor="0.85", aspect="equal", ylim=(-90, 90))
     ax.set_xticks([90, 180, 270], ["90°E", "180°", "90°W"])
@@ -33,8 +42,23 @@ def cells(lat: Any, lon: Any, values: Any, *, ax: Any = None, label: str | None 
     return ax
 
 
-def colour_bar(ax: Any, mesh: Any, values: Any, label: str) -> None:
+def require_regular(grid_size: float, given: int) -> None:
+    """Scattered places fit only on a grid that is both huge and nearly empty."""
+    if grid_size > max(20 * given, 1e5):
+        raise ValueError("lat and lon do not lie on a regular grid; draw them with Matplotlib's scatter.")
+
+
+def colour_bar(ax: Axes, mesh: Collection, values: Array, label: str) -> None:
     """A colour bar, with an arrow at any end that the values pass."""
-    beyond = int(np.nanmin(values) < mesh.norm.vmin) + 2 * int(np.nanmax(values) > mesh.norm.vmax)
-    arrows = ("neither", "min", "max", "both")[beyond]
+    lowest, highest = mesh.get_clim()
+    below = np.nanmin(values) < lowest
+    above = np.nanmax(values) > highest
+    if below and above:
+        arrows = "both"
+    elif below:
+        arrows = "min"
+    elif above:
+        arrows = "max"
+    else:
+        arrows = "neither"
     ax.figure.colorbar(mesh, ax=ax, label=literal(label), shrink=0.75, extend=arrows)

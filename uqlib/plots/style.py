@@ -4,6 +4,7 @@ from typing import Any
 
 import matplotlib as mpl
 import matplotlib.pyplot as plt
+from matplotlib.axes import Axes
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#555555")
 """Okabe and Ito's palette, whose colours stay distinct under the common kinds of colour blindness."""
@@ -31,8 +32,10 @@ def use_style() -> None:
     mpl.rcParams.update(STYLE)
 
 
-def axes_or_new(ax: Any) -> Any:
-    return plt.subplots()[1] if ax is None else ax
+def axes_or_new(ax: Axes | None) -> Axes:
+    if ax is None:
+        _, ax = plt.subplots()
+    return ax
 
 
 def literal(text: str) -> str:

@@ -2,17 +2,33 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from ..core.arrays import Array, frozen
-from ..gate.axes import Axis, is_pandas
-from ..gate.checks import as_floats, choice, number
-from ..gate.inputs import as_table
-from ..gate.labels import aligned, axis_of
-from ..gate.screening import without_fill_values
+from ..gate.axes import Data
+from ..gate.checks import choice, number
+from ..gate.forcing import ForcingTable, read_forcing
 from .upwelling import LAYERS, integrate
+
+MAX_SENSITIVITY = 20
+"""In K. The model is not run at or above this."""
+
+TEMPERATURE = 0
+HEAT_CONTENT = 1
+"""The rows of a run's annual means."""
+
+DEFAULTS = {
+    "temperature_offset": 0.0,
+    "heat_offset": 0.0,
+    "sensitivity": 3.0,
+    "mixed_layer_depth": 90.0,
+    "diffusivity": 2000.0,
+}
+
+PULSE = 1e-3
+"""In W m⁻²: a forcing small enough for the response to be linear."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +41,18 @@ class EnergyBalance:
         Annual means of the global surface warming in K, and of the heat gained by layers 1 to 7 in 10²² J.
     ocean : array of shape (years, 40, 2)
         The warming at the end of each year, by layer from the mixed layer down, and by hemisphere, north first.
+
+    Examples
+    --------
+    The warming after 70 years of doubled CO₂ is still short of the sensitivity:
+
+    >>> import numpy as np
+    >>> import uqlib as uq
+    >>> run = uq.simulators.energy_balance(np.full(70, 3.71), sensitivity=3)
+    >>> print(f"{run.temperature[-1]:.1f} K")
+    2.6 K
+    >>> run.ocean.shape
+    (70, 40, 2)
     """
 
     temperature: Array
@@ -32,21 +60,36 @@ class EnergyBalance:
     ocean: Array
 
 
+class Trajectory(NamedTuple):
+    """A run, with all that is needed to restart it from any year."""
+
+    states: Array  # (years + 1, 40, 2): the ocean at the start of each year, and at the end of the last
+    annual: Array  # (2, years)
+
+
 def _run(
-    forcing: Array, diffusivity: Array, sensitivity: float, depth: float, first: int = 0, before: Any = None
-) -> Any:
-    """The states and the annual means. Those up to the year `first` are taken from a run `before`."""
-    states, annual = np.empty((len(forcing) + 1, LAYERS, 2)), np.empty((2, len(forcing)))
+    forcing: Array,
+    diffusivity: Array,
+    sensitivity: float,
+    depth: float,
+    first: int = 0,
+    before: Trajectory | None = None,
+) -> Trajectory:
+    """Run from rest; or from the year `first`, taking the earlier years from a run `before`."""
+    states = np.empty((len(forcing) + 1, LAYERS, 2))
+    annual = np.empty((2, len(forcing)))
     if before is None:
-        states[0], first = 0, 0
+        first = 0
+        states[0] = 0
     else:
-        states[: first + 1], annual[:, :first] = before[0][: first + 1], before[1][:, :first]
+        states[: first + 1] = before.states[: first + 1]
+        annual[:, :first] = before.annual[:, :first]
     integrate(forcing, diffusivity, float(sensitivity), float(depth), first, states, annual)
-    return states, annual
+    return Trajectory(states, annual)
 
 
 def energy_balance(
-    forcing: Any, sensitivity: float = 3, mixed_layer_depth: float = 90, diffusivity: Any = 2000
+    forcing: Data, sensitivity: float = 3, mixed_layer_depth: float = 90, diffusivity: Data = 2000
 ) -> EnergyBalance:
     """Run the upwelling-diffusion model of Tomassini et al. from rest.
 
@@ -61,21 +104,13 @@ def energy_balance(
     diffusivity
         The ocean's vertical diffusivity in m² a year: one number, or one for each year.
     """
-    forcing = aligned(forcing, "forcing", Axis("time"))
-    diffusivity = aligned(diffusivity, "diffusivity", axis_of(forcing, "forcing", "time"))
-    Q, K = without_fill_values(as_floats(forcing, "forcing"), "forcing", forcing), as_floats(diffusivity, "diffusivity")
-    if Q.ndim != 1 or K.shape not in ((), Q.shape):
-        raise ValueError(
-            f"forcing has shape {Q.shape} and diffusivity {K.shape}; give one value a year of each, or one diffusivity."
-        )
-    if (K < 0).any():
-        raise ValueError(f"diffusivity is negative{f' in year {K.argmin()}' if K.ndim else ''}; it must be 0 or more.")
-    S = number(sensitivity, "sensitivity", 0, 20, ends="()")
+    Q, K = read_forcing(forcing, diffusivity)
+    S = number(sensitivity, "sensitivity", 0, MAX_SENSITIVITY, ends="()")
     h = number(mixed_layer_depth, "mixed_layer_depth", 0, ends="()")
-    states, annual = _run(Q, K + np.zeros(len(Q)), S, h)
+    states, annual = _run(Q, K, S, h)
     if not np.isfinite(annual).all():
         raise ValueError("The run blew up; check that forcing is in W m⁻².")
-    return EnergyBalance(frozen(annual[0]), frozen(annual[1]), frozen(states[1:]))
+    return EnergyBalance(frozen(annual[TEMPERATURE]), frozen(annual[HEAT_CONTENT]), frozen(states[1:]))
 
 
 class ClimateRecord:
@@ -94,70 +129,98 @@ class ClimateRecord:
         Whether the path is added to the ``"forcing"``, or takes the place of the ``"diffusivity"``.
     fixed
         Values for constants that are not sampled. Otherwise scales are 1, offsets 0, and the rest as by default.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import uqlib as uq
+    >>> forcing = uq.datasets.load("forcing").sel(year=slice(1900, 1999)).to_dataframe()
+    >>> record = uq.simulators.ClimateRecord(forcing, temperature_years=[1950, 1990], heat_years=[1990])
+    >>> no_extra_forcing = np.zeros(100)
+    >>> low = record({"sensitivity": 2}, no_extra_forcing)
+    >>> high = record({"sensitivity": 4}, no_extra_forcing)
+    >>> print(high > low)  # two temperatures, and a heat content
+    [ True  True  True]
     """
 
     def __init__(
         self,
-        forcing: Any,
-        temperature_years: Any,
-        heat_years: Any,
+        forcing: Data,
+        temperature_years: Data,
+        heat_years: Data,
         *,
         varying: str = "forcing",
         fixed: Mapping[str, float] | None = None,
     ) -> None:
-        forcing = aligned(as_table(forcing, "forcing", Axis("time")), "forcing", Axis("time"), Axis())
-        if not is_pandas(forcing) or forcing.ndim != 2 or not len(forcing) or (np.diff(forcing.index) != 1).any():
-            raise ValueError("forcing must be a DataFrame with a row for each of consecutive years, indexed by year.")
-        self._components, self._names = (
-            without_fill_values(as_floats(forcing, "forcing"), "forcing", forcing),
-            [str(name) for name in forcing],
-        )
-        self._varying, rows = choice(varying, "varying", ("forcing", "diffusivity")), []
-        for argument, years in (("temperature_years", temperature_years), ("heat_years", heat_years)):
-            rows.append(forcing.index.get_indexer(listed := as_floats(years, argument).ravel()))
-            if (rows[-1] < 0).any():
-                raise ValueError(
-                    f"{argument} holds {listed[rows[-1].argmin()]:g}, outside the period of forcing, "
-                    f"{forcing.index[0]} to {forcing.index[-1]}. Drop that observation, or extend the forcing."
-                )
-        self._output, self._year = np.repeat([0, 1], [len(r) for r in rows]), np.concatenate(rows)
-        self.offsets = {"temperature_offset": 1.0 - self._output, "heat_offset": 1.0 * self._output}
-        lag = self._year[:, None] - np.arange(len(forcing))
-        self._response_index = np.where(lag >= 0, self._output[:, None] * len(forcing) + lag, -1)
-        self._defaults = dict.fromkeys(self._names, 1.0) | {"temperature_offset": 0.0, "heat_offset": 0.0}
-        self._defaults |= {"sensitivity": 3.0, "mixed_layer_depth": 90.0, "diffusivity": 2000.0}
-        self._defaults = self._complete(fixed or {})
+        table = ForcingTable.read(forcing)
+        self._varying = choice(varying, "varying", ("forcing", "diffusivity"))
+        temperature_rows = table.rows_of(temperature_years, "temperature_years")
+        heat_rows = table.rows_of(heat_years, "heat_years")
+        self._components = table.values
+        self._names = table.names
+
+        # For each observation: what it observes, and in which year of the run.
+        self._output = np.repeat([TEMPERATURE, HEAT_CONTENT], [len(temperature_rows), len(heat_rows)])
+        self._year = np.concatenate([temperature_rows, heat_rows])
+        self._is_heat = self._output == HEAT_CONTENT
+        self.offsets = {
+            "temperature_offset": np.where(self._is_heat, 0.0, 1.0),
+            "heat_offset": np.where(self._is_heat, 1.0, 0.0),
+        }
+
+        scales = dict.fromkeys(table.names, 1.0)
+        self._defaults = _overridden(scales | DEFAULTS, fixed or {})
         self.constant_names = tuple(self._defaults)
 
-    def _complete(self, constants: Mapping[str, float]) -> dict[str, float]:
-        values = self._defaults | dict(constants)
-        if len(values) > len(self._defaults):
-            raise ValueError(f"The model has no constant {list(values)[-1]!r}; it has {list(self._defaults)}.")
-        return values
-
-    def resume(self, constants: Mapping[str, float], path: Array, first: int, stored: Any) -> tuple[Array, Any]:
+    def resume(
+        self, constants: Mapping[str, float], path: Array, first: int, stored: Trajectory | None
+    ) -> tuple[Array, Trajectory | None]:
         """Predict, rerunning only from the index `first` of a `stored` run. Unphysical values give NaN."""
-        c, years = self._complete(constants), len(self._components)
+        values = _overridden(self._defaults, constants)
+        years = len(self._components)
         if len(path) != years:
             raise ValueError(f"The path has {len(path)} times, and the forcing {years} years; make them the same.")
-        Q = self._components @ [c[name] for name in self._names]
+
+        Q = self._components @ [values[name] for name in self._names]
         if self._varying == "forcing":
-            Q, K = Q + path, np.full(years, float(c["diffusivity"]))
+            Q = Q + path
+            K = np.full(years, float(values["diffusivity"]))
         else:
             K = np.array(path, float)
-        if not (K.min() >= 0 and c["mixed_layer_depth"] > 0 and 0 < c["sensitivity"] < 20):
+        sensitivity = values["sensitivity"]
+        depth = values["mixed_layer_depth"]
+        if not (K.min() >= 0 and depth > 0 and 0 < sensitivity < MAX_SENSITIVITY):
             return np.full(len(self._year), np.nan), None
-        run = _run(Q, K, c["sensitivity"], c["mixed_layer_depth"], first, stored)
-        return run[1][self._output, self._year] + np.where(self._output, c["heat_offset"], c["temperature_offset"]), run
+
+        run = _run(Q, K, sensitivity, depth, first, stored)
+        offset = np.where(self._is_heat, values["heat_offset"], values["temperature_offset"])
+        return run.annual[self._output, self._year] + offset, run
 
     def __call__(self, constants: Mapping[str, float], path: Array) -> Array:
-        return self.resume(constants, path, 0, None)[0]
+        predictions, _ = self.resume(constants, path, 0, None)
+        return predictions
 
     def jacobian(self, constants: Mapping[str, float]) -> Array:
         """The response of each observation to each year's forcing, taken from one pulse given to the model at rest."""
         if self._varying != "forcing":
             raise ValueError("The model is not nearly linear in its diffusivity; use method='bridge'.")
-        c, pulse = self._complete(constants), np.zeros(len(self._components))
-        pulse[0] = 1e-3
-        annual = _run(pulse, np.full(len(pulse), float(c["diffusivity"])), c["sensitivity"], c["mixed_layer_depth"])[1]
-        return np.append(annual / pulse[0], 0)[self._response_index]
+        values = _overridden(self._defaults, constants)
+        years = len(self._components)
+        pulse = np.zeros(years)
+        pulse[0] = PULSE
+        K = np.full(years, float(values["diffusivity"]))
+        response = _run(pulse, K, values["sensitivity"], values["mixed_layer_depth"]).annual / PULSE
+
+        # An observation in year t feels the forcing of years 0, 1, ..., t at lags t, t − 1, ..., 0, and none later.
+        # So its row is a window on the response written backwards, with zeros after it.
+        backwards = np.hstack([response[:, ::-1], np.zeros((2, years - 1))])
+        windows = np.lib.stride_tricks.sliding_window_view(backwards, years, axis=1)
+        return windows[self._output, years - 1 - self._year]
+
+
+def _overridden(defaults: dict[str, float], constants: Mapping[str, float]) -> dict[str, float]:
+    """Every constant's value: the one given, or else its default."""
+    values = defaults | dict(constants)
+    if len(values) > len(defaults):
+        raise ValueError(f"The model has no constant {list(values)[-1]!r}; it has {list(defaults)}.")
+    return values

@@ -1,31 +1,45 @@
 """Standard test functions, from the literature on computer experiments."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Array
+from ..gate.axes import Data
 from ..gate.inputs import Inputs
 
 
 class Simulator:
-    """A function of named inputs. Call it on points, (n, p) or by column name; `ranges` suits a design."""
+    """A function of named inputs. Call it on points, (n, p) or by column name; `ranges` suits a design.
 
-    def __init__(self, formula: Callable[..., Any], ranges: Mapping[str, tuple[float, float]]) -> None:
-        self._formula, self._ranges, self.__doc__ = formula, dict(ranges), formula.__doc__
-        self._inputs = Inputs(tuple(ranges), True, *np.array(list(ranges.values()), dtype=float).T)
+    Examples
+    --------
+    >>> import uqlib as uq
+    >>> branin = uq.simulators.branin
+    >>> branin.ranges
+    {'x1': (-5, 10), 'x2': (0, 15)}
+    >>> X = uq.latin_hypercube(20, branin.ranges, rng=1)
+    >>> branin(X).shape
+    (20,)
+    """
+
+    def __init__(self, formula: Callable[..., Array], ranges: Mapping[str, tuple[float, float]]) -> None:
+        self.__doc__ = formula.__doc__
+        self._formula = formula
+        self._ranges = dict(ranges)
+        self._inputs = Inputs.named(list(ranges))
 
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:
         """The usual ``(low, high)`` of each input."""
         return dict(self._ranges)
 
-    def __call__(self, X: Any) -> Any:
-        return self._formula(*self._inputs.read(X, "X", check_range=False).T)
+    def __call__(self, X: Data) -> Array:
+        points = self._inputs.read(X, "X", check_range=False)
+        return self._formula(*points.T)
 
 
-def on(**ranges: tuple[float, float]) -> Callable[[Callable[..., Any]], Simulator]:
+def on(**ranges: tuple[float, float]) -> Callable[[Callable[..., Array]], Simulator]:
     """Make a `Simulator` of a formula whose arguments have these ranges, in this order."""
     return lambda formula: Simulator(formula, ranges)
 

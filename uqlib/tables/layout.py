@@ -33,7 +33,10 @@ def _is_data(row: list[str]) -> bool:
 
 
 def _fitness(text: str, delimiter: str) -> tuple[float, ...]:
-    """The right delimiter gives rows of one width under a header of that width, and the most numbers."""
+    """The right delimiter gives rows of one width under a header of that width, and the most numbers.
+
+    Results are compared as tuples, so each entry only breaks ties between those before it.
+    """
     try:
         rows = [row for _, row in cells.split(text, delimiter)[:300]]
     except ValueError:
@@ -45,7 +48,9 @@ def _fitness(text: str, delimiter: str) -> tuple[float, ...]:
     above = {len(_words(row, width)) for row in rows if 2 * _numbers(row) < len(row) or row is rows[0]}
     body = [row for row in rows[rows.index(data[0]) :] if not _is_comment(row)]
     filled = [cell for row in body for cell in row if not is_missing(cell)]
-    return bool(above & {width, width - 1}), round(_numbers(filled) / len(filled), 1), width in above, width
+    has_header = width in above or width - 1 in above  # R gives no name to its column of row names
+    share_of_numbers = round(_numbers(filled) / len(filled), 1)
+    return has_header, share_of_numbers, width in above, width
 
 
 def find_delimiter(text: str) -> str:
@@ -64,12 +69,12 @@ def _header_line(rows: Rows, width: int) -> int:
     typical = np.median([_numbers(row) for _, row in rows if _is_data(row)])
 
     def starts_the_data(row: list[str]) -> bool:
-        values = sum(is_number(cell) or bool(cell) and is_missing(cell) for cell in row)
-        return _is_data(row) and len(row) >= width and not any(row[width:]) and 2 * values > typical
+        values = [cell for cell in row if is_number(cell) or (cell != "" and is_missing(cell))]
+        return _is_data(row) and len(row) >= width and not any(row[width:]) and 2 * len(values) > typical
 
     def could_be_names(row: list[str]) -> bool:
-        named = sum(not is_missing(cell) for cell in row)
-        return len(_words(row, width)) >= width - 1 and not _is_data(row) and 2 * named > typical
+        named = [cell for cell in row if not is_missing(cell)]
+        return len(_words(row, width)) >= width - 1 and not _is_data(row) and 2 * len(named) > typical
 
     first = next((i for i, (_, row) in enumerate(rows) if starts_the_data(row)), 0)
     found = {line: row for line, row in rows[:first] if could_be_names(row) and not _is_comment(row)}
@@ -78,9 +83,12 @@ def _header_line(rows: Rows, width: int) -> int:
         if not _is_comment(row) or len(_words(row, width)) != width:
             break
         found[line] = row
-    lines = sorted([line for line, row in found.items() if len(_words(row, width)) == width] or found)
-    if not lines and first and _is_comment(rows[first - 1][1]):
-        lines = [rows[first - 1][0]] * (len(_names(rows[first - 1][1], width)) == width)
+    of_full_width = [line for line, row in found.items() if len(_words(row, width)) == width]
+    lines = sorted(of_full_width or found)
+    if not lines and first > 0:
+        line, row = rows[first - 1]
+        if _is_comment(row) and len(_names(row, width)) == width:
+            return line
     if len(lines) == 1:
         return lines[0]
     if lines:
@@ -92,7 +100,7 @@ def _header_line(rows: Rows, width: int) -> int:
 
 def _names(row: list[str], width: int) -> list[str]:
     words = _words(row, width)
-    if _is_comment(row) and len(words) == 1 < width:  # a commented header may have a delimiter of its own
+    if _is_comment(row) and len(words) == 1 and width > 1:  # a commented header may have a delimiter of its own
         words = re.split(r"[,;\s]+", words[0])
     return [unicodedata.normalize("NFC", " ".join(word.split())) for word in words]
 
@@ -139,8 +147,9 @@ def _without_footer(body: Rows, width: int) -> Rows:
     end = len(body)
     while end and is_note(body[end - 1][1]):
         end -= 1
-    extremes = [row for _, row in body[end:] if row[0][:3].lower() in ("min", "max")]
-    if not numbered and len(extremes) == len(body) - end and not all(_is_extreme(r, body[:end]) for r in extremes):
+    footer = [row for _, row in body[end:]]
+    only_extremes = all(row[0][:3].lower() in ("min", "max") for row in footer)
+    if not numbered and only_extremes and not all(_is_extreme(row, body[:end]) for row in footer):
         return body
     for line, row in body[end:]:
         warn(f"Line {line}, which starts with {row[0][:30]!r}, is taken as a note and left out.")
@@ -154,12 +163,14 @@ def find_table(rows: Rows, header: int | None, delimiter: str) -> tuple[list[str
         raise ValueError("It holds no rows of numbers.")
     width = widths.most_common(1)[0][0]
     header = _header_line(rows, width) if header is None else header
-    if (top := dict(rows).get(header)) is None:
+    top = dict(rows).get(header)
+    if top is None:
         raise ValueError(f"Line {header} is blank or beyond the end, so it cannot be the header.")
     names = _names(top, width)
     body = _without_comments([(line, row) for line, row in rows if line > header and row != top], width)
     if len(body) > 1 and not _numbers(body[0][1]):
-        warn(f"Line {body.pop(0)[0]} holds no number. It is taken as units or a failed run, and left out.")
+        warn(f"Line {body[0][0]} holds no number. It is taken as units or a failed run, and left out.")
+        body = body[1:]
     body = _without_footer(body, width)
     if len(names) == width - 1:
         names = _with_unnamed_column(names, body, header, delimiter)
@@ -170,4 +181,5 @@ def find_table(rows: Rows, header: int | None, delimiter: str) -> tuple[list[str
                 f"Line {line} has {len(row)} values, but line {header} names {len(names)} columns. "
                 "Write NA for a missing value, and put quotes around one that holds the delimiter."
             )
-    return names, [(line, (row + [""] * len(names))[: len(names)]) for line, row in body]
+    blanks = [""] * len(names)
+    return names, [(line, (row + blanks)[: len(names)]) for line, row in body]

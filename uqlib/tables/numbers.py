@@ -27,14 +27,16 @@ def value(cell: str, decimal: str) -> float | None:
     """The number in a cell under one decimal mark, or None if it holds none."""
     text = cell.translate(PLAIN)
     if SCIENTIFIC.fullmatch(text):  # thousands are never grouped here, so either mark is the decimal one
-        text, decimal = text.replace(",", "."), "."
+        text = text.replace(",", ".")
+        decimal = "."
     match = PATTERNS[decimal].fullmatch(text)
     if match is None:
         return None
     sign, whole, fraction, exponent, bare = match.groups()
     if not (whole or fraction) or (bare and fraction is None) or (decimal == "," and fraction == ""):
         return None
-    return float(f"{sign}{re.sub('[^0-9]', '', whole or '0')}.{fraction or 0}e{exponent or bare or 0}")
+    digits = re.sub("[^0-9]", "", whole or "0")
+    return float(f"{sign}{digits}.{fraction or 0}e{exponent or bare or 0}")
 
 
 def is_number(cell: str) -> bool:
@@ -47,30 +49,46 @@ def is_missing(cell: str) -> bool:
 
 def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str:
     """The mark that the cells, each with its line number, bear out. A value such as 1,234 alone bears out neither."""
-    only: dict[str, tuple[int, str]] = {}
+    # For each mark: the first cell that is a number only under it, and the first that holds it and reads two ways.
+    proof: dict[str, tuple[int, str]] = {}
     doubtful: dict[str, tuple[int, str]] = {}
     for line, cell in cells:
-        point, comma = value(cell, "."), value(cell, ",")
-        if (point is None) != (comma is None):
-            only.setdefault("." if comma is None else ",", (line, cell))
-        elif point != comma:
+        with_point = value(cell, ".")
+        with_comma = value(cell, ",")
+        if with_point == with_comma:
+            continue
+        if with_comma is None:
+            proof.setdefault(".", (line, cell))
+        elif with_point is None:
+            proof.setdefault(",", (line, cell))
+        else:
             doubtful.setdefault("," if "," in cell else ".", (line, cell))
-    if len(only) == 2:
+    if len(proof) == 2:
         raise ValueError(
-            "It mixes decimal points, as in {1!r} on line {0}, with decimal commas, as in {3!r} on line {2}. "
-            "Use one throughout.".format(*only["."], *only[","])
+            f"It mixes decimal points, as in {_cited(*proof['.'])}, with decimal commas, as in {_cited(*proof[','])}. "
+            "Use one throughout."
         )
-    mark = next(iter(only), ".")
-    if only:
-        suspect = doubtful.get("." if mark == "," else ",") if delimiter != "," else None
-    else:
-        suspect = doubtful.get(",") or (doubtful.get(".") if delimiter == ";" else None)
-    if suspect:
-        raise ValueError(
-            "{1!r} on line {0} could have a decimal mark or a thousands separator. Say which is the decimal mark, "
-            "with the decimal option.".format(*suspect)
-        )
-    return mark
+    proven = next(iter(proof), None)
+    for mark in _unsafe_marks(proven, delimiter):
+        if mark in doubtful:
+            raise ValueError(
+                f"{_cited(*doubtful[mark])} could have a decimal mark or a thousands separator. Say which is the "
+                "decimal mark, with the decimal option."
+            )
+    return proven or "."
+
+
+def _cited(line: int, cell: str) -> str:
+    return f"{cell!r} on line {line}"
+
+
+def _unsafe_marks(proven: str | None, delimiter: str) -> list[str]:
+    """The marks whose meaning cannot be assumed in a value such as 1,234 or 1.234."""
+    if proven is None:  # a point is usually decimal, but not in the countries that use semicolons
+        return [",", "."] if delimiter == ";" else [","]
+    if delimiter == ",":
+        return []
+    return [","] if proven == "." else ["."]
 
 
 DRESSED = re.compile(r"\((?P<bracketed>[^-+()]+)\)|(?P<trailing>[^-+]+)[-−]")
@@ -79,9 +97,15 @@ DRESSED = re.compile(r"\((?P<bracketed>[^-+()]+)\)|(?P<trailing>[^-+]+)[-−]")
 def negative(cell: str) -> str | None:
     """An accountant's negative number, (15.2) or 15.2-, with a plain minus sign; or None if the cell is not one."""
     found = DRESSED.fullmatch(cell)
-    return plain if found and is_number(plain := "-" + (found["bracketed"] or found["trailing"]).strip()) else None
+    if found is None:
+        return None
+    plain = "-" + (found["bracketed"] or found["trailing"]).strip()
+    return plain if is_number(plain) else None
 
 
 def percentage(cell: str) -> str | None:
     """The number before a per cent sign, or None if the cell is not one."""
-    return plain if cell.endswith("%") and is_number(plain := cell[:-1].strip()) else None
+    if not cell.endswith("%"):
+        return None
+    plain = cell[:-1].strip()
+    return plain if is_number(plain) else None

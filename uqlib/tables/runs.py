@@ -6,7 +6,7 @@ import re
 import sys
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -17,24 +17,26 @@ from ..emulation.fit import EmulatorFit
 from .reading import read_at_most, read_table
 from .screening import failed_cells, likely_inputs
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 MAX_RUNS = 3000
 SURPRISE = 5
 """A run is named if it is this many standard deviations from what the others predict."""
 
 
-def _column(table: Any, wanted: str, file: str) -> str:
+def _column(table: "pd.DataFrame", wanted: str, file: str) -> str:
     """The column with this name, whatever its case."""
     name = " ".join(wanted.split())
     found = [name] if name in table else [c for c in table if c.casefold() == name.casefold()]
     if len(found) != 1:
-        raise ValueError(
-            f"{file} has {'more than one' if found else 'no'} column {name!r}. Its columns are: {', '.join(table)}."
-        )
-    if table[found[0]].dtype.kind != "f":
-        raise ValueError(
-            f"Column {found[0]!r} of {file} holds text, such as {table[found[0]].iloc[0][:30]!r}; it must be numbers."
-        )
-    return found[0]
+        how_many = "more than one" if found else "no"
+        raise ValueError(f"{file} has {how_many} column {name!r}. Its columns are: {', '.join(table)}.")
+    name = found[0]
+    if table[name].dtype.kind != "f":
+        example = table[name].iloc[0][:30]
+        raise ValueError(f"Column {name!r} of {file} holds text, such as {example!r}; it must be numbers.")
+    return name
 
 
 def _as_text(name: str) -> str:
@@ -42,7 +44,7 @@ def _as_text(name: str) -> str:
     return f"'{name}" if name.startswith(("=", "+", "-", "@")) else name
 
 
-def _write(points: Any, prediction: Any) -> None:
+def _write(points: "pd.DataFrame", prediction: "pd.DataFrame") -> None:
     names = [f"input {name}" if name in prediction else name for name in points]
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(encoding="utf-8")
@@ -51,7 +53,7 @@ def _write(points: Any, prediction: Any) -> None:
     writer.writerows([f"{value:.12g}" for value in row] for row in np.hstack([points, prediction]))
 
 
-def _points(file: str, inputs: Sequence[str], decimal: str | None, encoding: str | None) -> Any:
+def _points(file: str, inputs: Sequence[str], decimal: str | None, encoding: str | None) -> "pd.DataFrame":
     """The runs' decimal mark is used only if this file leaves its own in doubt."""
     try:
         try:
@@ -62,7 +64,8 @@ def _points(file: str, inputs: Sequence[str], decimal: str | None, encoding: str
         raise ValueError(f"{error} (--header and --sheet apply only to the runs, so edit this file.)") from None
     points = table[[_column(table, name, file) for name in inputs]].set_axis(list(inputs), axis=1)
     points.index = [f"line {line}" for line in table.attrs["lines"]]
-    if (gaps := failed_cells(points)).any():
+    gaps = failed_cells(points)
+    if gaps.any():
         row, column = np.argwhere(gaps)[0]
         raise ValueError(
             f"{file} has no value for {inputs[column]!r} on {points.index[row]}; fill it in, or drop the line."
@@ -79,7 +82,7 @@ def _require_replaceable(path: str) -> None:
             raise ValueError(f"--save would overwrite {path}, which is not a saved fit; give another name.") from None
 
 
-def _runs(arguments: argparse.Namespace) -> Any:
+def _runs(arguments: argparse.Namespace) -> "pd.DataFrame":
     """The runs that did not fail, labelled by line: their inputs, and then the output."""
     file = arguments.runs
     options = {name: getattr(arguments, name) for name in ("sheet", "header", "decimal", "encoding")}
@@ -96,7 +99,12 @@ def _runs(arguments: argparse.Namespace) -> Any:
     if len({output, *inputs}) <= len(inputs):
         raise ValueError("--inputs repeats a column, or includes the output; list each input once.")
     runs = table[[*inputs, output]].set_axis([f"line {line}" for line in table.attrs["lines"]])
-    if empty := [name for name in runs if runs[name].isna().all()]:
+    return _without_failures(runs, file)
+
+
+def _without_failures(runs: "pd.DataFrame", file: str) -> "pd.DataFrame":
+    empty = [name for name in runs if runs[name].isna().all()]
+    if empty:
         raise ValueError(
             f"Column {empty[0]!r} of {file} is empty. If it holds formulas, save the file from a spreadsheet program, "
             "which calculates them."
@@ -110,7 +118,7 @@ def _runs(arguments: argparse.Namespace) -> Any:
     return runs[~failed]
 
 
-def _fit(runs: Any, arguments: argparse.Namespace) -> EmulatorFit:
+def _fit(runs: "pd.DataFrame", arguments: argparse.Namespace) -> EmulatorFit:
     """Fit, with the library's messages put in the command's terms."""
     terms = {
         "nugget='estimate'": "--noisy",
@@ -124,7 +132,7 @@ def _fit(runs: Any, arguments: argparse.Namespace) -> EmulatorFit:
         return re.sub(rf"(?<![\w'])({'|'.join(terms)})(?![\w'])", lambda m: terms[m[0]], str(message))
 
     logged = [_column(runs, name, arguments.runs) for name in (arguments.log_inputs or "").split(",") if name]
-    nugget: Any = "estimate" if arguments.noisy else 0
+    nugget: Literal["estimate"] | float = "estimate" if arguments.noisy else 0
     emulator = Emulator(arguments.basis, nugget=nugget, transform=arguments.transform, log_inputs=logged)
     try:
         with warnings.catch_warnings(record=True) as caught:
@@ -136,14 +144,15 @@ def _fit(runs: Any, arguments: argparse.Namespace) -> EmulatorFit:
     return fit
 
 
-def _validation(fit: EmulatorFit, runs: Any) -> str:
+def _validation(fit: EmulatorFit, runs: "pd.DataFrame") -> str:
     try:
         check = fit.leave_one_out()
     except ValueError:
         return "The fit is not validated, as an input differs from its usual value in only one run. Add runs."
     worst = np.abs(check.standardised).argmax()
     if abs(check.standardised[worst]) > SURPRISE and check.rmse > 1e-6 * np.ptp(fit.y):
-        line = runs.index[(runs == [*fit.X[worst], fit.y[worst]]).all(axis=1)][0]
+        is_that_run = (runs == [*fit.X[worst], fit.y[worst]]).all(axis=1)
+        line = runs.index[is_that_run][0]
         warn(f"The output {fit.y[worst]:g} on {line} is far from what the other runs predict. Check that run.")
     return f"Each run is predicted from the others.\n{check}"
 
@@ -151,11 +160,13 @@ def _validation(fit: EmulatorFit, runs: Any) -> str:
 def emulate(arguments: argparse.Namespace) -> int:
     if arguments.save:
         _require_replaceable(arguments.save)
-    runs, points = _runs(arguments), None
+    runs = _runs(arguments)
     *inputs, output = runs.columns
+    points = None
     if arguments.at:
         points = _points(arguments.at, inputs, arguments.decimal, arguments.encoding)
-    fit, report = _fit(runs, arguments), sys.stderr if arguments.at else sys.stdout
+    fit = _fit(runs, arguments)
+    report = sys.stderr if arguments.at else sys.stdout  # predictions have the standard output to themselves
     print(f"Output: {output}\n{fit}\n\n{_validation(fit, runs)}", file=report)
     if arguments.save:
         fit.save(arguments.save)

@@ -1,0 +1,74 @@
+"""History matching: equation 2.1, and the rule that turns it into a verdict.
+
+An input is implausible if an output there is too far from its observation, given every
+reason that we have for a gap. We judge m inputs at once, by k outputs.
+
+symbol         shape   meaning
+-------------  ------  ---------------------------------------------------------------
+E_f            (m, k)  E f(x), the emulator's mean of each output at each input x
+V_emulator     (m, k)  the emulator's variance there
+z              (k,)    the observations
+V_observation  (k,)    the variance of their errors
+V_discrepancy  (k,)    how far even the best run may lie from reality, as a variance
+low, high      (k,)    the ends of a range that an output should lie in, in place of z
+I              (m, k)  the implausibility, in standard deviations
+
+The three functions are used in this order:
+
+    z = nearest_in_range(E_f, low, high)  # only if the targets are ranges
+    I = implausibility(z, E_f, V_emulator, V_observation, V_discrepancy)
+    ruled_out = ranked(I, rank=1) > 3
+
+Why 3? A distribution with one peak has at least 95% of its probability within three
+standard deviations of its mean. So if the variances are honest, each output has at most
+a 5% chance of ruling out the best input.
+"""
+
+import numpy as np
+
+from ..core.arrays import Array
+
+
+def implausibility(
+    z: Array,
+    E_f: Array,
+    V_emulator: Array,
+    V_observation: Array,
+    V_discrepancy: Array,
+) -> Array:
+    """How many standard deviations each output is from z, (m, k): equation 2.1.
+
+    I(x) = |z − E f(x)| / √(V_emulator(x) + V_observation + V_discrepancy)
+
+    The variances add because the three errors are taken to be uncorrelated. If all
+    three are 0, any miss is infinitely implausible, and an exact hit has I = 0.
+    """
+    gap = np.abs(z - E_f)
+    sd = np.sqrt(V_emulator + (V_observation + V_discrepancy))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(gap == 0, 0.0, gap / sd)
+
+
+def nearest_in_range(E_f: Array, low: Array, high: Array) -> Array:
+    """What stands for z in equation 2.1 when the target is a range, (m, k).
+
+           ⎧ low      if E f(x) < low
+    z(x) = ⎨ E f(x)   if E f(x) is in the range
+           ⎩ high     if E f(x) > high
+
+    So I is 0 inside the range, and outside it measures the gap to the nearer end. One
+    end may be infinite. An observed number is a range with low = high.
+    """
+    return np.clip(E_f, low, high)
+
+
+def ranked(I: Array, rank: int) -> Array:
+    """The one implausibility by which each input is judged, (m,).
+
+    With an input's k values in order, I₍₁₎ ≥ I₍₂₎ ≥ … ≥ I₍ₖ₎, this is I₍rank₎.
+
+    Rank 1 is the largest, so each output has a veto. Rank 2 is the second largest,
+    which forgives one output, in case its emulator is bad.
+    """
+    increasing = np.sort(I, axis=1)
+    return increasing[:, -rank]
