@@ -45,8 +45,8 @@ def implausibility(
     """
     gap = np.abs(z - E_f)
     sd = np.sqrt(V_emulator + (V_observation + V_discrepancy))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(gap == 0, 0.0, gap / sd)
+    if_certain = np.where(gap > 0, np.inf, 0.0)
+    return np.divide(gap, sd, out=if_certain, where=sd > 0)
 
 
 def nearest_in_range(E_f: Array, low: Array, high: Array) -> Array:

@@ -1,80 +1,162 @@
 """Pictures of an emulator's predictions, validation and sensitivity."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Protocol
 
 import matplotlib.pyplot as plt
 import numpy as np
 import scipy
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..core.arrays import Array, Indices
 from ..core.gaussian import t_variance
+from ..gate.axes import Data
 from ..gate.checks import as_vector
 from ..results.prediction import Prediction
 from ..results.validation import HeldOut, Validation
 from .style import COLOURS, axes_or_new, literal
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-def band(x: Any, prediction: Prediction, *, ax: Any = None, colour: str = COLOURS[0], label: str = "mean") -> Any:
+DEFAULT_LABEL = "output"
+
+CROWD = 3000
+"""With more values than this, markers and bars would merge into a blot, so each value is only a faint dot."""
+
+
+class Pooled(Protocol):
+    """Any kind of validation."""
+
+    @property
+    def pooled(self) -> Validation: ...
+
+
+def band(
+    x: Data, prediction: Prediction, *, ax: Axes | None = None, colour: str = COLOURS[0], label: str = "mean"
+) -> Axes:
     """Draw a prediction along one input `x`, as its mean and 95% band. Returns the axes."""
-    ax, x = axes_or_new(ax), as_vector(x, "x", len(prediction), prediction.rows)
-    order = np.argsort(x)
+    along = as_vector(x, "x", len(prediction), prediction.rows)
+    order = np.argsort(along)
     low, high = prediction.interval()
-    ax.fill_between(x[order], low[order], high[order], color=colour, alpha=0.2, linewidth=0)
-    ax.plot(x[order], prediction.mean[order], color=colour, label=literal(label))
+    ax = axes_or_new(ax)
+    ax.fill_between(along[order], low[order], high[order], color=colour, alpha=0.2, linewidth=0)
+    ax.plot(along[order], prediction.mean[order], color=colour, label=literal(label))
     return ax
 
 
-def predicted(check: Validation, *, ax: Any = None, label: str = "output") -> Any:
-    """Draw predictions and their 95% intervals against the runs, marking the misses. Returns the axes."""
-    ax, inside = axes_or_new(ax), check.inside()
-    low, high = check.prediction.interval()
-    for rows, colour, marker, name in (
-        (inside, COLOURS[0], "o", "inside"),
-        (~inside, COLOURS[1], "s", "outside"),
-    ):
-        ax.vlines(check.observed[rows], low[rows], high[rows], color=colour, linewidth=0.8)
-        text = f"{rows.sum()} {name} the 95% interval"
-        ax.plot(check.observed[rows], check.prediction.mean[rows], marker, color=colour, ms=2.5, label=text)
-    ax.axline((check.observed[0],) * 2, slope=1, color="0.6", linewidth=0.8, zorder=0)
-    ax.set(xlabel=f"run's {literal(label)}", ylabel=f"emulated {literal(label)}")
+def predicted(check: Pooled, *, ax: Axes | None = None, label: str = DEFAULT_LABEL) -> Axes:
+    """Draw predictions and their 95% intervals against the runs, marking the misses. Returns the axes.
+
+    `check` is any kind of validation. Many outputs, or the times of a series, are drawn together, which makes sense if
+    they share a unit. More than 3,000 values are drawn as dots, without their intervals. If the runs had units, and no
+    `label` is given, the axes name them.
+    """
+    pooled = _pooled(check)
+    observed = pooled.observed
+    mean = pooled.prediction.mean
+    inside = pooled.inside()
+    groups = ((inside, COLOURS[0], "o", "inside"), (~inside, COLOURS[1], "s", "outside"))
+    intervals = None if len(observed) > CROWD else pooled.prediction.interval()
+
+    ax = axes_or_new(ax)
+    for rows, colour, marker, name in groups:
+        text = f"{np.count_nonzero(rows)} {name} the 95% interval"
+        if intervals is None:
+            _dots(ax, observed[rows], mean[rows], colour, len(observed))
+            ax.plot([], [], marker, color=colour, ms=2.5, label=text)  # the legend needs a marker that can be seen
+        else:
+            low, high = intervals
+            ax.vlines(observed[rows], low[rows], high[rows], color=colour, linewidth=0.8)
+            ax.plot(observed[rows], mean[rows], marker, color=colour, ms=2.5, label=text)
+    _diagonal(ax, through=observed[0])
+    quantity = _quantity(pooled, label)
+    ax.set(xlabel=f"run's {quantity}", ylabel=f"emulated {quantity}")
     ax.legend(loc="upper left")
     return ax
 
 
-def validation(check: Validation, *, label: str = "output") -> Figure:
+def validation(check: Pooled, *, label: str = DEFAULT_LABEL) -> Figure:
     """Draw predictions against runs, the standardised errors, and a quantile plot. Returns the figure.
 
-    Held-out runs get a fourth panel of pivoted errors, and their quantile plot is of those.
+    `check` and `label` are as for `predicted`. Held-out runs of one output get a fourth panel of pivoted errors, and
+    their quantile plot is of those.
     """
-    joint = isinstance(check, HeldOut)
-    figure, grid = plt.subplots(*((2, 2) if joint else (1, 3)), figsize=(7, 5.4) if joint else (8, 2.9))
-    figure.set_layout_engine("constrained")
-    axes, errors = grid.ravel(), check.standardised
-    predicted(check, ax=axes[0], label=label)
-    _errors(axes[1], check.prediction.mean, errors, f"emulated {literal(label)}", "standardised error")
-    if isinstance(check, HeldOut):
-        errors = check.pivoted
-        _errors(axes[2], np.arange(1, len(errors) + 1), errors, "pivoting order", "pivoted error")
-    dof, levels = check.prediction.dof, (np.arange(len(errors)) + 0.5) / len(errors)
-    axes[-1].plot(scipy.special.stdtrit(dof, levels) / np.sqrt(t_variance(dof)), np.sort(errors), "o", ms=3)
-    axes[-1].axline((0, 0), slope=1, color="0.6", linewidth=0.8, zorder=0)
-    axes[-1].set(xlabel="Student-t quantile", ylabel=f"sorted {'pivoted' if joint else 'standardised'} error")
+    pooled = _pooled(check)
+    if isinstance(pooled, HeldOut):
+        figure, grid = plt.subplots(2, 2, figsize=(7, 5.4), layout="constrained")
+    else:
+        figure, grid = plt.subplots(1, 3, figsize=(8, 2.9), layout="constrained")
+    axes = grid.ravel()
+
+    predicted(pooled, ax=axes[0], label=label)
+    emulated = f"emulated {_quantity(pooled, label)}"
+    _errors(axes[1], pooled.prediction.mean, pooled.standardised, emulated, "standardised error")
+    if isinstance(pooled, HeldOut):
+        order = np.arange(1, len(pooled.pivoted) + 1)
+        _errors(axes[2], order, pooled.pivoted, "pivoting order", "pivoted error")
+        _quantiles(axes[3], pooled.pivoted, pooled.prediction.dof, "sorted pivoted error")
+    else:
+        _quantiles(axes[2], pooled.standardised, pooled.prediction.dof, "sorted standardised error")
     return figure
 
 
-def _errors(ax: Any, x: Any, errors: Any, xlabel: str, ylabel: str) -> None:
+def _pooled(check: Pooled) -> Validation:
+    if not hasattr(check, "pooled"):
+        raise ValueError(
+            f"check must be a validation, such as a fit's validate or cross_validate gives, not {type(check).__name__}."
+        )
+    return check.pooled
+
+
+def _quantity(pooled: Validation, label: str) -> str:
+    """What the axes call the output. Units that differ by output, and the "1" of a pure number, are not named."""
+    units = pooled.prediction.units
+    if label == DEFAULT_LABEL and isinstance(units, str) and units not in ("", "1"):
+        return literal(f"{label} ({units})")
+    return literal(label)
+
+
+def _dots(ax: Axes, x: Array | Indices, y: Array, colour: str, crowd: int) -> None:
+    """Some of a `crowd` of values. The more there are, the fainter each is. They are one image in a PDF or SVG."""
+    opacity = max(0.6 * (CROWD / crowd) ** 0.5, 0.1)
+    ax.plot(x, y, "o", color=colour, ms=1.5, markeredgewidth=0, alpha=opacity, rasterized=True)
+
+
+def _diagonal(ax: Axes, through: float) -> None:
+    ax.axline((through, through), slope=1, color="0.6", linewidth=0.8, zorder=0)
+
+
+def _errors(ax: Axes, x: Array | Indices, errors: Array, xlabel: str, ylabel: str) -> None:
     ax.axhspan(-2, 2, color="0.92", zorder=0)
-    ax.plot(x, errors, "o", ms=3)
+    if len(errors) > CROWD:
+        _dots(ax, x, errors, COLOURS[0], len(errors))
+    else:
+        ax.plot(x, errors, "o", ms=3)
     ax.set(xlabel=xlabel, ylabel=ylabel)
 
 
-def sobol(indices: Any, *, ax: Any = None) -> Any:
+def _quantiles(ax: Axes, errors: Array, dof: float, ylabel: str) -> None:
+    """The sorted errors, against what is expected of a Student-t variable whose variance is 1."""
+    levels = (np.arange(len(errors)) + 0.5) / len(errors)
+    expected = scipy.special.stdtrit(dof, levels) / np.sqrt(t_variance(dof))
+    if len(errors) > CROWD:  # the few in the tails matter most, so these are not faint
+        ax.plot(expected, np.sort(errors), "o", color=COLOURS[0], ms=2, markeredgewidth=0, rasterized=True)
+    else:
+        ax.plot(expected, np.sort(errors), "o", ms=3)
+    _diagonal(ax, through=0)
+    ax.set(xlabel="Student-t quantile", ylabel=ylabel)
+
+
+def sobol(indices: "pd.DataFrame", *, ax: Axes | None = None) -> Axes:
     """Draw the table from `uqlib.sobol_indices`, the largest total effect at the top. Returns the axes."""
-    ax, table = axes_or_new(ax), indices.sort_values("total")
+    table = indices.sort_values("total")
     rows = np.arange(len(table))
-    for shift, name, marker, colour in ((0.15, "first", "o", COLOURS[0]), (-0.15, "total", "s", COLOURS[1])):
-        ax.hlines(rows + shift, table[f"{name}_low"], table[f"{name}_high"], color=colour)
-        ax.plot(table[name], rows + shift, marker, color=colour, label="first-order" if name == "first" else "total")
+    effects = (("first", "first-order", 0.15, "o", COLOURS[0]), ("total", "total", -0.15, "s", COLOURS[1]))
+    ax = axes_or_new(ax)
+    for column, label, shift, marker, colour in effects:
+        ax.hlines(rows + shift, table[f"{column}_low"], table[f"{column}_high"], color=colour)
+        ax.plot(table[column], rows + shift, marker, color=colour, label=label)
     ax.set_yticks(rows, [literal(str(name)) for name in table.index])
     ax.set(xlabel="share of the output's variance")
     ax.legend(loc="lower right")
