@@ -1,7 +1,9 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 from matplotlib import pyplot as plt
 from scipy import stats
 from scipy.spatial import distance
@@ -126,6 +128,8 @@ def test_an_empty_space_is_reported():
         ({"crashes": (DESIGN, [True, False])}, "one value for each row"),
         ({"crashes": (DESIGN.rename(columns={"a": "c"}), DESIGN.a > 0)}, "crashes has the inputs"),
         ({"crash_threshold": 1}, "crash_threshold"),
+        ({"previous": FITS}, "previous must be"),
+        ({"emulators": {}}, "emulators must map"),
     ],
 )
 def test_bad_settings_are_refused(changes, message):
@@ -137,3 +141,41 @@ def test_the_plot_shows_the_share_kept():
     figure = uq.plots.implausibility(SQUARE, bins=20, rng=0)
     assert figure.axes[2].collections[0].get_array().mean() == pytest.approx(0.09, abs=0.005)
     plt.close(figure)
+
+
+def test_implausibility_keeps_the_labels_of_the_rows():
+    points = DESIGN[:3].set_axis(pd.Index(["cold", "mild", "hot"], name="world"))
+    for X in (points, points.to_xarray(), xr.DataArray(points, dims=("world", "input")).T):
+        pd.testing.assert_index_equal(SQUARE.implausibility(X).index, points.index, exact=False)
+    assert list(SQUARE.implausibility(points.loc["mild"]).index) == ["mild"]
+    assert list(SQUARE.implausibility(points.to_numpy()).index) == [0, 1, 2]
+
+
+def test_an_earlier_wave_may_list_its_inputs_in_another_order():
+    first = uq.HistoryMatch({"b": (-1, 1), "a": (-1, 1)}, {"a": FITS["a"]}, {"a": (0, 1)})
+    second = uq.HistoryMatch(BOX, {"b": FITS["b"]}, {"b": (-1, 0)}, previous=first)
+    assert second.keeps([[0.5, -0.5], [-0.5, 0.5], [-0.5, -0.5]]).tolist() == [True, False, False]
+
+
+def test_only_a_point_that_an_emulator_is_asked_about_warns_of_extrapolation():
+    """The first point is ruled out by a, so the emulator of b sees the second as its row 0."""
+    with pytest.warns(uq.ExtrapolationWarning, match=r"1 of 1 points in X .* row 0 \(labelled 1\) has 'b' = 5"):
+        SQUARE.keeps([[0.9, 7], [0, 5]])
+    assert not SQUARE.keeps([[0.9, 7]])[0]
+
+
+def test_a_logged_input_must_be_positive():
+    fit = uq.Emulator("constant", lengthscales=1, log_inputs=["a"]).fit(DESIGN + 2, DESIGN.a)
+    with pytest.raises(ValueError, match="'a' = -1 in row 1, and that input is in log_inputs"):
+        uq.HistoryMatch(BOX, {"y": fit}, 0).score([[2, 2], [-1, 2]])
+
+
+def test_the_summary_says_what_rules_an_input_out():
+    second = replace(SQUARE, previous=SQUARE, rank=2, crashes=(DESIGN, DESIGN.a > 9))
+    assert repr(second).splitlines() == [
+        "History match, wave 2",
+        "  inputs        a, b",
+        "  outputs       a, b",
+        "  ruled out if  the implausibility of rank 2 exceeds 3",
+        "  or if         the chance of a crash exceeds 0.9 (0 of 30 runs crashed)",
+    ]

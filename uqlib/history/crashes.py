@@ -1,54 +1,54 @@
 """The chance that a simulator crashes, learnt from the runs that did and those that did not."""
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
 from ..core.arrays import Array
 from ..emulation.emulator import Emulator
-from ..gate.axes import Axis
-from ..gate.checks import as_vector, row_name
-from ..gate.inputs import Inputs, as_table, shared_rows
-from ..gate.labels import aligned
+from ..emulation.fit import EmulatorFit
+from ..gate.candidates import design_of
+from ..gate.reading import Runs
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Crashes:
-    """logit P(crash at x) = a + b m(x), where m is the mean of an emulator of the runs' zeros and ones.
+    """logit P(crash at x) = intercept + slope × m(x), where m is the mean of an emulator of the runs' zeros and ones.
 
-    a and b ≥ 0 are fitted to each run's prediction from the others. So if the inputs say nothing about crashes, b is
-    small, and the probability stays near the share of runs that crashed.
+    The intercept and a slope of at least 0 are fitted to each run's prediction from the others. So if the inputs say
+    nothing about crashes, the slope is small, and the probability stays near the share of runs that crashed.
     """
 
-    def __init__(self, crashes: Any) -> None:
-        if not isinstance(crashes, tuple | list) or len(crashes) != 2:
-            raise ValueError("crashes must be a pair (X, crashed): the inputs of every run, and whether each crashed.")
-        rows = shared_rows(**{"crashes[0]": crashes[0], "crashes[1]": crashes[1]})
-        X, flags = as_table(crashes[0], "crashes[0]", rows), aligned(crashes[1], "crashes[1]", rows)
-        self.inputs, design = Inputs.of(X, "crashes[0]")
-        crashed = as_vector(flags, "crashes[1]", len(design), Axis(owner="crashes[0]"))
-        if len(odd := np.flatnonzero((crashed != 0) & (crashed != 1))):
-            raise ValueError(f"crashes[1] has {crashed[odd[0]]:g} at {row_name(flags, odd[0])}; give True or False.")
-        if crashed.all():
-            raise ValueError("crashes says that every run crashed; give the runs that finished too.")
-        self._fit = None
-        if crashed.any():
-            self._fit = Emulator("constant", "matern52", nugget="estimate", estimate="mode").fit(X, crashed)
-            self._line = _logistic(self._fit.leave_one_out().prediction.mean, crashed)
+    runs: Runs
+    fit: EmulatorFit | None  # None if no run crashed, and then the probability is 0
+    intercept: float = 0.0
+    slope: float = 0.0
 
-    def log_odds(self, X: Any) -> Array:
-        if self._fit is None:
-            return np.full(len(X), -np.inf)
-        return self._line[0] + self._line[1] * self._fit.predict(X).mean
+    @classmethod
+    def learnt_from(cls, runs: Runs) -> "Crashes":
+        """`runs` have an output of 1 if they crashed, and 0 if not."""
+        if not runs.y.any():
+            return cls(runs, None)
+        fit = Emulator("constant", "matern52", nugget="estimate", estimate="mode").fit(design_of(runs), runs.y)
+        intercept, slope = _logistic_line(fit.leave_one_out().prediction.mean, runs.y)
+        return cls(runs, fit, float(intercept), float(slope))
+
+    def __repr__(self) -> str:
+        return f"{np.count_nonzero(self.runs.y)} of {len(self.runs.y)} runs crashed"
 
 
-def _logistic(m: Array, crashed: Array) -> Array:
-    """a and b. The zeros and ones are softened by Laplace's rule, so that few runs cannot give certainty."""
-    ones, zeros = crashed.sum(), (1 - crashed).sum()
-    soft, H = np.where(crashed, (ones + 1) / (ones + 2), 1 / (zeros + 2)), np.column_stack([np.ones(len(m)), m])
+def _logistic_line(m: Array, crashed: Array) -> Array:
+    """Logistic regression on m. The zeros and ones are softened by Laplace's rule, so few runs give no certainty."""
+    ones = np.count_nonzero(crashed)
+    zeros = len(crashed) - ones
+    softened = np.where(crashed == 1, (ones + 1) / (ones + 2), 1 / (zeros + 2))
+    H = np.column_stack([np.ones(len(m)), m])
 
     def loss(line: Array) -> tuple[float, Array]:
-        odds = H @ line
-        return np.sum(np.logaddexp(0, odds) - soft * odds), (scipy.special.expit(odds) - soft) @ H
+        log_odds = H @ line
+        negative_log_likelihood = np.sum(np.logaddexp(0, log_odds) - softened * log_odds)
+        gradient = (scipy.special.expit(log_odds) - softened) @ H
+        return negative_log_likelihood, gradient
 
     return scipy.optimize.minimize(loss, np.zeros(2), jac=True, bounds=[(None, None), (0, None)]).x

@@ -1,0 +1,224 @@
+"""Reading what a history match should match: a value or a range for each output, and the variances allowed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from ..core.arrays import Array, Indices
+from .axes import listed
+from .checks import by_name, number
+from .reading import Runs
+from .screening import without_fill_values
+
+Given: TypeAlias = Any
+"""Observations or variances as a user gives them: a number, a range, one run's worth of values, or a mapping."""
+
+TargetForm: TypeAlias = Literal["by output", "one run", "two runs"]
+"""How the observations were given: each on its own, in the shape of one run, or as the low and the high ends of all."""
+
+ARGUMENTS = ("observed", "observation_variance", "discrepancy_variance")
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """What the k outputs of one emulator should match. Each array is (k,), with NaN where nothing was given.
+
+    An observed number is a range with ``low == high``.
+    """
+
+    runs: Runs
+    name: str | None  # the emulator's, if it is one of several
+    form: TargetForm
+    low: Array
+    high: Array
+    observation_variance: Array
+    discrepancy_variance: Array
+
+    @cached_property
+    def columns(self) -> Indices:
+        """The outputs that are matched."""
+        return _telling(self.runs, self.low, self.high) if self.runs.layout.shape else np.arange(1)
+
+    @property
+    def labels(self) -> list[str]:
+        """What a table of results calls each of them."""
+        if not self.runs.layout.shape:
+            return [str(self.name)]
+        outputs = [self.runs.layout.names[k] for k in self.columns]
+        return outputs if self.name is None else [f"{self.name}[{output}]" for output in outputs]
+
+
+def read_targets(
+    runs: Runs | Mapping[str, Runs], observed: Given, observation_variance: Given, discrepancy_variance: Given
+) -> list[Target]:
+    """A target for each emulator, whose `runs` are given by its name, or alone if it is the only one and has none."""
+    if isinstance(runs, Runs):
+        return [_of_many(runs, None, observed, observation_variance, discrepancy_variance)]
+    entries = zip(
+        by_name(observed, "observed", runs),
+        by_name(observation_variance, "observation_variance", runs),
+        by_name(discrepancy_variance, "discrepancy_variance", runs),
+        strict=True,
+    )
+    targets = []
+    for (name, own), entry in zip(runs.items(), entries, strict=True):
+        read = _of_many if own.layout.shape else _of_one
+        targets.append(read(own, name, *entry))
+    return targets
+
+
+def _of_one(runs: Runs, name: str, observed: Given, observation_variance: Given, discrepancy_variance: Given) -> Target:
+    low, high = _ends(observed, f"observed[{name!r}]", runs.y)
+    V_observation = number(observation_variance, f"observation_variance[{name!r}]", 0, ends="[)")
+    V_discrepancy = number(discrepancy_variance, f"discrepancy_variance[{name!r}]", 0, ends="[)")
+    values = np.array([[low], [high], [V_observation], [V_discrepancy]])
+    return Target(runs, name, "by output", *values)
+
+
+def _of_many(
+    runs: Runs, name: str | None, observed: Given, observation_variance: Given, discrepancy_variance: Given
+) -> Target:
+    key = "" if name is None else f"[{name!r}]"
+    form = _form_of(observed)
+    low, high = _all_ends(runs, observed, form, f"observed{key}")
+    columns = _telling(runs, low, high)
+    if not len(columns):
+        raise ValueError(f"observed{key} has no value for any output that varies between the runs.")
+    V_observation = _variances(runs, observation_variance, f"observation_variance{key}", columns)
+    V_discrepancy = _variances(runs, discrepancy_variance, f"discrepancy_variance{key}", columns)
+    return Target(runs, name, form, low, high, V_observation, V_discrepancy)
+
+
+def _telling(runs: Runs, low: Array, high: Array) -> Indices:
+    """Outputs that are not observed, or that are masked or constant in the runs, cannot tell inputs apart."""
+    observed = ~np.isnan(low) & ~np.isnan(high)
+    return np.flatnonzero(observed & runs.varies)
+
+
+def _is_one_number(value: Given) -> bool:
+    return not isinstance(value, tuple | list) and np.ndim(value) == 0
+
+
+def _ends(target: Given, argument: str, outputs: Array) -> tuple[float, float]:
+    """One output's range, or its number as a range of no width. The runs' `outputs` help to tell a fill value."""
+    if _is_one_number(target):
+        low = high = number(target, argument, ends="[)")
+    elif len(target) == 2:
+        first, second = target
+        low = _end(first, argument, unbounded=-np.inf)
+        high = _end(second, argument, unbounded=np.inf)
+    else:
+        raise ValueError(f"{argument} has {len(target)} entries; give one number, or a range (low, high).")
+    if low > high or (np.isinf(low) and np.isinf(high)):
+        raise ValueError(f"{argument} runs from {low:g} to {high:g}; give low first, and at least one finite end.")
+    if low == high:
+        without_fill_values(np.array(low), argument, beside=outputs)
+    return low, high
+
+
+def _end(end: Given, argument: str, unbounded: float) -> float:
+    if np.ndim(end) == 0 and end == unbounded:
+        return unbounded
+    return number(end, f"Each end of {argument}, if not {unbounded},")
+
+
+def _form_of(observed: Given) -> TargetForm:
+    """Among many outputs, a pair is a range only under an output's name, or if it is a tuple of two arrays."""
+    if isinstance(observed, Mapping):
+        return "by output"
+    if isinstance(observed, tuple) and len(observed) == 2 and all(getattr(end, "ndim", 0) > 0 for end in observed):
+        return "two runs"
+    return "one run"
+
+
+def _all_ends(runs: Runs, observed: Given, form: TargetForm, argument: str) -> tuple[Array, Array]:
+    """The low and the high end for each of many outputs."""
+    if form == "by output":
+        low = np.full(runs.Y.shape[1], np.nan)
+        high = low.copy()
+        for k, target, called in _named(runs, observed, argument):
+            low[k], high[k] = _ends(target, called, runs.Y[:, k])
+        return low, high
+
+    given = observed if form == "two runs" else [observed]
+    flat = [_flat(runs, end, argument) for end in given]
+    usual = runs.Y[~np.isnan(runs.Y)]
+    ends = [without_fill_values(end, argument, allow_nan=True, beside=usual) for end in flat]
+    low = ends[0]
+    high = ends[-1]
+    reversed_at = [runs.layout.names[k] for k in np.flatnonzero(low > high)]
+    if reversed_at:
+        raise ValueError(f"{argument} has low above high for {listed(reversed_at)}; give low first.")
+    return low, high
+
+
+def _variances(runs: Runs, given: Given, argument: str, needed: Indices) -> Array:
+    values = _flat(runs, given, argument)
+    bad = needed[np.isnan(values[needed]) | (values[needed] < 0)]
+    if len(bad):
+        raise ValueError(f"{argument} is missing or negative for {listed(runs.layout.names[k] for k in bad)}.")
+    return values
+
+
+def _flat(runs: Runs, values: Given, argument: str) -> Array:
+    """A number or NaN for each output, from one number, some by name, or one run's worth."""
+    size = runs.Y.shape[1]
+    if isinstance(values, Mapping):
+        flat = np.full(size, np.nan)
+        for k, value, called in _named(runs, values, argument):
+            flat[k] = number(value, called)
+        return flat
+    if _is_one_number(values):
+        return np.full(size, number(values, argument))
+    return runs.layout.flat(values, argument)
+
+
+def _named(runs: Runs, values: Mapping[Any, Given], argument: str) -> list[tuple[int, Given, str]]:
+    """The column, the value and the full name of each entry."""
+    outputs = runs.layout.names
+    unknown = [str(name) for name in values if str(name) not in outputs]
+    if unknown:
+        raise ValueError(f"{argument} names {listed(unknown)}, but the outputs are {listed(outputs, 8)}.")
+    return [(outputs.index(str(name)), value, f"{argument}[{name!r}]") for name, value in values.items()]
+
+
+def as_arguments(targets: list[Target]) -> dict[str, Given]:
+    """The three `ARGUMENTS` from which `read_targets` would read these targets again."""
+    each = {target.name: _as_given(target) for target in targets}
+    if None in each:
+        return each[None]
+    return {argument: {name: given[argument] for name, given in each.items()} for argument in ARGUMENTS}
+
+
+def _as_given(target: Target) -> dict[str, Given]:
+    return {
+        "observed": _observed_as_given(target),
+        "observation_variance": _variances_as_given(target, target.observation_variance),
+        "discrepancy_variance": _variances_as_given(target, target.discrepancy_variance),
+    }
+
+
+def _observed_as_given(target: Target) -> Given:
+    layout = target.runs.layout
+    if target.form == "one run":
+        return layout.shaped(target.low.copy())
+    if target.form == "two runs":
+        return layout.shaped(target.low.copy()), layout.shaped(target.high.copy())
+    entries = {}
+    for name, low, high in zip(layout.names, target.low.tolist(), target.high.tolist(), strict=True):
+        if not np.isnan(low):
+            entries[name] = low if low == high else (low, high)
+    return entries if layout.shape else entries.popitem()[1]
+
+
+def _variances_as_given(target: Target, variances: Array) -> Given:
+    layout = target.runs.layout
+    if (variances == variances[0]).all():
+        return float(variances[0])
+    if target.form == "by output":
+        named = zip(layout.names, variances.tolist(), strict=True)
+        return {name: variance for name, variance in named if not np.isnan(variance)}
+    return layout.unitless.shaped(variances.copy())
