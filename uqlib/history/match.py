@@ -170,7 +170,7 @@ class HistoryMatch(Summarised, Saved):
     def fraction_ruled_out(self, points: int = 8192, *, rng: Seed = None) -> float:
         """The share of the whole space that this wave and earlier ones rule out, from Sobol points."""
         kept = self._wave.keeps(self.space.sobol(count(points, "points"), rng))
-        return 1 - np.count_nonzero(kept) / len(kept)
+        return float(1 - kept.mean())
 
     def fraction_left(self, points: int = 8192, *, rng: Seed = None) -> float:
         """The share that is not ruled out, to about 10 or 15% of itself, however small. It is 0 if none is found.
@@ -224,7 +224,7 @@ class HistoryMatch(Summarised, Saved):
             "crash_threshold": float(self.crash_threshold),
             "emulators": [],
         }
-        arrays = {}
+        arrays: dict[str, Array] = {}
         for k, comparison in enumerate(self._wave.comparisons):
             part = saving.comparison_contents(comparison)
             header["emulators"].append(part.header)
@@ -256,7 +256,7 @@ class HistoryMatch(Summarised, Saved):
             previous = cls._restore(contents.part(header["previous"], "previous."), functions)
         return cls(
             inputs=saving.restored_inputs(header["inputs"]),
-            emulators=fits[None] if None in fits else fits,  # a fit of many outputs may be given alone, with no name
+            emulators=fits.get(None, fits),  # a fit of many outputs may be given alone, with no name
             **as_arguments(targets),
             threshold=header["threshold"],
             rank=header["rank"],
