@@ -9,6 +9,7 @@ import xarray as xr
 
 import uqlib as uq
 from tests.support import assert_close
+from uqlib.history import wave
 
 BOX = {"a": (0, 1), "b": (0, 1)}
 X, NEW = uq.latin_hypercube(30, BOX, rng=0), uq.latin_hypercube(200, BOX, rng=1)
@@ -88,3 +89,12 @@ def test_an_output_that_varies_only_by_rounding_is_skipped():
     fit = EMULATOR.fit(X, pd.DataFrame({"u": X.a**2, "v": X.b**2, "total": (1 + X.a / 3) - X.a / 3}))
     assert 0 < np.ptp(fit.Y[:, 2]) < 1e-15
     assert list(uq.HistoryMatch(BOX, fit, [0.5, 0.5, 2]).implausibility(NEW)) == ["u", "v"]
+
+
+def test_the_size_of_the_blocks_changes_nothing(monkeypatch):
+    match = uq.HistoryMatch(BOX, MAPS, OBSERVED, discrepancy_variance=1e-3, rank=2)
+    whole = match.implausibility(NEW)
+    monkeypatch.setattr(wave, "VALUES_AT_ONCE", 500)
+    monkeypatch.setattr(wave, "VALUES_IN_CACHE", 100)
+    np.testing.assert_array_equal(match.implausibility(NEW), whole)
+    assert_close(match.score(NEW), np.sort(whole, axis=1)[:, -2])

@@ -60,7 +60,7 @@ def test_every_scored_value_is_drawn_and_the_legend_agrees_with_the_coverage(kin
         markers = np.vstack([line.get_xydata() for line in ax.lines if line.get_marker() != "None"])
         assert len(markers) == values
         np.testing.assert_array_equal(np.sort(markers[:, 0]), np.sort(check.pooled.observed))
-        inside, outside = (int(text.get_text().split()[0]) for text in ax.get_legend().get_texts())
+        inside, outside = (int(text.get_text().split()[0].replace(",", "")) for text in ax.get_legend().get_texts())
         assert inside + outside == values and inside / values == pytest.approx(check.coverage())
     assert np.isfinite(figure.axes[-1].lines[0].get_xydata()).all()
 

@@ -21,6 +21,9 @@ from .implausibility import implausibility, nearest_in_range, ranked
 VALUES_AT_ONCE = 2**22
 """Points times matched outputs in one call of an emulator: 32 MB a table."""
 
+VALUES_IN_CACHE = 2**16
+"""Equation 2.1 is worked on so many values at a time. On whole tables of maps, its steps wait for the memory."""
+
 TABLES = 6
 """About so many tables of points by outputs are in memory at once."""
 
@@ -45,20 +48,25 @@ class Comparison:
 
     def implausibility(self, points: Array, rows: Indices, least_sd: float = 0.0) -> Array:
         """Equation 2.1 at some rows of the points, (rows, k), with a denominator of at least `least_sd` × size."""
-        target = self.target
-        matched = target.columns
-        V_observation = target.observation_variance[matched]
-        V_discrepancy = target.discrepancy_variance[matched]
-
-        outputs = len(target.low)
+        outputs = self.fit.runs.Y.shape[1]
         job = f"{outputs} outputs at each of {len(rows)} points"
         require_memory(TABLES * len(rows) * outputs, job, "Use fewer points at a time.")
         mean, sd = self.fit.model.moments(self.selection.take(points, rows))
-        E_f = mean[:, matched]
-        V_emulator = sd[:, matched] ** 2
+
+        result = np.empty((len(rows), len(self.target.columns)))
+        for some in blocks(len(rows), max(VALUES_IN_CACHE // outputs, 1)):
+            result[some] = self._from_moments(mean[some], sd[some], least_sd)
+        return result
+
+    def _from_moments(self, mean: Array, sd: Array, least_sd: float) -> Array:
+        matched = self.target.columns
+        E_f = mean.take(matched, axis=1)
+        V_emulator = sd.take(matched, axis=1) ** 2
+        V_observation = self.target.observation_variance[matched]
+        V_discrepancy = self.target.discrepancy_variance[matched]
         if least_sd > 0:
             V_emulator = np.maximum(V_emulator, (least_sd * self._size) ** 2 - V_observation - V_discrepancy)
-        z = nearest_in_range(E_f, target.low[matched], target.high[matched])
+        z = nearest_in_range(E_f, self.target.low[matched], self.target.high[matched])
         return implausibility(z, E_f, V_emulator, V_observation, V_discrepancy)
 
 

@@ -8,7 +8,7 @@ import scipy
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..core.arrays import Array, Indices
+from ..core.arrays import Array, Indices, Mask
 from ..core.gaussian import t_variance
 from ..gate.axes import Data
 from ..gate.checks import as_vector
@@ -53,27 +53,39 @@ def predicted(check: Pooled, *, ax: Axes | None = None, label: str = DEFAULT_LAB
     `label` is given, the axes name them.
     """
     pooled = _pooled(check)
-    observed = pooled.observed
-    mean = pooled.prediction.mean
-    inside = pooled.inside()
-    groups = ((inside, COLOURS[0], "o", "inside"), (~inside, COLOURS[1], "s", "outside"))
-    intervals = None if len(observed) > CROWD else pooled.prediction.interval()
-
     ax = axes_or_new(ax)
-    for rows, colour, marker, name in groups:
-        text = f"{np.count_nonzero(rows)} {name} the 95% interval"
-        if intervals is None:
-            _dots(ax, observed[rows], mean[rows], colour, len(observed))
-            ax.plot([], [], marker, color=colour, ms=2.5, label=text)  # the legend needs a marker that can be seen
-        else:
-            low, high = intervals
-            ax.vlines(observed[rows], low[rows], high[rows], color=colour, linewidth=0.8)
-            ax.plot(observed[rows], mean[rows], marker, color=colour, ms=2.5, label=text)
-    _diagonal(ax, through=observed[0])
+    if len(pooled.observed) > CROWD:
+        _as_dots(ax, pooled)
+    else:
+        _with_intervals(ax, pooled)
+    _diagonal(ax, through=pooled.observed[0])
     quantity = _quantity(pooled, label)
     ax.set(xlabel=f"run's {quantity}", ylabel=f"emulated {quantity}")
-    ax.legend(loc="upper left")
     return ax
+
+
+def _with_intervals(ax: Axes, pooled: Validation) -> None:
+    low, high = pooled.prediction.interval()
+    for rows, name, marker, colour in _hits_and_misses(pooled):
+        observed = pooled.observed[rows]
+        text = f"{len(observed)} {name} the 95% interval"
+        ax.vlines(observed, low[rows], high[rows], color=colour, linewidth=0.8)
+        ax.plot(observed, pooled.prediction.mean[rows], marker, color=colour, ms=2.5, label=text)
+    ax.legend(loc="upper left")
+
+
+def _as_dots(ax: Axes, pooled: Validation) -> None:
+    for rows, name, _, colour in _hits_and_misses(pooled):
+        observed = pooled.observed[rows]
+        _dots(ax, observed, pooled.prediction.mean[rows], colour, len(pooled.observed))
+        ax.plot([], [], "o", color=colour, ms=2.5, label=f"{len(observed):,} {name}")  # a dot is too faint for a legend
+    ax.legend(loc="upper left", title="95% intervals", title_fontsize="small", handletextpad=0)
+
+
+def _hits_and_misses(pooled: Validation) -> list[tuple[Mask, str, str, str]]:
+    """For the values inside their intervals, and then the rest: which they are, their name, marker and colour."""
+    inside = pooled.inside()
+    return [(inside, "inside", "o", COLOURS[0]), (~inside, "outside", "s", COLOURS[1])]
 
 
 def validation(check: Pooled, *, label: str = DEFAULT_LABEL) -> Figure:

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array, frozen
+from ..core.arrays import Array, Indices, frozen
 from ..gate.axes import Data
 from ..gate.checks import choice, number
 from ..gate.forcing import ForcingTable, read_forcing
@@ -210,12 +211,15 @@ class ClimateRecord:
         pulse[0] = PULSE
         K = np.full(years, float(values["diffusivity"]))
         response = _run(pulse, K, values["sensitivity"], values["mixed_layer_depth"]).annual / PULSE
+        before_the_pulse = np.zeros((2, years))
+        return np.take(np.hstack([before_the_pulse, response]), self._response_places)
 
-        # An observation in year t feels the forcing of years 0, 1, ..., t at lags t, t − 1, ..., 0, and none later.
-        # So its row is a window on the response written backwards, with zeros after it.
-        backwards = np.hstack([response[:, ::-1], np.zeros((2, years - 1))])
-        windows = np.lib.stride_tricks.sliding_window_view(backwards, years, axis=1)
-        return windows[self._output, years - 1 - self._year]
+    @cached_property
+    def _response_places(self) -> Indices:
+        """Where each entry of the Jacobian lies in a table of the two outputs' responses, at lags from −years on."""
+        years = len(self._components)
+        lag = self._year[:, None] - np.arange(years)  # negative for forcing that comes after the observation
+        return np.ravel_multi_index((self._output[:, None], years + lag), (2, 2 * years))
 
 
 def _overridden(defaults: dict[str, float], constants: Mapping[str, float]) -> dict[str, float]:
