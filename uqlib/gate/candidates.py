@@ -32,14 +32,14 @@ def as_frame(values: Array, columns: Sequence[str], rows: Axis | None = None) ->
 
 
 @dataclass(frozen=True, eq=False)
-class Selection:
+class UsedInputs:
     """Where the `inputs` of an emulator lie among those of a space."""
 
     inputs: Inputs
     columns: Indices
 
     @classmethod
-    def of(cls, inputs: Inputs, names: Sequence[str], argument: str) -> "Selection":
+    def of(cls, inputs: Inputs, names: Sequence[str], argument: str) -> "UsedInputs":
         """Inputs are found by name. Those that were given no names must be all of the space's, in its order."""
         if set(inputs.names) <= set(names):
             return cls(inputs, np.array([names.index(name) for name in inputs.names]))

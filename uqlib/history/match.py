@@ -14,7 +14,7 @@ from ..core.summary import Summarised
 from ..emulation.fit import EmulatorFit
 from ..emulation.many import MultiOutputFit
 from ..gate.axes import Data, listed
-from ..gate.candidates import Selection, as_frame, read_candidates, read_crashes
+from ..gate.candidates import UsedInputs, as_frame, read_candidates, read_crashes
 from ..gate.checks import count, number
 from ..gate.reading import Runs
 from ..gate.targets import Given, as_arguments, read_targets
@@ -22,7 +22,7 @@ from ..sampling.priors import Priors
 from ..sampling.space import Space
 from . import drawing, saving
 from .crashes import Crashes
-from .wave import Comparison, CrashTest, Wave
+from .wave import CrashTest, Criterion, Wave
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -131,19 +131,19 @@ class HistoryMatch(Summarised, Saved):
         else:
             fits = {f"emulators[{name!r}]": fit for name, fit in self.emulators.items()}
             runs = {name: fit.runs for name, fit in self.emulators.items()}
-        selections = [Selection.of(fit.inputs, names, called) for called, fit in fits.items()]
+        used = [UsedInputs.of(fit.inputs, names, called) for called, fit in fits.items()]
         crash_test = None
         if isinstance(self.crashes, Crashes):
-            selection = Selection.of(self.crashes.runs.inputs, names, "crashes")
-            crash_test = CrashTest(self.crashes, selection, self.crash_threshold)
+            used_inputs = UsedInputs.of(self.crashes.runs.inputs, names, "crashes")
+            crash_test = CrashTest(self.crashes, used_inputs, self.crash_threshold)
         targets = read_targets(runs, self.observed, self.observation_variance, self.discrepancy_variance)
-        comparisons = [Comparison(*parts) for parts in zip(fits.values(), selections, targets, strict=True)]
+        criteria = [Criterion(*parts) for parts in zip(fits.values(), used, targets, strict=True)]
         previous = None if self.previous is None else self.previous._wave  # noqa: SLF001
-        return Wave(names, comparisons, self.threshold, self.rank, crash_test, previous)
+        return Wave(names, criteria, self.threshold, self.rank, crash_test, previous)
 
     @property
     def _labels(self) -> list[str]:
-        return [label for comparison in self._wave.comparisons for label in comparison.target.labels]
+        return [label for criterion in self._wave.criteria for label in criterion.target.labels]
 
     def implausibility(self, X: Data) -> "pd.DataFrame":
         """This wave's implausibility of each row of X, with a column per output. The rows keep their labels."""
@@ -225,8 +225,8 @@ class HistoryMatch(Summarised, Saved):
             "emulators": [],
         }
         arrays: dict[str, Array] = {}
-        for k, comparison in enumerate(self._wave.comparisons):
-            part = saving.comparison_contents(comparison)
+        for k, criterion in enumerate(self._wave.criteria):
+            part = saving.criterion_contents(criterion)
             header["emulators"].append(part.header)
             arrays |= part.under(f"{k}.")
         if isinstance(self.crashes, Crashes):
@@ -245,7 +245,7 @@ class HistoryMatch(Summarised, Saved):
         fits: dict[Any, Any] = {}
         targets = []
         for k, entry in enumerate(header["emulators"]):
-            fit, target = saving.restored_comparison(contents.part(entry, f"{k}."), functions)
+            fit, target = saving.restored_criterion(contents.part(entry, f"{k}."), functions)
             fits[target.name] = fit
             targets.append(target)
         crashes = None

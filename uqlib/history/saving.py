@@ -15,7 +15,7 @@ from ..gate.saving import inputs_from_json, inputs_to_json
 from ..gate.targets import Target, TargetForm
 from ..sampling.priors import Priors, priors_from_json, priors_to_json
 from .crashes import Crashes
-from .wave import Comparison
+from .wave import Criterion
 
 TARGET_ARRAYS = ("low", "high", "observation_variance", "discrepancy_variance")
 """These are saved as arrays, which unlike JSON can hold the NaN of what is unobserved, and an infinite end."""
@@ -42,15 +42,15 @@ def restored_inputs(entries: Sequence[Json]) -> dict[Any, Any]:
     return inputs
 
 
-def comparison_contents(comparison: Comparison) -> Contents:
-    target = comparison.target
-    fit = contents_of(comparison.fit)
+def criterion_contents(criterion: Criterion) -> Contents:
+    target = criterion.target
+    fit = contents_of(criterion.fit)
     header = {"name": target.name, "form": target.form, "many": bool(target.runs.layout.shape), "fit": fit.header}
     arrays = {name: getattr(target, name) for name in TARGET_ARRAYS}
     return Contents(header, arrays | fit.under("fit."))
 
 
-def restored_comparison(contents: Contents, functions: Functions) -> tuple[EmulatorFit | MultiOutputFit, Target]:
+def restored_criterion(contents: Contents, functions: Functions) -> tuple[EmulatorFit | MultiOutputFit, Target]:
     """An emulator, and its target."""
     header = contents.header
     part = contents.part(header["fit"], "fit.")

@@ -13,7 +13,7 @@ from ..core.arrays import Array, Indices, Mask, blocks
 from ..core.memory import require_memory
 from ..emulation.fit import EmulatorFit
 from ..emulation.many import MultiOutputFit
-from ..gate.candidates import Selection
+from ..gate.candidates import UsedInputs
 from ..gate.targets import Target
 from .crashes import Crashes
 from .implausibility import implausibility, nearest_in_range, ranked
@@ -35,11 +35,11 @@ RUNG = 1000
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class Criterion:
     """One emulator, and the `target` of its k outputs that are matched."""
 
     fit: EmulatorFit | MultiOutputFit
-    selection: Selection
+    used_inputs: UsedInputs
     target: Target
 
     @cached_property
@@ -51,7 +51,7 @@ class Comparison:
         outputs = self.fit.runs.Y.shape[1]
         job = f"{outputs} outputs at each of {len(rows)} points"
         require_memory(TABLES * len(rows) * outputs, job, "Use fewer points at a time.")
-        mean, sd = self.fit.model.moments(self.selection.take(points, rows))
+        mean, sd = self.fit.model.moments(self.used_inputs.take(points, rows))
 
         result = np.empty((len(rows), len(self.target.columns)))
         for some in blocks(len(rows), max(VALUES_IN_CACHE // outputs, 1)):
@@ -75,14 +75,14 @@ class CrashTest:
     """The rule that a point is ruled out if its chance of a crash exceeds the `threshold`."""
 
     crashes: Crashes
-    selection: Selection
+    used_inputs: UsedInputs
     threshold: float
 
     def log_odds(self, points: Array, rows: Indices) -> Array:
         """Of a crash, at some rows of the points."""
         if self.crashes.fit is None:
             return np.full(len(rows), -np.inf)
-        mean, _ = self.crashes.fit.model.moments(self.selection.take(points, rows))
+        mean, _ = self.crashes.fit.model.moments(self.used_inputs.take(points, rows))
         return self.crashes.intercept + self.crashes.slope * mean[:, 0]
 
     def margin(self, points: Array, rows: Indices) -> Array:
@@ -95,7 +95,7 @@ class Wave:
     """The tests of one wave, whose points have the columns `names`."""
 
     names: tuple[str, ...]
-    comparisons: list[Comparison]
+    criteria: list[Criterion]
     threshold: float
     rank: int
     crash_test: CrashTest | None
@@ -109,7 +109,7 @@ class Wave:
     def implausibility(self, points: Array) -> Array:
         """That of every output that this wave matches, (m, outputs)."""
         rows = np.arange(len(points))
-        return np.hstack([comparison.implausibility(points, rows) for comparison in self.comparisons])
+        return np.hstack([criterion.implausibility(points, rows) for criterion in self.criteria])
 
     def keeps(self, points: Array) -> Mask:
         return self.score(points, limit=self.threshold) <= self.threshold
@@ -158,12 +158,12 @@ class Wave:
         once it passes `limit`, no more emulators are asked about that point.
         """
         largest = np.zeros((len(rows), self.rank))
-        for comparison in self.comparisons:
+        for criterion in self.criteria:
             hopeful = np.flatnonzero(ranked(largest, self.rank) <= limit)
-            at_once = max(VALUES_AT_ONCE // len(comparison.target.columns), 1)
+            at_once = max(VALUES_AT_ONCE // len(criterion.target.columns), 1)
             for block in blocks(len(hopeful), at_once):
                 some = hopeful[block]
-                found = comparison.implausibility(points, rows[some], least_sd)
+                found = criterion.implausibility(points, rows[some], least_sd)
                 together = np.hstack([largest[some], found])
                 largest[some] = np.partition(together, -self.rank, axis=1)[:, -self.rank :]
         return ranked(largest, self.rank)
