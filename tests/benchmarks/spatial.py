@@ -13,28 +13,27 @@ from tests.benchmarks.measure import in_fresh_process, row, timed
 from uqlib import spatial
 from uqlib.core.parallel import one_thread
 
-RUNS, TRUTH = np.array([1.14, 1.64, 2.62, 3.11, 3.98, 5.36, 6.51, 8.20, 11.23]), 2.153
+RUNS = np.array([1.14, 1.64, 2.62, 3.11, 3.98, 5.36, 6.51, 8.20, 11.23])
+TRUTH = 2.153
 
 
 def evaluation(times):
     """On the real ocean's cells, each split into `times` along its latitude."""
     grid = uq.datasets.load("ocean_grid")
-    lat, basin = np.repeat(grid.lat.values, times), np.repeat(grid.basin.values, times)
+    lat = np.repeat(grid.lat.values, times)
     lon = np.add.outer(grid.lon.values, 3.6 * np.arange(times) / times).ravel()
-    labels, residual = (
-        spatial.tessellate(lat, lon, 50 * times, basin, rng=0),
-        np.random.default_rng(0).normal(0, 400, len(lat)),
-    )
-    ranges, began = itertools.count(690), time.perf_counter()
+    count = 50 * times
+    labels = spatial.tessellate(lat, lon, count, np.repeat(grid.basin.values, times), rng=0)
+    residual = np.random.default_rng(0).normal(0, 400, len(lat))
+    ranges = itertools.count(690)  # a new range each time, as in a chain
+    began = time.perf_counter()
     with one_thread():
         like = spatial.BlockLikelihood(lat, lon, labels)
-        setup, ours = (
-            time.perf_counter() - began,
-            timed(lambda: like.log_density(residual, 1.6e5, next(ranges), 0.01))[1],
-        )
-        blocks = [np.exp(-spatial.geodesic(lat[labels == k], lon[labels == k]) / 690).T for k in range(50 * times)]
-        bare = timed(lambda: [lapack.dpotrf(A, lower=True, clean=False)[1] for A in blocks])[1]
-    return len(lat), 50 * times, setup, ours, ours / bare
+        setup = time.perf_counter() - began
+        _, ours = timed(lambda: like.log_density(residual, 1.6e5, next(ranges), 0.01))
+        blocks = [np.exp(-spatial.geodesic(lat[labels == k], lon[labels == k]) / 690).T for k in range(count)]
+        _, bare = timed(lambda: [lapack.dpotrf(A, lower=True, clean=False)[1] for A in blocks])
+    return len(lat), count, setup, ours, ours / bare
 
 
 def discrepancy_factor(maps):
@@ -66,8 +65,10 @@ def coverage():
     maps = uq.simulators.ocean_warming([*RUNS, TRUTH])
     maps = maps.isel(cell=np.random.default_rng(0).choice(maps.shape[1], 1000, replace=False))
     like = spatial.BlockLikelihood(maps.lat, maps.lon, spatial.tessellate(maps.lat, maps.lon, 50, maps.basin, rng=0))
-    emulator, factor = spatial.emulate_maps({"S": RUNS}, maps[:-1], like), discrepancy_factor(maps)
-    exact, grid = spatial.ExactLikelihood(maps.lat, maps.lon), np.linspace(RUNS[0], RUNS[-1], 1000)
+    emulator = spatial.emulate_maps({"S": RUNS}, maps[:-1], like)
+    factor = discrepancy_factor(maps)
+    exact = spatial.ExactLikelihood(maps.lat, maps.lon)
+    grid = np.linspace(RUNS[0], RUNS[-1], 1000)
 
     def one(_, rng):
         warnings.simplefilter("ignore", uq.SamplingWarning)

@@ -18,7 +18,7 @@ def exponential(d, sill, range_km, nugget):
 
 
 def composite(Y, K, labels, K_theta=((1.0,),), chosen=None):
-    """For Y, (n, p), with covariance K ⊗ K_theta. `chosen` marks the cells that equation 3.3 subsamples."""
+    """For Y, (n, p), with covariance K ⊗ K_theta. `chosen` marks the cells that the paper's 3.3 subsamples."""
     members = np.array([labels == label for label in np.unique(labels)])
     average = members / members.sum(axis=1, keepdims=True)
     rough = average if chosen is None else members * chosen / (members * chosen).sum(axis=1, keepdims=True)

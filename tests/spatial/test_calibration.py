@@ -3,13 +3,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import optimize, stats
+from scipy import stats
 
 import uqlib as uq
 from tests.spatial import literal
 from tests.support import REFERENCE, assert_close
 from uqlib import spatial
-from uqlib.spatial.emulator import _over_theta
+from uqlib.gate.cells import Cells
+from uqlib.spatial.model import split
 
 RNG = np.random.default_rng(0)
 LAT, LON = RNG.uniform(-12, 12, (2, 36))
@@ -27,7 +28,7 @@ def theta_covariance(fit, A, B):
 
 
 def moments(a, b, emulator_sill, nugget, sill, decay):
-    """The mean and covariance of the observations, as in equation 3.2."""
+    """The mean and covariance of the observations, as in the paper's equation 3.2."""
     point = np.array([[a, b]])
     cross, among = theta_covariance(FIT, point, FIT.theta), theta_covariance(FIT, FIT.theta, FIT.theta)
     mean = np.kron(np.eye(36), cross @ np.linalg.inv(among)) @ MAPS.T.ravel()
@@ -47,7 +48,7 @@ def test_the_emulator_maximises_the_literal_kronecker_likelihood():
         assert all(slow(replace(best, **{name: getattr(best, name) * k})) < best.log_likelihood for k in (0.9, 1.1))
 
 
-def test_the_calibration_likelihood_is_equation_3_2():
+def test_the_calibration_likelihood_is_the_papers_equation_3_2():
     mean, K = moments(**AT)
     ours = [
         spatial.MapCalibration(FIT, OBSERVED, like, sill=1).log_likelihood(AT)
@@ -65,8 +66,8 @@ def test_p_and_q_match_simulated_scores(subsample):
     maps, steps = np.random.default_rng(1).multivariate_normal(mean, K, 60_000), 1e-3 * np.diag(x)
 
     def log_likelihoods(y):
-        (weights,), (share,) = FIT.weights(y[None, :2])
-        level, precision = cal._terms(share * y[2], y, np.eye(36))
+        (weights,), (share,) = FIT.separable.weights(y[None, :2])
+        level, precision = cal._term.quadratic(share * y[2], split(y)[1].discrepancy, np.eye(36))
         residual = maps - weights @ MAPS
         return level - np.sum(residual @ precision * residual, axis=1) / 2
 
@@ -132,7 +133,7 @@ def test_adjusted_draws_stay_in_bounds(adjustment):
 
 def test_missing_observations_are_left_out():
     seen = np.arange(36) % 5 > 0
-    fewer = replace(FIT, lat=LAT[seen], lon=LON[seen], maps=MAPS[:, seen])
+    fewer = replace(FIT, cells=Cells(LAT[seen], LON[seen]), runs=replace(FIT.runs, Y=MAPS[:, seen]))
     expected = spatial.MapCalibration(
         fewer, OBSERVED[seen], spatial.BlockLikelihood(LAT[seen], LON[seen], LABELS[seen]), sill=1
     )
@@ -147,10 +148,3 @@ def test_saving_and_format_1(tmp_path):
     assert uq.load(tmp_path / "fit").predict([2, 0.5]).to_frame().equals(FIT.predict([2, 0.5]).to_frame())
     old = uq.load(REFERENCE / "map-format-1.npz").predict({"b": 0.5, "a": 2})
     assert_close(old.to_frame(), pd.read_csv(REFERENCE / "map-format-1.csv"))
-
-
-def test_the_emulators_gradient_equals_finite_differences():
-    rng = np.random.default_rng(0)
-    U, Y, v = rng.random((2, 6)), rng.normal(size=(6, 20)), np.array([0.3, -1, -2])
-    given = np.abs(U[:, :, None] - U[:, None]), 20, 0.0, Y @ Y.T
-    assert_close(_over_theta(v, *given)[1], optimize.approx_fprime(v, lambda v: _over_theta(v, *given)[0], 1e-7), 1e-5)

@@ -1,103 +1,135 @@
-"""The algebra of a covariance on blocks of cells. With one block it is the exact Gaussian density."""
+"""A map's cells sorted into blocks, and the tables of covariances from which composite.py's pieces are made."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+import scipy
+from numpy.typing import NDArray
 
-from ..core.arrays import Array, Indices
-from ..core.gaussian import cholesky, half_log_det, solve_lower
+from ..core.arrays import Array, Indices, Mask
+from ..core.kernels import Exponential
 from ..core.memory import require_memory
+from ..core.saved import Contents
 from ..core.sphere import arcs
-from ..gate.checks import number
+from . import composite
+from .composite import NormalParts, Quadratic
 from .means import BlockMeans
 
+DECIMALS = 9
+"""Distances in km that agree to so many places share an entry of the table. Rounding alone makes them differ less."""
 
-@dataclass(frozen=True)
-class Exponential:
-    """The covariance sill · (nugget · 1[d = 0] + exp(−decay · d)) of equation 3.4."""
 
-    sill: float
-    decay: float
-    nugget: float
+@dataclass(frozen=True, eq=False)
+class Blocking:
+    """How n cells are divided. With the cells' places, this is all that defines a likelihood."""
+
+    labels: Indices  # (n,): each cell's block, counting from 0
+    subsample: int | None  # the most cells of a block that H uses
+    seed: int  # chooses those cells
+    exact: bool  # whether to leave out the constant log n of a single block
+
+    def at(self, cells: Mask) -> "Blocking":
+        """The same blocks, with only some of the cells."""
+        _, labels = np.unique(self.labels[cells], return_inverse=True)
+        return Blocking(labels, self.subsample, self.seed, self.exact)
+
+    def contents(self) -> Contents:
+        return Contents({"subsample": self.subsample, "seed": self.seed, "exact": self.exact}, {"labels": self.labels})
 
     @classmethod
-    def read(cls, sill: float, range_km: float, nugget: float) -> "Exponential":
-        return cls(
-            number(sill, "sill", 0, ends="()"),
-            1 / number(range_km, "range_km", 0, ends="()"),
-            number(nugget, "nugget", 0),
-        )
+    def restore(cls, contents: Contents, cells: int) -> "Blocking":
+        if contents.arrays["labels"].shape != (cells,):
+            raise IndexError("There must be a label for each cell.")
+        _, labels = np.unique(contents.arrays["labels"], return_inverse=True)  # a file holds them as floats
+        header = contents.header
+        return cls(labels, header["subsample"], header["seed"], header["exact"])
 
-    def __call__(self, d: Array) -> Array:
-        result = np.multiply(d, -self.decay)
-        np.exp(result, out=result)
-        result[d == 0] += self.nugget
-        result *= self.sill
-        return result
 
-    def of_means(self, means: BlockMeans) -> Array:
-        return self.sill * (means.correlation(self.decay) + self.nugget * means.white())
+class Covariances(NamedTuple):
+    """All that the likelihood needs of one covariance K."""
+
+    within: Array  # K at each distance that occurs within a block
+    H: Array  # (M, M): the covariance of the means, or empty if there is one block
+
+    def plus(self, factor: float, other: "Covariances") -> "Covariances":
+        """These, plus a multiple of the `other`. To spare a large copy, these must not be used again."""
+        within = scipy.linalg.blas.daxpy(other.within, self.within, a=factor)
+        return Covariances(within, self.H + factor * other.H)
 
 
 class Blocks:
-    """n cells with the unit vectors `points`, in the blocks `labels`, which count from 0.
+    """n cells with the unit vectors `points`, divided into M blocks.
 
-    `order` sorts the cells by block, and `spans` are the blocks' slices of that order. `means` is None for one block,
-    whose mean's density cancels. `constant` is added to every log density.
+    `order` sorts the cells by block. In that order, the blocks begin at `starts` and fill the slices `spans`. `groups`
+    holds each block's points. `means` is None if there is one block, as the density of its mean cancels.
     """
 
-    def __init__(self, points: Array, labels: Indices, subsample: int | None, seed: int, exact: bool) -> None:
-        self.points, self.labels, self._settings = points, labels, (subsample, seed, exact)
-        self.sizes, self.order = np.bincount(labels), np.argsort(labels, kind="stable")
-        self.starts, self.constant = np.cumsum(self.sizes) - self.sizes, 0.0 if exact else np.log(self.sizes).sum()
+    def __init__(self, points: Array, blocking: Blocking) -> None:
+        self.points = points
+        self.blocking = blocking
+        self.sizes = np.bincount(blocking.labels)
+        self.order = np.argsort(blocking.labels, kind="stable")
+        self.starts = np.cumsum(self.sizes) - self.sizes
         self.spans = [slice(start, start + size) for start, size in zip(self.starts, self.sizes, strict=True)]
         self.groups = [points[self.order[span]] for span in self.spans]
-        self._subset: tuple[bytes, Blocks] | None = None
-        self.means: Any = None
+        self.means: BlockMeans | None = None
+        self._last_subset: tuple[bytes, Blocks] | None = None
+
         if len(self.groups) == 1:
             require_memory(3 * len(points) ** 2, f"The exact likelihood of {len(points)} cells", "Use blocks.")
             self._distances = arcs(points, points).ravel()
-            return
-        size = 4 * np.sum(self.sizes**2.0) + 50 * len(self.sizes) ** 2
-        require_memory(size, f"A likelihood of {len(self.sizes)} blocks", "Use blocks of a few hundred cells each.")
-        # A grid repeats most distances, so each block looks its own up in one table.
-        every = np.concatenate([arcs(group, group)[np.tri(len(group), dtype=bool)] for group in self.groups])
-        self._distances, lookups = np.unique(np.round(every, 9), return_inverse=True)
-        self._lookups, rng = lookups.astype(np.uint32), np.random.default_rng(seed)
-        self.means = BlockMeans([rng.permutation(g)[:subsample] if subsample else g for g in self.groups])
+        else:
+            floats = 4 * np.sum(self.sizes**2.0) + 50 * len(self.sizes) ** 2  # for the lookups, and for the means
+            job = f"A likelihood of {len(self.sizes)} blocks"
+            require_memory(floats, job, "Use blocks of a few hundred cells each.")
+            self._distances, self._lookups = _distinct_distances(self.groups)
+            self.means = BlockMeans(_subsampled(self.groups, blocking))
 
-    def at(self, seen: Any) -> "Blocks":
-        """Only the cells that were `seen`. The last one made is kept."""
+    def at(self, seen: Mask) -> "Blocks":
+        """Only the cells that were `seen`. The last one made is kept, as the same cells are usually missing again."""
         if seen.all():
             return self
         if not seen.any():
             raise ValueError("Every cell is missing; give at least one that is not NaN.")
-        if self._subset is None or self._subset[0] != seen.tobytes():
-            labels = np.unique(self.labels[seen], return_inverse=True)[1]
-            self._subset = seen.tobytes(), Blocks(self.points[seen], labels, *self._settings)
-        return self._subset[1]
+        key = seen.tobytes()
+        if self._last_subset is None or self._last_subset[0] != key:
+            self._last_subset = key, Blocks(self.points[seen], self.blocking.at(seen))
+        return self._last_subset[1]
 
-    def tables(self, covariance: Exponential) -> tuple[Array, Any]:
-        """A covariance at the distances within blocks, and between the means. Tables of two covariances add."""
-        return covariance(self._distances), covariance.of_means(self.means) if self.means else 0.0
+    def covariances(self, K: Exponential) -> Covariances:
+        H = np.empty((0, 0)) if self.means is None else self.means.covariance(K)
+        return Covariances(K(self._distances), H)
 
-    def terms(self, table: Array, H: Any, maps: Array) -> tuple[float, Array]:
-        """For k maps, (k, n): the log density of a map of zeros, and their products under the composite precision.
-
-        A map's log density is the first less half of its own product. With one block, `table` is overwritten.
-        """
-        level = self.constant - maps.shape[1] / 2 * np.log(2 * np.pi)
+    def quadratic(self, covariances: Covariances, maps: Array) -> Quadratic:
+        """The log likelihood of k residual `maps`, (k, n). The `covariances` must not be used again."""
         if self.means is None:
-            L = cholesky(table.reshape(maps.shape[1], -1).T, overwrite=True, clean=False)
-            white = solve_lower(L, maps.T)
-            return float(level - half_log_det(L)), white.T @ white
-        from .compiled import whiten
+            n = len(self.points)
+            K = covariances.within.reshape(n, n).T  # it is symmetric, and LAPACK factors this order without a copy
+            return composite.exact(K, maps.T, 0.0 if self.blocking.exact else np.log(n))
 
-        white = np.ascontiguousarray(maps[:, self.order])
-        means = (np.add.reduceat(white, self.starts, axis=1) / self.sizes).T
-        half, totals = whiten(table, self._lookups, self.sizes, white)
-        L, sd = cholesky(H), np.sqrt(totals) / self.sizes
-        together, apart = solve_lower(L, means), means / sd[:, None]
-        level -= half + half_log_det(L) - np.log(sd).sum()
-        return float(level), white @ white.T + together.T @ together - apart.T @ apart
+        from .compiled import whiten_blocks
+
+        by_block = np.ascontiguousarray(maps[:, self.order])
+        means = np.add.reduceat(by_block, self.starts, axis=1) / self.sizes
+        half_log_det, white, totals = whiten_blocks(covariances.within, self._lookups, self.sizes, by_block)
+        blocks = NormalParts(half_log_det, white @ white.T)
+        mean_sd = np.sqrt(totals) / self.sizes
+        return composite.composite(blocks, means.T, covariances.H, mean_sd, self.sizes)
+
+
+def _distinct_distances(groups: list[Array]) -> tuple[Array, NDArray[np.uint32]]:
+    """The distances that occur within blocks, and where among them each entry of each block's lower triangle is.
+
+    A grid repeats most distances many times, so this saves most of the exponentials.
+    """
+    every = np.concatenate([arcs(group, group)[np.tri(len(group), dtype=bool)] for group in groups])
+    distances, lookups = np.unique(np.round(every, DECIMALS), return_inverse=True)
+    return distances, lookups.astype(np.uint32)
+
+
+def _subsampled(groups: list[Array], blocking: Blocking) -> list[Array]:
+    if blocking.subsample is None:
+        return groups
+    rng = np.random.default_rng(blocking.seed)
+    return [rng.permutation(group)[: blocking.subsample] for group in groups]

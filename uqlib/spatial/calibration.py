@@ -1,54 +1,56 @@
-"""Calibration against an observed map (equation 3.2), and the adjustments that make its posterior honest."""
+"""Calibration against an observed map: the paper's form, as a user builds, samples, tests and saves it."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-import scipy
 
-from ..core.arrays import Array, Seed
+from ..core.arrays import Array, Mask, Seed
+from ..core.kernels import Exponential
 from ..core.memory import require_memory
-from ..core.parallel import one_thread
+from ..core.saved import Contents, Functions, Saved, contents_of, restored
 from ..core.sphere import arcs
+from ..core.summary import Summarised
 from ..core.warnings import warn
 from ..emulation.many import MultiOutputFit
-from ..fields.discrepancy import NAMES, covariance_at, simulate
-from ..gate.cells import Cells
+from ..fields.discrepancy import simulate
+from ..gate.axes import Axis, Data
 from ..gate.checks import by_name, choice, count, number
+from ..gate.maps import FEWEST_RUNS, cells_from_json, cells_to_json, read_observed_map, runs_on
+from ..gate.outputs import Layout
 from ..gate.reading import Runs
-from ..gate.screening import outlier_notes
-from ..sampling.bounds import Box
 from ..sampling.chains import Sampler, as_dataset, chains_at
 from ..sampling.diagnostics import diagnose, in_order
-from ..sampling.modes import Mode, Search, rivals
+from ..sampling.metropolis import Chain
+from ..sampling.modes import Density, Mode, rivals
 from ..sampling.perfect import Repeatable
+from ..sampling.posterior import Posterior
+from ..sampling.priors import Distribution, priors_from_json, priors_to_json
 from ..sampling.space import Space
-from .blocks import Exponential
+from .adjustments import Adjustments, Information
+from .blocks import Blocking
 from .checking import check_covariance
-from .emulator import MapFit, emulate_maps
-from .godambe import Information, score_moments
-from .likelihood import BlockLikelihood
+from .density import MapDensity
+from .emulator import MapFit, fit_maps
+from .likelihood import BlockLikelihood, likelihood_on
+from .model import STATISTICAL, MapTerm, split
 from .patterns import calibrate_patterns
+from .peaks import find_map_modes
+from .priors import map_priors
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
 
-STATISTICAL = ("emulator_sill", "nugget", "sill", "decay")
+ADJUSTMENTS = ("sandwich", "curvature", "normal")
+
+MISSED_HEIGHT = 5
+"""A chain that rises this far above the best mode's log density shows that the search missed one. Set by trial."""
 
 
-def _inverse_gamma(shape: float, mode: float) -> Any:
-    return scipy.stats.invgamma(shape, scale=mode * (shape + 1))
-
-
-def _power(matrix: Array, exponent: float) -> Array:
-    values, vectors = np.linalg.eigh(matrix)
-    return vectors * values**exponent @ vectors.T
-
-
-class MapCalibration(Repeatable[MapFit]):
-    """The observed map is the emulator's at θ, plus a discrepancy with the exponential covariance of equation 3.4.
+class MapCalibration(Summarised, Saved, Repeatable[MapFit]):
+    """The observed map is the emulator's at θ, plus a discrepancy with the exponential covariance of equation 4.1.
 
     Given a fit of many outputs from `uqlib.Emulator`, this returns a `uqlib.FieldCalibration`, which is the one to use
     with several parameters. Its likelihood is exact, so `likelihood` gives only the cells. `sill` is then fixed, and
@@ -75,7 +77,27 @@ class MapCalibration(Repeatable[MapFit]):
         runs' range.
     min_range_km
         The default prior keeps 1/decay between this and 20,000 km.
+
+    Attributes
+    ----------
+    names : tuple of str
+        Those of θ, and then those of the four statistical parameters.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import uqlib as uq
+    >>> lon, S = 2.0 * np.arange(30), np.linspace(1, 5, 9)
+    >>> like = uq.spatial.BlockLikelihood(0 * lon, lon, blocks=np.arange(30) // 5)
+    >>> fit = uq.spatial.emulate_maps({"S": S}, np.sin(S[:, None] / 3 + lon / 8), like)
+    >>> observed = np.sin(2.4 / 3 + lon / 8) + np.random.default_rng(1).normal(0, 0.1, 30)
+    >>> cal = uq.spatial.MapCalibration(fit, observed, like, sill=0.1**2)
+    >>> draws = cal.sample(adjustment="normal", rng=1)
+    >>> print(abs(draws.S.values.mean() - 2.4) < 0.3)
+    True
     """
+
+    _kind = "map calibration"
 
     def __new__(cls, emulator: Any = None, *arguments: Any, **options: Any) -> Any:
         if isinstance(emulator, MultiOutputFit):
@@ -85,7 +107,7 @@ class MapCalibration(Repeatable[MapFit]):
     def __init__(
         self,
         emulator: MapFit | MultiOutputFit,
-        observed: Any,
+        observed: Data,
         likelihood: BlockLikelihood,
         *,
         sill: float | None = None,
@@ -94,174 +116,88 @@ class MapCalibration(Repeatable[MapFit]):
     ) -> None:
         if not isinstance(emulator, MapFit):
             raise ValueError("emulator must come from emulate_maps, or from Emulator().fit with a map for each run.")
-        inputs, given = emulator.inputs, dict(prior or {})
-        spare = np.isnan(emulator.maps).any(axis=0)
-        runs = emulator.maps[:, likelihood.cells.among(Cells(emulator.lat, emulator.lon), "emulator", spare)]
-        if clash := set(inputs.names) & set(STATISTICAL):
-            raise ValueError(f"The emulator's parameter {clash.pop()!r} has the name of a statistical one; rename it.")
-        if (sill is None) == ("sill" not in given):
-            raise ValueError(
-                "Give the discrepancy's variance as sill, or a distribution as prior['sill'], but not both."
-            )
-        self.names, self._emulator, self._q = (*inputs.names, *STATISTICAL), emulator, len(inputs.names)
-        defaults: dict[str, Any] = dict(zip(inputs.names, zip(inputs.low, inputs.high, strict=True), strict=True))
-        defaults |= {"emulator_sill": _inverse_gamma(20, emulator.sill), "nugget": _inverse_gamma(2, 0.01)}
-        defaults["sill"] = None if sill is None else _inverse_gamma(10_000, number(sill, "sill", 0, ends="()"))
-        defaults["decay"] = (1 / 20_000, 1 / number(min_range_km, "min_range_km", 0, 20_000, ends="()"))
-        self._prior = Space(
-            defaults | {choice(k, "Each name in prior", self.names): v for k, v in given.items()}, "prior"
-        )
-        if (self._prior.support[self._q :, 0] < 0).any():
-            raise ValueError(f"The priors of {', '.join(STATISTICAL)} must allow only positive values.")
-        of_theta = dict(zip(inputs.names, self._prior.marginals, strict=False))
-        Space.over(inputs, of_theta)  # warns if the prior lies far outside the runs
+        given = dict(prior or {})
+        runs = runs_on(likelihood.cells, emulator.cells, emulator.maps)
+        space, nuisance = map_priors(emulator, sill, given, min_range_km)
+        values = read_observed_map(observed, likelihood.cells, runs)
+        term = MapTerm(emulator, likelihood.algebra, runs, values, nuisance)
+        self._hold(space, term, likelihood, "emulator_sill" in given)
 
-        maps = np.vstack([runs, likelihood.cells.read(observed, "observed", beside=runs[~np.isnan(runs)])])
-        for note in outlier_notes(maps[-1], "observed"):
-            warn(note)
-        self._like, self._box = likelihood.algebra.at(seen := ~np.isnan(maps).any(axis=0)), Box(self._prior.support)
-        self._maps, self._shape = maps[:, seen], Exponential(1.0, 1 / emulator.range_km, emulator.nugget)
-        self._emulator_tables = self._like.tables(self._shape)  # only its sill changes from here on
-        self._likelihood, self._all_maps, self._own_sill = likelihood, maps, "emulator_sill" in given
-
-    def _terms(self, emulator_sill: float, x: Array, maps: Array) -> tuple[float, Array]:
-        table, H = self._like.tables(Exponential(x[-2], x[-1], x[-3]))
-        table = scipy.linalg.blas.daxpy(self._emulator_tables[0], table, a=emulator_sill)
-        return self._like.terms(table, H + emulator_sill * self._emulator_tables[1], maps)
-
-    def _log_likelihood(self, x: Array) -> float:
-        (weights,), (share,) = self._emulator.weights(x[None, : self._q])
-        try:
-            level, products = self._terms(share * x[self._q], x, (np.append(-weights, 1) @ self._maps)[None])
-        except np.linalg.LinAlgError:
-            return np.nan
-        return level - products[0, 0] / 2
-
-    def _values(self, parameters: Any) -> Array:
-        listed = by_name(parameters, "parameters", self.names)
-        least = [-np.inf] * self._q + [0] * len(STATISTICAL)
-        return np.array([number(v, k, low) for k, v, low in zip(self.names, listed, least, strict=True)])
-
-    def log_likelihood(self, parameters: Any) -> float:
-        """The log likelihood of the observed map, at parameters given by name or in the order of `names`."""
-        return float(self._log_likelihood(self._values(parameters)))
-
-    def _log_prior(self, u: Array) -> float:
-        return self._box.density(self._prior.log_density)(u)
-
-    def _density(self, u: Array, adjusted: Array | None = None) -> float:
-        """The log posterior of the free coordinates u; the likelihood may be read at `adjusted` instead."""
-        if (prior := self._log_prior(u)) == -np.inf:
-            return prior
-        return prior + self._log_likelihood(self._box.bounded(u if adjusted is None else adjusted))
+    def _hold(self, space: Space, term: MapTerm, likelihood: BlockLikelihood, has_own_emulator_sill: bool) -> None:
+        self.names = space.names + term.nuisance.names
+        self._posterior = Posterior(space, [term])
+        self._term = term
+        self._emulator = term.emulator
+        self._likelihood = likelihood
+        self._has_own_emulator_sill = has_own_emulator_sill
 
     @cached_property
-    def _scale(self) -> Array:
-        """A typical move in each free coordinate. A bounded parameter's is kept small, as its scale is logarithmic."""
-        spread = self._box.free(self._prior.sobol(64, 0)).std(axis=0)
-        return np.where(np.isfinite(self._prior.support[:, 0]), np.minimum(spread, 0.3), spread)
+    def _density(self) -> MapDensity:
+        return MapDensity(self._posterior)
+
+    def _read(self, parameters: Data) -> Array:
+        """A value for each of `names`."""
+        values = []
+        for name, value in zip(self.names, by_name(parameters, "parameters", self.names), strict=True):
+            least = 0 if name in STATISTICAL else -np.inf
+            values.append(number(value, name, least))
+        return np.array(values)
+
+    def _by_name(self, u: Array) -> dict[str, Array]:
+        """From free coordinates, (..., d), to each parameter's values."""
+        x = self._density.box.bounded(u)
+        return dict(zip(self.names, np.moveaxis(x, -1, 0), strict=True))
+
+    def log_likelihood(self, parameters: Data) -> float:
+        """The log likelihood of the observed map, at parameters given by name or in the order of `names`."""
+        theta, rest = split(self._read(parameters))
+        return float(self._term.log_likelihood_at(theta, rest))
+
+    def conditional(self, theta: Any, parameters: Any) -> Array:
+        """The log posterior at each row of `theta`, up to a constant, with the others held at `parameters`.
+
+        θ reaches the covariance only through one number, the emulator's variance. The likelihood is interpolated in
+        that from six factorisations, however many rows there are. This puts an exact likelihood of thousands of cells
+        within reach.
+        """
+        points = self._emulator.inputs.read(theta, "theta")
+        _, rest = split(self._read(parameters))
+        return self._density.given(rest, points)(points)
 
     @cached_property
     def _modes(self) -> list[Mode]:
-        """In free coordinates. θ is surveyed by `conditional`, with the rest held at the best peak so far."""
-        q, search = self._q, Search(self._density, self._scale)
-        # A range far shorter than the cells' spacing has no slope to climb, and a uniform decay favours such ranges.
-        decays = np.geomspace(self._prior.marginals[-1].ppf(1e-3), self._prior.marginals[-1].ppf(0.9), 8)
-        starts = np.tile([marginal.median() for marginal in self._prior.marginals], (16, 1))
-        starts[:, :q], starts[:, -1] = self._prior.sobol(16, 0)[:, :q], np.tile(decays, 2)
-        starts = self._box.free(starts)
-        with one_thread():
-            search.explore(starts, 1)
-            if not search.peaks:
-                raise ValueError("The likelihood cannot be computed anywhere in the prior; check the sill's units.")
-            for _ in range(3):
-                before = search.peaks[0]
-                search.branch([np.append(search.best[:-1], decay) for decay in starts[:8, -1]], 1)
-                search.branch(self._other_hills(search.best), 3)
-                if search.peaks[0].height < before.height + 1:
-                    break
-            return search.modes(reach=1.0)
-
-    def _other_hills(self, peak: Array) -> list[Array]:
-        """The highest peaks in θ alone that might rival this one."""
-        q, x = self._q, self._box.bounded(peak)
-        box, thetas = Box(self._prior.support[:q]), self._prior.sobol(256 * min(q * q, 16), 0)[:, :q]
-        # The emulator is surest at its runs, so the likelihood can have a spike at each.
-        inside = ((self._emulator.theta > box.low) & (self._emulator.theta < box.high)).all(axis=1)
-        thetas = np.vstack([x[:q], self._emulator.theta[inside], thetas])
-        held, points = self._held(x, thetas), box.free(thetas)
-        heights, density = held(thetas), box.density(lambda theta: held(theta[None])[0])
-        best = np.argsort(-np.round(heights, 6), kind="stable")[:128]
-        found = Search(density, self._scale[:q]).explore(points[best], 4 * q, 1500 * q, heights[best])
-        level = density(peak[:q])
-        others = [
-            p
-            for p in found.peaks
-            if p.height > level - 15 and np.abs((p.point - peak[:q]) / self._scale[:q]).max() > 0.1
-        ]
-        return [np.append(p.point, peak[q:]) for p in others[:8]]
+        return find_map_modes(self._density)
 
     @cached_property
     def _peak(self) -> Array:
-        if others := rivals(self._modes):
-            there = dict(zip(self.names[: self._q], self._box.bounded(others[0].centre).tolist(), strict=False))
+        """The largest mode, in free coordinates. Its first use warns if there is another."""
+        others = rivals(self._modes)
+        if others:
+            there = self._by_name(others[0].centre)
+            place = ", ".join(f"{name} = {there[name]:.3g}" for name in self._emulator.inputs.names)
             warn(
-                "The posterior has another mode that matters, near "
-                + ", ".join(f"{name} = {value:.3g}" for name, value in there.items())
-                + ". The mode and the adjustments describe only the largest; sample with adjustment=None to see all."
+                f"The posterior has another mode that matters, near {place}. The mode and the adjustments describe "
+                "only the largest; sample with adjustment=None to see all."
             )
         return self._modes[0].centre
+
+    @cached_property
+    def _adjustments(self) -> Adjustments:
+        return Adjustments.about(self._peak, self._density)
 
     @property
     def mode(self) -> dict[str, float]:
         """The posterior mode, with bounded parameters on a logit or log scale. The adjustments are centred on it."""
-        return dict(zip(self.names, self._box.bounded(self._peak).tolist(), strict=True))
+        return {name: float(value) for name, value in self._by_name(self._peak).items()}
 
-    def information(self, parameters: Any = None) -> Information:
+    def information(self, parameters: Data | None = None) -> Information:
         """P, Q and the Godambe information, at `parameters` or else the mode.
 
         The emulator's mean has a kink at each run. There, its slope is taken as the mean of the two sides'.
         """
-        x = self._box.bounded(self._peak) if parameters is None else self._values(parameters)
-        q, fit = self._q, self._emulator
-        share, steps = max(fit.weights(x[None, :q])[1][0], 1e-12), np.diag(1e-5 * fit.inputs.width)
-        up, down = (np.column_stack(fit.weights(x[:q] + sign * steps)) for sign in (1, -1))
-        slopes = (up - down) / (2 * steps.diagonal()[:, None])
-        chain = np.diag(np.append(np.ones(q), 1 / x[q:]))  # θ also moves the emulator's variance
-        chain[q, :q] = slopes[:, -1] / share
-        with one_thread():
-            P, Q = score_moments(
-                self._like,
-                replace(self._shape, sill=share * x[q]),
-                Exponential(x[-2], x[-1], x[-3]),
-                slopes[:, :-1] @ self._maps[:-1],
-            )
-        return Information(self.names, chain.T @ P @ chain, chain.T @ Q @ chain)
-
-    @cached_property
-    def _sandwich(self) -> tuple[Array, Array, Array]:
-        """A unit for each free coordinate, and P and Q in those units.
-
-        The priors' curvature is added to both. Two of the priors say more than the data do, and need no adjustment.
-        """
-        u, steps, found = self._peak, 0.01 * self._scale, self.information()
-        slope = (self._box.bounded(u + steps) - self._box.bounded(u - steps)) / (2 * steps)
-        bend = [
-            2 * self._log_prior(u) - self._log_prior(u + step) - self._log_prior(u - step) for step in np.diag(steps)
-        ]
-        P, Q = (
-            matrix * np.outer(slope, slope) + np.diag(np.maximum(bend, 0) / steps**2) for matrix in (found.P, found.Q)
-        )
-        unit = np.diag(Q) ** -0.5
-        return unit, P * np.outer(unit, unit), Q * np.outer(unit, unit)
-
-    def _check_covariance(self) -> None:
-        x = self._box.bounded(self._modes[0].centre)
-        with one_thread():
-            check_covariance(self._emulator, lambda share: self._terms(share * x[self._q], x, self._maps[:-1])[1])
-
-    def _labelled(self, u: Array, chains: list[Any]) -> "xr.Dataset":
-        return as_dataset(dict(zip(self.names, np.moveaxis(self._box.bounded(u), 2, 0), strict=True)), chains)
+        x = self._density.box.bounded(self._peak) if parameters is None else self._read(parameters)
+        P, Q = self._term.score_moments(x)
+        return Information(self.names, P, Q)
 
     def sample(
         self,
@@ -281,98 +217,130 @@ class MapCalibration(Repeatable[MapFit]):
         draws from the normal limit. None leaves them alone, and an exact likelihood is never stretched. All work on
         the logit or log scale of a bounded parameter, and so respect its bounds.
         """
-        choice(adjustment or "normal", "adjustment, if not None,", ("sandwich", "curvature", "normal"))
-        self._check_covariance()
+        choice(adjustment or "normal", "adjustment, if not None,", ADJUSTMENTS)
+        _, rest = split(self._density.box.bounded(self._modes[0].centre))
+        check_covariance(self._term, rest)
+
         if adjustment == "normal":
-            unit, P, Q = self._sandwich
-            shape = count(chains, "chains"), count(draws, "draws"), len(unit)
+            shape = count(chains, "chains"), count(draws, "draws"), len(self.names)
             noise = np.random.default_rng(rng).standard_normal(shape)
-            return self._labelled(self._peak + unit * (noise @ _power(P, 0.5) @ np.linalg.inv(Q)), [])
-        density: Any = self._density
-        if adjustment == "curvature" and self._like.means:
-            unit, P, Q = self._sandwich
-            C = unit[:, None] * (_power(Q, -0.5) @ _power(Q @ np.linalg.solve(P, Q), 0.5)) / unit
+            return as_dataset(self._by_name(self._adjustments.normal(noise)), [])
 
-            def density(u: Array) -> float:
-                return self._density(u, self._peak + C @ (u - self._peak))
+        log_density: Density = self._density.log_posterior
+        modes = self._modes
+        if adjustment == "curvature":
+            modes = modes[:1]
+            if not self._term.is_exact:
+                log_density = self._adjustments.curved(self._density)
+        started = chains_at(log_density, modes, chains, warmup, rng)
+        sampler = Sampler(log_density, partial(self._finish, adjustment), n_jobs, progress)
+        return sampler.run(started, warmup, draws)
 
-        def finish(records: Array, finished: list[Any]) -> "xr.Dataset":
-            top = max(self._density(mode.centre) for mode in self._modes)
-            if adjustment != "curvature" and (excess := max(chain.highest for chain in finished) - top) > 5:
+    def _finish(self, adjustment: str | None, records: Array, chains: Sequence[Chain]) -> "xr.Dataset":
+        """Check the `chains`, and label and adjust their `records`, (chain, draw, d)."""
+        if adjustment != "curvature":  # whose chains are on another density
+            top = max(self._density.log_posterior(mode.centre) for mode in self._modes)
+            excess = max(chain.highest for chain in chains) - top
+            if excess > MISSED_HEIGHT:
                 warn(
                     f"A chain rose {excess:.0f} above the mode's log density, so trust neither mode nor an adjustment."
                 )
-            result = diagnose(self._labelled(records, finished))
-            return self.sandwich(result) if adjustment == "sandwich" else result
-
-        started = chains_at(density, self._modes[: 1 if adjustment == "curvature" else None], chains, warmup, rng)
-        return Sampler(density, finish, n_jobs, progress).run(started, warmup, draws)
+        result = diagnose(as_dataset(self._by_name(records), chains))
+        return self.sandwich(result) if adjustment == "sandwich" else result
 
     def sandwich(self, draws: "xr.Dataset") -> "xr.Dataset":
         """Apply the open-faced sandwich, Q⁻¹ P^½ Q^½, to draws that were made with ``adjustment=None``."""
-        if not self._like.means:
+        if self._term.is_exact:
             return draws
-        unit, P, Q = self._sandwich
         draws = in_order(draws)
-        u = self._box.free(np.stack(by_name(dict(draws.data_vars), "draws", self.names), axis=-1))
-        u = self._peak + unit * ((u - self._peak) / unit @ np.linalg.solve(Q, _power(P, 0.5) @ _power(Q, 0.5)).T)
-        return draws.copy(data=dict(zip(self.names, np.moveaxis(self._box.bounded(u), -1, 0), strict=True)))
+        x = np.stack(by_name(dict(draws.data_vars), "draws", self.names), axis=-1)
+        u = self._adjustments.sandwich(self._density.box.free(x))
+        return draws.copy(data=self._by_name(u))
 
-    def _priors(self) -> dict[str, Any]:
-        prior = dict(zip(self.names, self._prior.marginals, strict=True))
-        if not self._own_sill:
-            del prior["emulator_sill"]  # its default follows each new emulator
-        return prior
+    def _summary(self) -> tuple[str, dict[str, str], "pd.DataFrame"]:
+        import pandas as pd
+
+        blocks = self._term.blocks
+        likelihood = "exact" if self._term.is_exact else f"composite, of {len(blocks.sizes)} blocks"
+        facts = {"emulator": f"separable, from {len(self._term.runs)} runs", "likelihood": likelihood}
+        quantiles = [marginal.ppf([0.025, 0.5, 0.975]) for marginal in self._marginals().values()]
+        priors = pd.DataFrame(quantiles, list(self.names), ["prior 2.5%", "prior median", "prior 97.5%"])
+        return f"Calibration against a map, on {len(blocks.points)} of {len(self._term.observed)} cells", facts, priors
+
+    def _marginals(self) -> dict[str, Distribution]:
+        """The prior of each of `names`."""
+        return dict(zip(self.names, self._posterior.space.marginals + self._term.nuisance.marginals, strict=True))
+
+    # The perfect-model test.
+
+    def _as_observed(self, maps: Array) -> Array:
+        return np.where(np.isnan(self._term.observed), np.nan, maps)
+
+    def _runs_with(self, maps: Array) -> Runs:
+        """The emulator's runs, with these `maps` on the likelihood's cells."""
+        return Runs(self._emulator.inputs, self._emulator.theta, maps, Layout("array", maps.shape[1:]))
 
     def _candidates(self) -> Runs:
-        unseen = np.isnan(self._all_maps[-1])
-        return Runs(self._emulator.inputs, self._emulator.theta, np.where(unseen, np.nan, self._all_maps[:-1]))
+        return self._runs_with(self._as_observed(self._term.runs))
 
-    def _read_truths(self, outputs: Any, argument: str, rows: Any) -> Array:
-        return np.where(np.isnan(self._all_maps[-1]), np.nan, self._likelihood.cells.read(outputs, argument, rows))
+    def _read_truths(self, outputs: Data, argument: str, rows: Axis) -> Array:
+        return self._as_observed(self._likelihood.cells.read(outputs, argument, rows))
 
-    def _refitted(self, kept: Any) -> MapFit:
-        theta = dict(zip(self._emulator.inputs.names, self._emulator.theta[kept].T, strict=True))
-        return emulate_maps(theta, self._all_maps[:-1][kept], self._likelihood)
+    def _refitted(self, kept: Mask) -> MapFit:
+        runs = self._runs_with(self._term.runs).take(kept)
+        if len(runs.X) < FEWEST_RUNS:
+            raise ValueError(
+                f"Only {len(runs.X)} runs would be left to fit, and an emulator of maps needs {FEWEST_RUNS}. "
+                "Raise folds, or add runs."
+            )
+        return fit_maps(runs, self._likelihood.cells, self._likelihood.algebra)
 
     def _observing(self, emulator: MapFit, observed: Array) -> "MapCalibration":
-        return MapCalibration(emulator, observed, self._likelihood, prior=self._priors())
+        prior = self._marginals()
+        if not self._has_own_emulator_sill:
+            del prior["emulator_sill"]  # its default follows each new emulator
+        return MapCalibration(emulator, observed, self._likelihood, prior=prior)
 
     def _draw_error(self, rng: np.random.Generator) -> Array:
         points = self._likelihood.cells.points
         require_memory(4 * len(points) ** 2, f"A discrepancy on {len(points)} cells", "Use noise=False.")
-        values = np.array([self._priors()[name].rvs(random_state=rng) for name in NAMES])
-        return simulate(covariance_at(values), arcs(points, points), rng)
+        prior = self._marginals()
+        sill = prior["sill"].rvs(random_state=rng)
+        nugget = prior["nugget"].rvs(random_state=rng)
+        decay = prior["decay"].rvs(random_state=rng)
+        return simulate(Exponential(sill=sill, nugget=nugget, decay=decay), arcs(points, points), rng)
 
-    def conditional(self, theta: Any, parameters: Any) -> Array:
-        """The log posterior at each row of `theta`, up to a constant, with the others held at `parameters`.
+    # Saving. The modes are not saved: the search for them uses no random numbers, and finds the same ones again.
 
-        θ reaches the covariance only through one number, the emulator's variance. The likelihood is interpolated in
-        that from six factorisations, however many rows there are. This puts an exact likelihood of thousands of cells
-        within reach.
-        """
-        points = self._emulator.inputs.read(theta, "theta")
-        return self._held(self._values(parameters), points)(points)
+    def _contents(self) -> Contents:
+        emulator = contents_of(self._emulator)
+        blocks = self._likelihood.algebra.blocking.contents()
+        header = {
+            "emulator": emulator.header,
+            "cells": cells_to_json(self._likelihood.cells),
+            "blocks": blocks.header,
+            "prior": priors_to_json(self._posterior.space.spec),
+            "statistical_prior": priors_to_json(self._term.nuisance.spec),
+            "own_emulator_sill": self._has_own_emulator_sill,
+        }
+        arrays = {"lat": self._likelihood.lat, "lon": self._likelihood.lon, "observed": self._term.observed}
+        return Contents(header, arrays | emulator.under("emulator_") | blocks.under("blocks_"))
 
-    def _held(self, x: Array, points: Array) -> Callable[[Array], Array]:
-        """`conditional` as a function of θ, (m, q), for the range of the emulator's variance that `points` span."""
-        # The emulator's variance matters on a log scale, until it is lost beside the discrepancy's.
-        q, floor = self._q, 1e-3 * x[-2]
-        spanned = np.log(floor + self._emulator.weights(points)[1] * x[q])
-        nodes = spanned.min() + (np.ptp(spanned) + 1e-3) * (1 - np.cos(np.linspace(0, np.pi, 6))) / 2
-        with one_thread():
-            levels, products = map(
-                np.array, zip(*(self._terms(np.exp(v) - floor, x, self._maps) for v in nodes), strict=True)
-            )
-        blend = scipy.interpolate.BarycentricInterpolator(nodes, np.eye(6))
+    @classmethod
+    def _restore(cls, contents: Contents, functions: Functions) -> Self:
+        header = contents.header
+        arrays = contents.arrays
+        emulator = restored(MapFit, contents.part(header["emulator"], "emulator_"), functions)
+        cells = cells_from_json(header["cells"], arrays["lat"], arrays["lon"])
+        if arrays["observed"].shape != (cells.lat.size,):
+            raise IndexError("There must be an observation for each cell.")
+        blocking = Blocking.restore(contents.part(header["blocks"], "blocks_"), cells.lat.size)
+        likelihood = likelihood_on(cells, blocking)
+        space = Space(priors_from_json(header["prior"]), "prior", emulator.inputs.names)
+        nuisance = Space(priors_from_json(header["statistical_prior"]), "prior")
 
-        def log_posterior(thetas: Array) -> Array:
-            weights, shares = self._emulator.weights(thetas)
-            mix = np.column_stack([-weights, np.ones(len(thetas))])
-            at_nodes = levels[:, None] - np.sum(mix @ products * mix, axis=2) / 2
-            wanted = np.clip(np.log(floor + shares * x[q]), nodes[0], nodes[-1])
-            return np.sum(blend(wanted) * at_nodes.T, axis=1) + self._prior.log_densities(
-                np.hstack([thetas, np.tile(x[q:], (len(thetas), 1))])
-            )
-
-        return log_posterior
+        runs = runs_on(cells, emulator.cells, emulator.maps)
+        term = MapTerm(emulator, likelihood.algebra, runs, arrays["observed"], nuisance)
+        calibration = object.__new__(cls)
+        calibration._hold(space, term, likelihood, header["own_emulator_sill"])  # noqa: SLF001
+        return calibration

@@ -1,59 +1,82 @@
 """The two loops over a map's blocks that NumPy cannot make fast. Numba loads when the first likelihood is built."""
 
 import math
-from typing import Any
 
 import numba
 import numpy as np
+from numpy.typing import NDArray
 
-from ..core.arrays import Array
+from ..core.arrays import Array, Indices
 from ..core.sphere import RADIUS_KM
-from .means import BANDS, CENTRES, RATIO, SHORTEST_KM, TERMS
+from .bands import BANDS, CENTRES, RATIO, SHORTEST_KM, TERMS
+
+# A pair of cells is binned by q = tan²(angle/2), which needs no transcendental function. The leading bits of a positive
+# float are its exponent and then the start of its fraction, so they number bins that are nearly even in log q.
+FRACTION_BITS = 52
+EXPONENT_BIAS = 1023
 
 BITS = 7
-"""Each doubling of tan²(angle/2) is cut into 2⁷ bins, which are read off the leading bits of the float."""
-LEAST, MOST = 2.0**-52, 2.0**76
-FIRST, BINS = (1023 - 52) << BITS, (128 << BITS) + 1
+"""Each doubling of q is cut into 2⁷ bins, so that the distances in a bin differ by under 0.4%."""
+
+LEAST_POWER = -52
+MOST_POWER = 76
+"""q is held between these powers of 2: from 20 cm apart, to within a millimetre of opposite."""
+
+LEAST = 2.0**LEAST_POWER
+MOST = 2.0**MOST_POWER
+SHIFT = FRACTION_BITS - BITS
+FIRST = (EXPONENT_BIAS + LEAST_POWER) << BITS
+BINS = ((MOST_POWER - LEAST_POWER) << BITS) + 1
 
 
 @numba.njit(cache=True, fastmath=True, error_model="numpy")
 def _add(sums: Array, q: float, weight: float) -> None:
-    d = 2 * RADIUS_KM * math.atan(math.sqrt(q))
-    band = int(math.log(max(d, SHORTEST_KM) / SHORTEST_KM) / math.log(RATIO))
-    ratio = d / CENTRES[band] - 1
+    """Add `weight` pairs of cells at q to the `sums` of their band."""
+    r = 2 * RADIUS_KM * math.atan(math.sqrt(q))
+    band = int(math.log(max(r, SHORTEST_KM) / SHORTEST_KM) / math.log(RATIO))
+    offset = r / CENTRES[band] - 1
     for term in range(TERMS):
         sums[band, term] += weight
-        weight *= ratio
+        weight *= offset
 
 
 @numba.njit(cache=True, fastmath=True, error_model="numpy")
-def band_sums(x: Array, y: Array, z: Array, starts: Any, i: int) -> Array:
-    """The sums of powers that `BlockMeans` keeps, between block i and each block from i on.
+def band_sums(x: Array, y: Array, z: Array, starts: Indices, i: int) -> Array:
+    """The sums of ((r − c)/c)ᵏ in each band, between block i and each block from i on: (M − i, bands, terms).
 
-    Pairs of cells first go into fine bins, with no transcendental function. A bin is then replaced by two points with
-    its mean and variance. As its distances differ by under 0.4%, that changes a mean of exp(−φd) by under 10⁻⁸.
+    Pairs of cells first go into fine bins. A bin is then replaced by two points with its mean and variance, which
+    changes an average of exp(−φr) by under 10⁻⁸.
     """
-    sums, fine = np.zeros((len(starts) - 1 - i, BANDS, TERMS)), np.zeros((BINS, 4))
-    edges = ((np.arange(BINS) + FIRST) << (52 - BITS)).view(np.float64)
+    sums = np.zeros((len(starts) - 1 - i, BANDS, TERMS))
+    fine = np.zeros((BINS, 4))  # a count, and the sums of the gaps above the bin's edge and of their squares; a spare
+    edges = ((np.arange(BINS) + FIRST) << SHIFT).view(np.float64)
     q = np.empty((starts[1:] - starts[:-1]).max())
     bits = q.view(np.int64)
     for j in range(i, len(starts) - 1):
-        least, most, size = 2**62, 0, starts[j + 1] - starts[j]
-        u, v, w = x[starts[j] : starts[j + 1]], y[starts[j] : starts[j + 1]], z[starts[j] : starts[j + 1]]
+        size = starts[j + 1] - starts[j]
+        u = x[starts[j] : starts[j + 1]]
+        v = y[starts[j] : starts[j + 1]]
+        w = z[starts[j] : starts[j + 1]]
+        least_bits = 2**62
+        most_bits = 0
         for a in range(starts[i], starts[i + 1]):
+            # The three loops are kept apart so that the first and the last can be vectorised.
             for b in range(size):
                 apart = (x[a] - u[b]) ** 2 + (y[a] - v[b]) ** 2 + (z[a] - w[b]) ** 2
                 along = (x[a] + u[b]) ** 2 + (y[a] + v[b]) ** 2 + (z[a] + w[b]) ** 2
                 q[b] = min(max(apart / (along + 1e-30), LEAST), MOST)
             for b in range(size):
-                slot = np.uint64((bits[b] >> (52 - BITS)) - FIRST)
+                slot = np.uint64((bits[b] >> SHIFT) - FIRST)
                 gap = q[b] - edges[slot]
                 fine[slot, 0] += 1
                 fine[slot, 1] += gap
                 fine[slot, 2] += gap * gap
             for b in range(size):
-                least, most = min(least, bits[b]), max(most, bits[b])
-        low, high = (least >> (52 - BITS)) - FIRST, (most >> (52 - BITS)) - FIRST
+                least_bits = min(least_bits, bits[b])
+                most_bits = max(most_bits, bits[b])
+
+        low = (least_bits >> SHIFT) - FIRST
+        high = (most_bits >> SHIFT) - FIRST
         for k in range(max(low, 1), high + 1):  # bin 0 holds each cell with itself
             count = fine[k, 0]
             if count > 0:
@@ -65,31 +88,46 @@ def band_sums(x: Array, y: Array, z: Array, starts: Any, i: int) -> Array:
     return sums
 
 
-@numba.njit(cache=True, fastmath={"reassoc", "contract"}, error_model="numpy")
-def whiten(table: Array, lookups: Any, sizes: Any, maps: Array) -> tuple[float, Array]:
-    """Factor each block's covariance, and overwrite `maps`, (k, n), with L⁻¹ times them.
+def whiten_blocks(table: Array, lookups: NDArray[np.uint32], sizes: Indices, maps: Array) -> tuple[float, Array, Array]:
+    """`composite.normal` for every block, of k `maps`, (k, n), whose cells are sorted by block.
 
-    `lookups` says where in `table` each entry of each block's lower triangle is. Returns half the sum of the log
-    determinants, and the sum of each block's entries.
+    `lookups` says where in `table` each entry of each block's lower triangle is. Returns Σᵢ ½ log |Kᵢ|, the whitened
+    maps, (k, n), and the sum of the entries of each Kᵢ.
     """
-    half, totals, room, at, first = 0.0, np.empty(len(sizes)), np.zeros(sizes.max() ** 2), 0, 0
+    white = maps.copy()
+    half_log_det, totals = _whiten_in_place(table, lookups, sizes, white)
+    return half_log_det, white, totals
+
+
+@numba.njit(cache=True, fastmath={"reassoc", "contract"}, error_model="numpy")
+def _whiten_in_place(table: Array, lookups: NDArray[np.uint32], sizes: Indices, maps: Array) -> tuple[float, Array]:
+    half_log_det = 0.0
+    totals = np.empty(len(sizes))
+    room = np.zeros(sizes.max() ** 2)
+    next_lookup = 0
+    first_cell = 0
     for block, n in enumerate(sizes):
-        A, total = room[: n * n].reshape(n, n), 0.0
+        K = room[: n * n].reshape(n, n)
+        half_total = 0.0
         for i in range(n):
-            row, where = A[i], lookups[at : at + i + 1]
+            row = K[i]
+            where = lookups[next_lookup : next_lookup + i + 1]
             for j in range(i + 1):
                 row[j] = table[where[j]]
-                total += row[j]
-            total, at = total - row[i] / 2, at + i + 1
-        L, totals[block] = _factor(A), 2 * total
+                half_total += row[j]
+            half_total = half_total - row[i] / 2
+            next_lookup += i + 1
+        totals[block] = 2 * half_total
+
+        L = _factor(K)
         for i in range(n):
-            half += np.log(L[i, i])
+            half_log_det += np.log(L[i, i])
         for one in maps:
-            r = one[first : first + n]
-            for i in range(n):
-                r[i] = (r[i] - _dot(L[i], r, i)) / L[i, i]
-        first += n
-    return half, totals
+            e = one[first_cell : first_cell + n]
+            for i in range(n):  # forward substitution
+                e[i] = (e[i] - _dot(L[i], e, i)) / L[i, i]
+        first_cell += n
+    return half_log_det, totals
 
 
 @numba.njit(cache=True, fastmath={"reassoc", "contract"}, inline="always")
@@ -101,5 +139,5 @@ def _dot(a: Array, b: Array, n: int) -> float:
 
 
 @numba.njit(cache=True)
-def _factor(A: Array) -> Array:
-    return np.ascontiguousarray(np.linalg.cholesky(A))
+def _factor(K: Array) -> Array:
+    return np.ascontiguousarray(np.linalg.cholesky(K))

@@ -1,42 +1,50 @@
-"""The separable emulator of maps: Cov(Y(s, θ), Y(s′, θ′)) = K_s(s, s′) K_θ(θ, θ′), with mean zero."""
+"""The separable emulator of maps, as a user fits and uses it. Its equations are in separable.py."""
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
-import scipy
 
-from ..core.arrays import Array, frozen
-from ..core.gaussian import cholesky, half_log_det, solve_lower, squared_norms
+from ..core.arrays import Array, Mask, Seed, frozen
+from ..core.gaussian import jittered_cholesky
+from ..core.kernels import Exponential
 from ..core.memory import require_memory
-from ..core.parallel import one_thread
-from ..core.saved import Contents, Functions, Saved
-from ..core.summary import Summarised
-from ..core.warnings import warn
-from ..gate.axes import Axis
-from ..gate.cells import runs_of
-from ..gate.inputs import Inputs, as_table
-from ..gate.labels import axis_of, leading
-from ..gate.reading import sound_runs
-from ..gate.screening import outlier_notes
+from ..core.saved import Contents, Functions
+from ..core.sphere import arcs
+from ..gate.axes import Axis, Data, Shaped
+from ..gate.cells import Cells
+from ..gate.checks import count
+from ..gate.maps import FEWEST_RUNS, cells_from_json, cells_to_json, read_fresh_maps, read_map_runs
+from ..gate.outputs import Layout
+from ..gate.reading import Runs
+from ..gate.saving import (
+    axis_from_json,
+    axis_to_json,
+    inputs_from_json,
+    inputs_to_json,
+    layout_from_json,
+    layout_to_json,
+)
 from ..results.distributions import StudentMixture
+from ..results.fits import Fit, by_folds
 from ..results.prediction import Prediction
-from ..sampling.modes import Search, scattered
-from .blocks import Exponential
+from ..results.validation import MultiValidation
+from .blocks import Blocking, Blocks
+from .estimation import estimate
 from .likelihood import BlockLikelihood
+from .separable import Separable
 
-
-def _correlation(A: Array, B: Array, decay: Array) -> Array:
-    return np.exp(-scipy.spatial.distance.cdist(A * decay, B * decay, "cityblock"))
+SAVED_NUMBERS = ("sill", "range_km", "nugget", "theta_nugget", "log_likelihood")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MapFit(Summarised, Saved):
+class MapFit(Fit):
     """An emulator of maps on n cells, from p runs in q parameters. It is made by `emulate_maps`.
 
-    K_s is sill · (nugget · 1[s = s′] + exp(−d/range_km)), and K_θ is theta_nugget · 1[θ = θ′] + exp(−Σ theta_decay
-    abs(Δθ)). The paper gives each a sill, but only their product can be learnt, so that of K_θ is 1.
+    Its covariance is a product. In space it is sill · (nugget · 1[r = 0] + exp(−r/range_km)), and in the parameters
+    theta_nugget · 1[θ = θ′] + exp(−Σ theta_decay abs(Δθ)). The paper gives each factor a sill, but only their product
+    can be learnt, so the second is 1. Results lie on the likelihood's cells, in their order.
 
     Attributes
     ----------
@@ -46,15 +54,27 @@ class MapFit(Summarised, Saved):
     theta_decay : array of shape (q,)
     log_likelihood : float
         The runs' log composite likelihood at these values.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import uqlib as uq
+    >>> lon, S = 2.0 * np.arange(30), np.linspace(1, 5, 9)
+    >>> like = uq.spatial.BlockLikelihood(0 * lon, lon, blocks=np.arange(30) // 5)
+    >>> fit = uq.spatial.emulate_maps({"S": S}, np.sin(S[:, None] / 3 + lon / 8), like)
+    >>> print(np.allclose(fit.predict(2.4).mean, np.sin(2.4 / 3 + lon / 8), atol=0.05))
+    True
+    >>> fit.sample(2.4, draws=5, rng=1).shape
+    (5, 30)
+    >>> fit.cross_validate(3).errors.shape
+    (9, 30)
     """
 
     _kind = "map emulator"
 
-    inputs: Inputs
-    lat: Array
-    lon: Array
-    theta: Array
-    maps: Array
+    runs: Runs
+    cells: Cells
+    blocking: Blocking | None  # that of the likelihood, unless the fit comes from a file that lacks it
     theta_decay: Array
     sill: float
     range_km: float
@@ -62,80 +82,167 @@ class MapFit(Summarised, Saved):
     theta_nugget: float
     log_likelihood: float
 
+    @property
+    def lat(self) -> Array:
+        return frozen(self.cells.lat.ravel())
+
+    @property
+    def lon(self) -> Array:
+        return frozen(self.cells.lon.ravel())
+
+    @property
+    def theta(self) -> Array:
+        return self.runs.X
+
+    @property
+    def maps(self) -> Array:
+        return self.runs.Y
+
     @cached_property
-    def _factor(self) -> Array:
-        return cholesky(
-            _correlation(self.theta, self.theta, self.theta_decay) + self.theta_nugget * np.eye(len(self.theta))
-        )
+    def separable(self) -> Separable:
+        return Separable(self.theta, self.theta_decay, self.theta_nugget)
 
-    def weights(self, theta: Array) -> tuple[Array, Array]:
-        # The map at each of m values of θ has mean weights · maps, and covariance share · K_s: (m, p) and (m,).
-        white = solve_lower(self._factor, _correlation(self.theta, theta, self.theta_decay))
-        share = np.maximum(1 + self.theta_nugget - squared_norms(white), 0)
-        return solve_lower(self._factor, white, transposed=True).T, share
+    def predict(self, theta: Data) -> Prediction:
+        """The map at one setting of the parameters, cell by cell, (n,). A cell that some run lacks is NaN."""
+        point = self._read_setting(theta)
+        mean, sd = _moments(self, point)
+        return Prediction(StudentMixture(mean, sd), self.cells.flat_axis, self.runs.layout.units)
 
-    def left_out(self) -> tuple[Array, Array]:
-        # Each run less its prediction from the others is mixes · maps, with covariance share · K_s: (p, p) and (p,).
-        white = solve_lower(self._factor, np.eye(len(self.theta)))
-        shares = 1 / squared_norms(white)
-        return shares[:, None] * (white.T @ white), shares
+    def sample(self, theta: Data, draws: int = 100, *, rng: Seed = None) -> Shaped:
+        """Whole maps at one setting of the parameters, (draws, ...), with their errors correlated in space.
 
-    def predict(self, theta: Any) -> Prediction:
-        """The map at one setting of the parameters, cell by cell. A cell that some run lacks is NaN."""
+        This factors the covariance of all n cells, whatever the blocks, and so takes about 24n² bytes.
+        """
+        point = self._read_setting(theta)
+        draws = count(draws, "draws")
+        seen = self.runs.seen
+        places = self.cells.points[seen]
+        floats = 3 * len(places) ** 2 + 3 * draws * len(seen)
+        require_memory(floats, f"Drawing {draws} maps of {len(places)} cells", "Use fewer cells or draws.")
+
+        weights, (share,) = self.separable.weights(point)
+        correlation = Exponential(sill=1.0, nugget=self.nugget, decay=1 / self.range_km)
+        L, _ = jittered_cholesky(correlation(arcs(places, places)))
+        noise = np.random.default_rng(rng).standard_normal((draws, len(places)))
+        maps = np.tile(weights @ self.maps, (draws, 1))
+        maps[:, seen] += np.sqrt(share * self.sill) * noise @ L.T
+        return self.runs.layout.shaped(maps, Axis("draw"))
+
+    def validate(self, theta: Data, maps: Data) -> MultiValidation:
+        """Compare predictions with runs that the emulator has not seen, which are given as for `emulate_maps`."""
+        fresh = read_fresh_maps(self.runs, self.cells, theta, maps)
+        mean, sd = _moments(self, fresh.X)
+        return self._validation(fresh, mean, sd)
+
+    def cross_validate(self, folds: int = 5, *, rng: Seed = 0, n_jobs: int | None = None) -> MultiValidation:
+        """Deal the runs into `folds` random groups, and predict each by an emulator that is fitted to the others.
+
+        Each of those estimates its covariance afresh, with the same blocks. `n_jobs` is as for `uqlib.replicate`.
+        """
+        if self.blocking is None:
+            raise ValueError(
+                "Cross-validation fits the emulator again, and this one comes from an older file, which does not hold "
+                "the likelihood's blocks. Fit it again with emulate_maps, or validate it on fresh runs."
+            )
+        _require_enough_left(len(self.theta), count(folds, "folds"))
+        predict_held = partial(_predict_held, self.runs, self.cells, Blocks(self.cells.points, self.blocking))
+        predictions, groups = by_folds(self.theta, predict_held, folds, rng, n_jobs)
+
+        mean = np.empty(self.maps.shape)
+        sd = np.empty(self.maps.shape)
+        for held, moments in zip(groups, predictions, strict=True):
+            mean[held], sd[held] = moments
+        return self._validation(self.runs, mean, sd)
+
+    def _read_setting(self, theta: Data) -> Array:
         point = self.inputs.read(theta, "theta")
         if len(point) != 1:
             raise ValueError(f"theta has {len(point)} rows; give one setting at a time.")
-        weights, share = self.weights(point)
-        mean = weights @ self.maps
-        return Prediction(StudentMixture(mean, 0 * mean + np.sqrt(share * self.sill * (1 + self.nugget))))
+        return point
 
-    def _summary(self) -> tuple[str, dict[str, str], Any]:
-        scales = ", ".join(f"{name} {1 / d:.2g}" for name, d in zip(self.inputs.names, self.theta_decay, strict=True))
+    def _validation(self, runs: Runs, mean: Array, sd: Array) -> MultiValidation:
+        predicted = ~np.isnan(mean)
+        distribution = StudentMixture(mean[predicted][None], sd[predicted][None])
+        return MultiValidation(runs, distribution, predicted, self.runs.varies)
+
+    def _summary(self) -> tuple[str, dict[str, str], None]:
+        decays = zip(self.inputs.names, self.theta_decay, strict=True)
+        scales = ", ".join(f"{name} {1 / decay:.2g}" for name, decay in decays)
         facts = {
             "in space": f"sill {self.sill:.2g}, range {self.range_km:.2g} km, nugget {self.nugget:.1g}",
             "in the parameters": f"length scales {scales}; nugget {self.theta_nugget:.1g}",
         }
-        return "Emulator of {} maps on {} cells".format(*self.maps.shape), facts, None
+        runs, cells = self.maps.shape
+        return f"Emulator of {runs} maps on {cells} cells", facts, None
 
     def _contents(self) -> Contents:
-        header = {"names": self.inputs.names, "labelled": self.inputs.labelled}
-        numbers, arrays = ({key: getattr(self, key) for key in keys} for keys in (_NUMBERS, _ARRAYS))
-        return Contents(header | numbers, arrays)
+        header = inputs_to_json(self.inputs) | {name: getattr(self, name) for name in SAVED_NUMBERS}
+        header["cells"] = cells_to_json(self.cells)
+        header["layout"] = layout_to_json(self.runs.layout)
+        header["rows"] = axis_to_json(self.runs.rows)
+        arrays = {name: getattr(self, name) for name in ("lat", "lon", "theta", "maps", "theta_decay")}
+        if self.blocking is not None:
+            blocks = self.blocking.contents()
+            header["blocks"] = blocks.header
+            arrays |= blocks.under("blocks_")
+        return Contents(header, arrays)
 
     @classmethod
-    def _restore(cls, contents: Contents, functions: Functions) -> Any:
-        return restore(contents.header, dict(contents.arrays), None)
+    def _restore(cls, contents: Contents, functions: Functions) -> Self:
+        """Older files lack the keys cells, layout, rows and blocks."""
+        header = contents.header
+        arrays = contents.arrays
+        cells = cells_from_json(header.get("cells"), arrays["lat"], arrays["lon"])
+        if arrays["maps"].shape != (len(arrays["theta"]), cells.lat.size):
+            raise IndexError("There must be a value for each run and each cell.")
+        layout = layout_from_json(header["layout"]) if "layout" in header else Layout("array", cells.lat.shape)
+        rows = axis_from_json(header.get("rows"), "run", "theta")
+        runs = Runs(inputs_from_json(header, arrays["theta"]), arrays["theta"], arrays["maps"], layout, rows)
+        blocking = None
+        if "blocks" in header:
+            blocking = Blocking.restore(contents.part(header["blocks"], "blocks_"), cells.lat.size)
+        numbers = {name: header[name] for name in SAVED_NUMBERS}
+        return cls(runs, cells, blocking, frozen(arrays["theta_decay"]), **numbers)
 
 
-def restore(header: dict[str, Any], arrays: dict[str, Any], basis: Any) -> MapFit:
-    if basis is not None:
-        raise ValueError("An emulator of maps has no basis; load it without basis=.")
-    fields: dict[str, Any] = {key: frozen(arrays[key]) for key in _ARRAYS} | {key: header[key] for key in _NUMBERS}
-    return MapFit(Inputs.spanning(header["names"], arrays["theta"], header["labelled"]), **fields)
+def _moments(fit: MapFit, points: Array) -> tuple[Array, Array]:
+    """The mean and the standard deviation of each cell at m points, (m, n). Both are NaN where some run is."""
+    weights, shares = fit.separable.weights(points)
+    mean = weights @ fit.maps
+    sd = np.sqrt(shares * fit.sill * (1 + fit.nugget))
+    return mean, np.where(np.isnan(mean), np.nan, sd[:, None])
 
 
-_ARRAYS = ("lat", "lon", "theta", "maps", "theta_decay")
-_NUMBERS = ("sill", "range_km", "nugget", "theta_nugget", "log_likelihood")
+def _require_enough_left(runs: int, folds: int) -> None:
+    left = runs - int(np.ceil(runs / folds))
+    if 2 <= folds <= runs and left < FEWEST_RUNS:  # other numbers of folds are refused for themselves
+        raise ValueError(
+            f"With {folds} folds, only {left} of the {runs} runs would be left to fit, and an emulator of maps needs "
+            f"{FEWEST_RUNS}. Raise folds, or add runs."
+        )
 
 
-def _over_theta(v: Array, gaps: Array, n: int, level: float, products: Array) -> tuple[float, Array, float]:
-    """The log likelihood of p maps at the best sill, its gradient in v, and that sill.
-
-    v holds the logs of the q decays and of the nugget, and `gaps`, (q, p, p), the distances between the runs. The
-    Kronecker product leaves only p×p algebra.
-    """
-    decay, p = np.exp(v[:-1]), len(products)
-    C = np.exp(-np.tensordot(decay, gaps, 1))
-    L = cholesky(C + np.exp(v[-1]) * np.eye(p))
-    white = solve_lower(L, np.eye(p))
-    spread = white @ products @ white.T
-    sill = np.trace(spread) / (n * p)
-    G = white.T @ (spread / sill - n * np.eye(p)) @ white / 2  # each slope is tr(G ∂K_θ)
-    gradient = np.append(-decay * np.tensordot(gaps, G * C), np.exp(v[-1]) * np.trace(G))
-    return p * level - n * half_log_det(L) - n * p / 2 * (np.log(sill) + 1), gradient, sill
+def _predict_held(runs: Runs, cells: Cells, blocks: Blocks, held: Mask) -> tuple[Array, Array]:
+    return _moments(fit_maps(runs.take(~held), cells, blocks), runs.X[held])
 
 
-def emulate_maps(theta: Any, maps: Any, likelihood: BlockLikelihood) -> MapFit:
+def fit_maps(runs: Runs, cells: Cells, blocks: Blocks) -> MapFit:
+    """`emulate_maps`, for runs that have been read."""
+    found = estimate(blocks.at(runs.seen), runs.inputs.standardise(runs.X), runs.Y[:, runs.seen])
+    return MapFit(
+        runs,
+        cells,
+        blocks.blocking,
+        theta_decay=frozen(found.theta_decay / runs.inputs.width),
+        sill=found.in_space.sill,
+        range_km=1 / found.in_space.decay,
+        nugget=found.in_space.nugget,
+        theta_nugget=found.theta_nugget,
+        log_likelihood=found.log_likelihood,
+    )
+
+
+def emulate_maps(theta: Data, maps: Data, likelihood: BlockLikelihood) -> MapFit:
     """Fit the separable emulator by maximising the runs' composite likelihood.
 
     Parameters
@@ -147,58 +254,5 @@ def emulate_maps(theta: Any, maps: Any, likelihood: BlockLikelihood) -> MapFit:
     likelihood
         A `BlockLikelihood`, or an `ExactLikelihood`.
     """
-    theta = as_table(theta, "theta", Axis("run", name=runs_of(maps).name))
-    rows = leading(axis_of(theta, "theta"), runs_of(maps))
-    (described, runs), outputs = Inputs.of(theta, "theta", "theta"), likelihood.cells.read(maps, "maps", rows)
-    if len(runs) != len(outputs) or len(runs) < 3:
-        raise ValueError(
-            f"theta has {len(runs)} rows and maps has {len(outputs)}; give both for each of at least 3 runs."
-        )
-    require_memory(len(runs) ** 2 * (runs.shape[1] + 8), f"Emulating {len(runs)} maps", "Use a subset of the runs.")
-    same = np.argwhere(np.triu((runs[:, None] == runs).all(axis=2), 1))
-    if len(same):
-        raise ValueError("theta is the same in rows {} and {}; drop or average the repeat.".format(*same[0]))
-    notes, kept = outlier_notes(outputs, "maps", rows), sound_runs(outputs, rows, "maps")
-    runs, outputs = runs[kept], outputs[kept]
-    inputs = Inputs.spanning(described.names, runs, described.labelled)
-    if notes := notes + inputs.notes(runs, "theta"):
-        warn(" ".join(notes))
-    like = likelihood.algebra.at(seen := ~np.isnan(outputs).any(axis=0))
-    Y, U, (p, q), n = outputs[:, seen], inputs.standardise(runs), runs.shape, seen.sum()
-    if not (size := np.sqrt(np.mean(Y**2))):
-        raise ValueError("maps is 0 everywhere, so there is nothing to emulate.")
-
-    gaps = np.abs(U.T[:, :, None] - U.T[:, None])
-
-    def in_space(u: Array) -> tuple[float, Array]:
-        return like.terms(*like.tables(Exponential(1, *np.exp(u))), Y / size)
-
-    def search(log_density: Any, bounds: list[Any], with_gradient: Any = None) -> Search:
-        settings: dict[str, Any] = {"bounds": np.array(bounds, float), "steepness": n * p, "ftol": 1e-11, "gtol": 1e-6}
-        return Search(log_density, np.ones(len(bounds)), with_gradient=with_gradient, **settings)
-
-    def in_theta(u: Array) -> Search:
-        terms = in_space(u)
-
-        def with_gradient(v: Array) -> tuple[float, Array]:
-            return _over_theta(v, gaps, n, *terms)[:2]
-
-        return search(lambda v: with_gradient(v)[0], [(-7, 5)] * q + [(-16, 2)], with_gradient).climb(first)
-
-    first = np.array([-1.0] * q + [-9])
-    with one_thread():
-        outer = search(lambda u: in_theta(u).peaks[0].height, [(np.log(1 / 20_000), 2), (-12, 5)])
-        u = outer.climb(np.array([-7.0, -4])).explore([[-9, -1], [-9, -8], [-5, -2]], 1).best
-        v = in_theta(u).explore(np.clip(scattered(np.append(first[:q], -4), 2, 8), -7, 2), 4).best
-        value, _, sill = _over_theta(v, gaps, n, *in_space(u))
-    (decay, nugget), v = np.exp(u).tolist(), np.exp(v)
-    arrays = likelihood.lat, likelihood.lon, frozen(runs), frozen(outputs), frozen(v[:q] / inputs.width)
-    return MapFit(
-        inputs,
-        *arrays,
-        float(sill * size**2),
-        1 / decay,
-        nugget,
-        float(v[q]),
-        float(value - n * p * np.log(size)),
-    )
+    runs = read_map_runs(theta, maps, likelihood.cells)
+    return fit_maps(runs, likelihood.cells, likelihood.algebra)

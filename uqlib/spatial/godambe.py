@@ -1,111 +1,205 @@
-"""How much a composite likelihood overstates or understates what the data say, in closed form.
+"""How sure a composite likelihood should be, and how to correct it: 4.3 to 4.5.
 
-The log composite likelihood is a signed sum of Gaussian log densities of linear maps of the data. So with residual r,
-its score in a parameter a is μₐᵀΛr + ½ rᵀMₐr less a constant. Λ is the same signed sum of the terms' precisions S⁻¹,
-and Mₐ that of S⁻¹SₐS⁻¹. If the data truly have covariance Σ,
+======  ========  =============================================================
+symbol  shape     meaning
+======  ========  =============================================================
+n, M              the numbers of cells and of blocks; cells are sorted by block
+q, d              the numbers of parameters of the mean, and of all parameters
+e       (n,)      the residual: the map less its expected value
+g       (n, q)    the expected map's slope in each parameter of the mean
+K       (n, n)    the true covariance of e
+A       (M, n)    averages each block
+H       (M, M)    the covariance of the blocks' means, A K Aᵀ
+Λ       (n, n)    what the composite likelihood uses in place of K⁻¹
+S       (m, m)    the covariance in one term of equation 4.2, of m values
+Sₐ      (m, m)    its derivative in a parameter a of the covariance
+Mₐ      (n, n)    is to that parameter what Λ is to those of the mean
+Q       (d, d)    the log likelihood's expected curvature
+P       (d, d)    the covariance of its slope, the score
+G       (d, d)    the Godambe information
+======  ========  =============================================================
 
-    P = Cov(score)  = μₐᵀΛΣΛμ_b + ½ tr(MₐΣM_bΣ)
-    Q = −E(Hessian) = μₐᵀΛμ_b + ½ (signed sum of) tr(S⁻¹SₐS⁻¹S_b).
+The posterior claims the covariance Q⁻¹, but its peak really varies by G⁻¹. The first
+part of this file finds P and Q: start at `score_moments`. The second part corrects
+the posterior with them.
+
+In the chapter's first example K is known, and only the mean has a parameter. Here K
+is the emulator's error plus the discrepancy, each of the form 4.1, and has four
+unknown parameters a. They need an Mₐ each, which is built just as Λ is. So the five
+matrices are made together, in a stack with Λ first. In the code, `M` lists the Mₐ.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import scipy
 
-from ..core.arrays import Array, blocks
-from ..core.memory import require_memory
-from ..core.sphere import arcs
-from .blocks import Blocks, Exponential
+from ..core.arrays import Array
+from ..core.kernels import Exponential
 
 
-@dataclass(frozen=True, eq=False)
-class Information:
-    """Matrices over the parameters `names`, in their own units.
+class SignedSum(NamedTuple):
+    """An n by n matrix like Λ, kept in small parts: diag(within) + Aᵀ between A."""
 
-    Attributes
-    ----------
-    names : tuple of str
-    P : array
-        The covariance of the composite score.
-    Q : array
-        The expected negative Hessian. An exact likelihood has P = Q.
+    within: list[Array]  # (nᵢ, nᵢ) for each block, down the diagonal
+    between: Array  # (M, M)
+
+    def times(self, V: Array, AV: Array) -> Array:
+        """The product with V, (n, k), given also V's block means, (M, k)."""
+        sizes = np.array([len(block) for block in self.within])
+        # Aᵀ shares each block's value equally among its cells.
+        product = np.repeat(self.between @ AV / sizes[:, None], sizes, axis=0)
+        start = 0
+        for block in self.within:
+            cells = slice(start, start + len(block))
+            product[cells] += block @ V[cells]
+            start = cells.stop
+        return product
+
+
+class WholeCovariance(Protocol):
+    """K is too large to hold, so strips.py works through it a strip at a time."""
+
+    def averaged(self, V: Array) -> Array:
+        """A V."""
+
+    def products(self, V: Array, M: Sequence[SignedSum]) -> tuple[Array, Array]:
+        """VᵀK, and tr(Mₐ K M_b K) for each pair a and b."""
+
+
+def derivatives(emulator: Exponential, discrepancy: Exponential, r: Array) -> Array:
+    """Sₐ for cells at the distances r, (4, m, m), where S = emulator + discrepancy.
+
+    The four parameters are the logarithms of the emulator's sill, and of the
+    discrepancy's nugget, sill and decay: ζ_d, κ_d and φ_d in equation 4.1.
     """
-
-    names: tuple[str, ...]
-    P: Array
-    Q: Array
-
-    @cached_property
-    def G(self) -> Array:
-        """The Godambe information, Q P⁻¹ Q."""
-        scale = np.sqrt(np.diag(self.P))
-        return self.Q / scale @ np.linalg.pinv(self.P / np.outer(scale, scale)) @ (self.Q / scale).T
+    by_emulator_sill = emulator(r)
+    by_nugget = np.where(r == 0, discrepancy.sill * discrepancy.nugget, 0)
+    by_sill = discrepancy(r)
+    by_decay = -discrepancy.decay * r * by_sill
+    return np.array([by_emulator_sill, by_nugget, by_sill, by_decay])
 
 
-def _directions(emulator: Exponential, discrepancy: Exponential, d: Array) -> list[Array]:
-    """Derivatives of the covariance in the logs of the emulator's sill and the discrepancy's nugget, sill and decay."""
-    own = discrepancy(d)
-    return [emulator(d), discrepancy.sill * discrepancy.nugget * (d == 0), own, -discrepancy.decay * d * own]
+def one_term(S_a: Array) -> tuple[Array, Array]:
+    """What one normal density in equation 4.2 contributes, given its `derivatives`.
 
-
-def _term(directions: Array) -> tuple[Array, Array]:
-    """For one Gaussian term: S⁻¹ stacked on each S⁻¹SₐS⁻¹, and its part of Q."""
-    inverse = np.linalg.inv(directions[0] + directions[2])
-    left = inverse @ directions
-    return np.concatenate([inverse[None], left @ inverse]), np.einsum("aij,bji->ab", left, left) / 2
-
-
-def score_moments(like: Blocks, emulator: Exponential, discrepancy: Exponential, slopes: Array) -> tuple[Array, Array]:
-    """P and Q, block diagonal: for k parameters of the mean, with `slopes` (k, n), and then for the four `_directions`.
-
-    Σ is formed a strip at a time, so memory grows only with n times the largest block.
+    To Λ it gives S⁻¹, and to each Mₐ it gives S⁻¹SₐS⁻¹. These are returned in one
+    stack, (5, m, m). To Q it gives ½ tr(S⁻¹Sₐ S⁻¹S_b), (4, 4).
     """
-    sizes, spans, points, mu = like.sizes, like.spans, like.points[like.order], slopes[:, like.order].T
-    size = 12 * len(points) * sizes.max() + 5 * np.sum(sizes**2.0)
-    require_memory(size, f"P and Q for a block of {sizes.max()} cells", "Use smaller blocks.")
-    starts, within, traces = [span.start for span in spans], [], np.zeros((4, 4))
-    between = np.zeros((5, len(sizes), len(sizes)))
-    for i, group in enumerate(like.groups):
-        directions = np.array(_directions(emulator, discrepancy, arcs(group, group)))
-        (stack, added), (own, removed) = _term(directions), _term(directions.mean(axis=(1, 2), keepdims=True))
-        within.append(stack)
-        traces += added - removed * bool(like.means)
-        between[:, i, i] = -own[:, 0, 0] * bool(like.means)
-    if means := like.means:
-        parts = [emulator.of_means(means), discrepancy.sill * discrepancy.nugget * means.white()]
-        stack, added = _term(
-            np.array([*parts, discrepancy.of_means(means), discrepancy.sill * means.slope(discrepancy.decay)])
-        )
-        between, traces = between + stack, traces + added
+    # Each part of S is proportional to its sill, and so is its own derivative.
+    by_emulator_sill, _, by_sill, _ = S_a
+    S_inverse = np.linalg.inv(by_emulator_sill + by_sill)
+    ratios = S_inverse @ S_a
+    stack = np.concatenate([S_inverse[None], ratios @ S_inverse])
+    traces = np.einsum("aij,bji->ab", ratios, ratios)
+    return stack, traces / 2
 
-    def averaged(V: Array) -> Array:
-        return np.add.reduceat(V, starts) / sizes[:, None]
 
-    def applied(a: int, V: Array, mean: Array, first: int = 0) -> Array:
-        """Λ V for a = 0, and otherwise MₐV, given the block means of V. Both hold the rows from block `first` on."""
-        result, top = np.repeat(between[a, first:] @ mean / sizes[first:, None], sizes[first:], axis=0), starts[first]
-        for span, stack in zip(spans[first:], within[first:], strict=True):
-            rows = slice(span.start - top, span.stop - top)
-            result[rows] += stack[a] @ V[rows]
-        return result
+def signed_sums(
+    blocks: Iterable[Array],
+    means: Array | None,
+) -> tuple[SignedSum, list[SignedSum], Array]:
+    """Λ, each Mₐ, and Q for the covariance's parameters. The first is equation 4.3:
 
-    def strip(cells: slice, top: int = 0) -> Array:
-        d = arcs(points[top:], points[cells])
-        return emulator(d) + discrepancy(d)
+    Λ = Aᵀ H⁻¹ A + K_within⁻¹ − Aᵀ diag(H)⁻¹ A
+        all means  each block   each mean
 
-    weights = applied(0, mu, averaged(mu))
-    passes = [(averaged(columns := strip(cells)), weights.T @ columns) for cells in blocks(len(points), 64)]
-    mean_rows, weighted = (np.hstack(part) for part in zip(*passes, strict=True))
-    fourth = np.zeros((4, 4))
-    # tr(XY) is the sum over pairs of blocks of Xᵢⱼ times Yⱼᵢ. The pairs with j < i give the transpose of the rest.
-    for i, span in enumerate(spans):
-        columns, later = strip(span, span.start), mean_rows[:, span.start :]
-        rows = [columns @ within[i][a] + (between[a, i] @ later / sizes[i])[:, None] for a in range(1, 5)]
-        others = [applied(a, columns, mean_rows[:, span], i) for a in range(1, 5)]
-        for other in others:
-            other[: sizes[i]] /= 2
-        part = np.array([[np.vdot(row, other) for other in others] for row in rows])
-        fourth += (part + part.T) / 2
-    return scipy.linalg.block_diag(weighted @ weights, fourth), scipy.linalg.block_diag(mu.T @ weights, traces)
+    The others add up the same terms with the same signs. `blocks` holds Sₐ for each
+    block, and `means` the derivatives of H. It is None if there is only one block.
+    """
+    within = []
+    each_mean = []
+    Q = np.zeros((4, 4))
+    for S_a in blocks:
+        block, Q_of_block = one_term(S_a)
+        within.append(block)
+        # The variance of a block's mean is the average of its covariances.
+        mean, Q_of_mean = one_term(S_a.mean(axis=(1, 2), keepdims=True))
+        each_mean.append(mean[:, 0, 0])
+        Q += Q_of_block if means is None else Q_of_block - Q_of_mean
+
+    if means is None:  # the two terms for the only mean cancel
+        between = np.zeros((5, 1, 1))
+    else:
+        all_means, Q_of_means = one_term(means)
+        diagonals = [np.diag(values) for values in np.transpose(each_mean)]
+        between = all_means - np.array(diagonals)
+        Q += Q_of_means
+
+    sums = [SignedSum([block[k] for block in within], between[k]) for k in range(5)]
+    return sums[0], sums[1:], Q
+
+
+def score_moments(
+    g: Array,
+    K: WholeCovariance,
+    blocks: Iterable[Array],
+    means: Array | None,
+) -> tuple[Array, Array]:
+    """P and Q, for the q parameters of the mean and then the covariance's four.
+
+    For the mean, equation 4.4:   Q = gᵀΛg,   P = gᵀΛ K Λg
+
+    For the covariance, from the folded note below equation 4.5:
+
+        Q = ½ Σ ± tr(S⁻¹Sₐ S⁻¹S_b),   P = ½ tr(Mₐ K M_b K)
+
+    Between a parameter of one kind and one of the other, both are zero. `blocks` and
+    `means` are as for `signed_sums`.
+    """
+    Lambda, M, Q_covariance = signed_sums(blocks, means)
+    Lambda_g = Lambda.times(g, K.averaged(g))
+    g_Lambda_K, traces = K.products(Lambda_g, M)
+
+    Q_mean = g.T @ Lambda_g
+    P_mean = g_Lambda_K @ Lambda_g
+    P_covariance = traces / 2
+
+    P = scipy.linalg.block_diag(P_mean, P_covariance)
+    Q = scipy.linalg.block_diag(Q_mean, Q_covariance)
+    return P, Q
+
+
+def godambe(P: Array, Q: Array) -> Array:
+    """G = Q P⁻¹ Q: equation 4.5.
+
+    The parameters' units may differ greatly, so P is inverted as a correlation matrix.
+    """
+    sd = np.sqrt(np.diag(P))
+    correlation = P / np.outer(sd, sd)
+    scaled_Q = Q / sd
+    return scaled_Q @ np.linalg.pinv(correlation) @ scaled_Q.T
+
+
+# The three adjustments. Each works on offsets from the posterior's mode, and gives
+# them the covariance G⁻¹ = Q⁻¹ P Q⁻¹. With one parameter, each widens by √(P/Q).
+
+
+def normal_limit(noise: Array, P: Array, Q: Array) -> Array:
+    """Offsets from N(0, G⁻¹): Q⁻¹ P^½ times each row of standard normal `noise`."""
+    return noise @ power(P, 0.5) @ np.linalg.inv(Q)
+
+
+def open_faced_sandwich(offsets: Array, P: Array, Q: Array) -> Array:
+    """Q⁻¹ P^½ Q^½ times each row of `offsets`, which have the covariance Q⁻¹.
+
+    Q^½ makes that covariance the identity, and Q⁻¹ P^½ then makes it G⁻¹.
+    """
+    stretch = np.linalg.solve(Q, power(P, 0.5) @ power(Q, 0.5))
+    return offsets @ stretch.T
+
+
+def curvature_adjustment(P: Array, Q: Array) -> Array:
+    """C = Q^−½ G^½, (d, d). The chain then reads the likelihood at mode + C · offset.
+
+    That changes the likelihood's curvature from Q to CᵀQ C, which is G.
+    """
+    G = Q @ np.linalg.solve(P, Q)
+    return power(Q, -0.5) @ power(G, 0.5)
+
+
+def power(matrix: Array, exponent: float) -> Array:
+    """A power of a symmetric matrix: the same eigenvectors, with its values raised."""
+    values, vectors = np.linalg.eigh(matrix)
+    return vectors * values**exponent @ vectors.T

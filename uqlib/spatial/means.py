@@ -1,8 +1,11 @@
-"""The covariance between block means (equations 3.1 and 3.3), for any range, without revisiting the cells.
+"""H = A K Aᵀ, the covariance of the blocks' means in equation 4.2, for any decay, without revisiting the cells.
 
-Distances never change, so each pair of blocks is summarised once. Its distances are sorted into narrow bands, and
-in a band centred on c, exp(−φd) = exp(−φc) Σₖ (−φc)ᵏ ((d − c)/c)ᵏ/k!. Keeping the sums of those powers gives the mean
-of exp(−φd) for every φ. As |d − c|/c < 0.12, ten terms leave an error below 10⁻¹⁰ whatever φ is.
+An entry of H is the plain average of K over the pairs of cells of two blocks. Their distances r never change, so each
+pair of blocks is summarised once. The distances are sorted into narrow bands, and in a band centred on c,
+
+    exp(−φr) = exp(−φc) Σₖ (−φc)ᵏ/k! · ((r − c)/c)ᵏ.
+
+Only the last factor depends on the cells, and it does not depend on φ. So its averages are kept.
 """
 
 from collections.abc import Sequence
@@ -11,10 +14,8 @@ import numpy as np
 import scipy
 
 from ..core.arrays import Array
-
-TERMS, RATIO, SHORTEST_KM = 10, 1.25, 5e-4
-BANDS = int(np.log(20_100 / SHORTEST_KM) / np.log(RATIO)) + 1
-CENTRES = SHORTEST_KM * RATIO ** (np.arange(BANDS) + 0.5)
+from ..core.kernels import Exponential
+from .bands import CENTRES, TERMS
 
 
 class BlockMeans:
@@ -23,31 +24,51 @@ class BlockMeans:
     def __init__(self, groups: Sequence[Array]) -> None:
         from .compiled import band_sums
 
-        self.sizes, rows = np.array([len(group) for group in groups]), []
-        starts, (x, y, z) = np.append(0, np.cumsum(self.sizes)), np.vstack(groups).T.copy()
+        self.sizes = np.array([len(group) for group in groups])
+        starts = np.append(0, np.cumsum(self.sizes))
+        x, y, z = np.vstack(groups).T.copy()
+        rows = []
         for i, size in enumerate(self.sizes):
-            sums = scipy.sparse.csr_array(band_sums(x, y, z, starts, i).reshape(len(groups) - i, -1))
-            rows.append(scipy.sparse.diags_array(1 / (size * self.sizes[i:])) @ sums)
-        self._sums, self._upper = scipy.sparse.vstack(rows, format="csr"), np.triu_indices(len(groups))
+            sums = band_sums(x, y, z, starts, i).reshape(len(groups) - i, -1)
+            pairs = size * self.sizes[i:]
+            rows.append(scipy.sparse.diags_array(1 / pairs) @ scipy.sparse.csr_array(sums))
+        # A row for each pair of blocks in H's upper triangle, and a column for each band and power.
+        self._averages = scipy.sparse.vstack(rows, format="csr")
+        self._upper = np.triu_indices(len(groups))
 
-    def _assemble(self, series: Array) -> Array:
-        H = np.empty((len(self.sizes),) * 2)
-        H[self._upper] = H.T[self._upper] = self._sums @ series.ravel()
-        return H
+    def covariance(self, K: Exponential) -> Array:
+        """H, (M, M)."""
+        return K.sill * (self.correlation(K.decay) + K.nugget * self._independent())
 
-    @staticmethod
-    def _series(decay: float) -> Array:
-        z = decay * CENTRES[:, None]
-        return np.cumprod(np.hstack([np.exp(-z), -z / np.arange(1, TERMS)]), axis=1)
+    def derivatives(self, emulator: Exponential, discrepancy: Exponential) -> Array:
+        """`godambe.derivatives` for H, (4, M, M)."""
+        by_emulator_sill = self.covariance(emulator)
+        by_nugget = discrepancy.sill * discrepancy.nugget * self._independent()
+        by_sill = self.covariance(discrepancy)
+        by_decay = discrepancy.sill * self._slope(discrepancy.decay)
+        return np.array([by_emulator_sill, by_nugget, by_sill, by_decay])
 
     def correlation(self, decay: float) -> Array:
-        """The mean of exp(−φd) over each pair of blocks, (M, M)."""
-        return self._assemble(self._series(decay)) + self.white()
+        """The average of exp(−φr) over each pair of blocks, (M, M). The bands leave out each cell with itself."""
+        return self._summed(_coefficients(decay)) + self._independent()
 
-    def slope(self, decay: float) -> Array:
-        """Its derivative in log φ."""
-        return self._assemble(self._series(decay) * (np.arange(TERMS) - decay * CENTRES[:, None]))
+    def _slope(self, decay: float) -> Array:
+        """The derivative of `correlation` in log φ."""
+        return self._summed(_coefficients(decay) * (np.arange(TERMS) - decay * CENTRES[:, None]))
 
-    def white(self) -> Array:
+    def _independent(self) -> Array:
         """The covariance of the means of independent cells of variance 1."""
         return np.diag(1 / self.sizes)
+
+    def _summed(self, coefficients: Array) -> Array:
+        entries = self._averages @ coefficients.ravel()
+        H = np.empty((len(self.sizes), len(self.sizes)))
+        H[self._upper] = entries
+        H.T[self._upper] = entries
+        return H
+
+
+def _coefficients(decay: float) -> Array:
+    """exp(−φc) (−φc)ᵏ/k!, for each band and each power k. Each is the one before it times −φc/k."""
+    z = decay * CENTRES[:, None]
+    return np.cumprod(np.hstack([np.exp(-z), -z / np.arange(1, TERMS)]), axis=1)

@@ -1,29 +1,29 @@
 """Bilinear interpolation of a map with missing cells."""
 
-from typing import Any
-
 import numpy as np
 import scipy
 
-from ..core.arrays import Array
-from ..gate.axes import Axis
-from ..gate.cells import Cells, as_xarray
-from ..gate.checks import as_floats
-from ..gate.labels import aligned, axis_of
-from ..gate.screening import without_fill_values
+from ..core.arrays import Array, Indices, Mask
+from ..gate.axes import Data
+from ..gate.cells import Cells
+from ..gate.maps import Grid, read_grid
+
+WIDEST_STEP = 1.5
+"""A grid goes round the globe unless one gap in its longitudes is this many times the next widest.
+
+That is midway between no missing column and one.
+"""
+
+LEAST_WEIGHT = 0.5
+"""The share of a place's weight that must fall on cells with values."""
+
+ROUNDING = 1e-9
+"""A place that is exactly on a limit counts as within it."""
 
 
-def _axes_of(field: Any) -> tuple[Any, Any, Any]:
-    found = [[dim for dim in getattr(field, "dims", ()) if str(dim).lower().startswith(key)] for key in ("lat", "lon")]
-    if list(map(len, found)) != [1, 1] or field.ndim != 2 or not all(dims[0] in field.coords for dims in found):
-        raise ValueError(
-            "field must be a DataArray with coordinates lat and lon only; or give source_lat and source_lon."
-        )
-    (lat,), (lon,) = found
-    return field.transpose(lat, lon), field[lat].values, field[lon].values
-
-
-def regrid(field: Any, lat: Any, lon: Any, *, source_lat: Any = None, source_lon: Any = None) -> Array:
+def regrid(
+    field: Data, lat: Data, lon: Data, *, source_lat: Data | None = None, source_lon: Data | None = None
+) -> Array:
     """Interpolate a gridded map bilinearly to other places. The result has the shape of `lat`.
 
     Missing cells, NaN or masked, are left out and the other weights rescaled. The result is NaN where they hold
@@ -37,38 +37,44 @@ def regrid(field: Any, lat: Any, lon: Any, *, source_lat: Any = None, source_lon
     lat, lon
         The places wanted, in degrees; or the two coordinates of a DataArray, for its whole grid.
     """
-    if source_lat is None and source_lon is None:
-        field, source_lat, source_lon = _axes_of(as_xarray(field))
-    given = {"source_lat": source_lat, "source_lon": source_lon}
-    axes = [Axis("", key, axis_of(v, key).name, np.ravel(v)) for key, v in given.items()]
-    field = aligned(field, "field", *axes)
-    values = without_fill_values(as_floats(field, "field", allow_nan=True), "field", allow_nan=True)
-    lats, lons = (cells := Cells.at(lat, lon)).lat, cells.lon
-    rows, columns = as_floats(source_lat, "source_lat"), as_floats(source_lon, "source_lon") % 360
-    if rows.ndim != 1 or columns.ndim != 1 or values.shape != (len(rows), len(columns)) or min(values.shape) < 2:
-        raise ValueError(
-            f"field has shape {values.shape}, which does not match its grid of {rows.size} latitudes by {columns.size} "
-            "longitudes. Give two axes of at least 2 points, and transpose field if they are swapped."
-        )
-    if np.abs(rows).max() > 90:
-        raise ValueError(f"source_lat reaches {np.abs(rows).max():g}; latitude and longitude may be swapped.")
-    (rows, by_row), (columns, by_column) = np.unique(rows, return_index=True), np.unique(columns, return_index=True)
-    if len(rows) < len(values) or len(columns) < max(values.shape[1] - 1, 2):  # a map may repeat its first longitude
-        raise ValueError("The grid of field repeats a latitude or a longitude; give each once.")
+    grid = read_grid(field, source_lat, source_lon)
+    places = Cells.at(lat, lon)
+    return _interpolated(grid, places.lat.ravel(), places.lon.ravel()).reshape(places.lat.shape)
 
-    gaps = np.diff(columns, append=columns[0] + 360)  # the grid begins after its widest gap
-    first, whole = (gaps.argmax() + 1) % len(gaps), gaps.max() < 1.5 * np.sort(gaps)[-2]
-    order = np.append(np.roll(np.arange(len(gaps)), -first), [first] * int(whole)).astype(int)
-    east = np.append(0, np.cumsum(gaps[order[:-1]]))
-    margin = 0 if whole else east[1] / 2
-    wanted = np.stack([lats, (lons - columns[first] + margin) % 360 - margin], axis=-1)
-    inside = (lats >= 1.5 * rows[0] - rows[1] / 2 - 1e-9) & (lats <= 1.5 * rows[-1] - rows[-2] / 2 + 1e-9)
-    inside &= wanted[..., 1] <= 1.5 * east[-1] - east[-2] / 2
 
-    values = values[np.ix_(by_row, by_column[order])]
+def _interpolated(grid: Grid, lat: Array, lon: Array) -> Array:
+    columns, east, west_margin = _west_to_east(grid.lon)
+    wanted_east = (lon - grid.lon[columns[0]] + west_margin) % 360 - west_margin
+    inside = _within_half_a_cell(grid.lat, east, lat, wanted_east)
+
+    # Interpolating 1 for each cell that has a value gives the weight that those cells hold.
+    values = grid.values[:, columns]
     layers = np.stack([np.nan_to_num(values), ~np.isnan(values)], axis=-1)
-    both = scipy.interpolate.interpn(
-        (rows, east), layers, np.clip(wanted, [rows[0], 0], [rows[-1], east[-1]]).reshape(-1, 2)
-    )
-    total, weight = both.T.reshape(2, *lats.shape)
-    return np.where(inside & (weight > 0.5 - 1e-9), total / np.maximum(weight, 0.25), np.nan)
+    nearest = np.column_stack([np.clip(lat, grid.lat[0], grid.lat[-1]), np.clip(wanted_east, 0, east[-1])])
+    total, weight = scipy.interpolate.interpn((grid.lat, east), layers, nearest).T
+
+    known = inside & (weight > LEAST_WEIGHT - ROUNDING)
+    return np.divide(total, weight, out=np.full(len(lat), np.nan), where=known)
+
+
+def _west_to_east(lon: Array) -> tuple[Indices, Array, float]:
+    """The columns from the grid's western edge, their degrees east of it, and how far west of it a place may lie.
+
+    The grid begins after its widest gap. One that goes round the globe ends with its first column again.
+    """
+    gaps = np.diff(lon, append=lon[0] + 360)
+    first = (gaps.argmax() + 1) % len(gaps)
+    columns = np.roll(np.arange(len(gaps)), -first)
+    is_global = gaps.max() < WIDEST_STEP * np.sort(gaps)[-2]
+    if is_global:
+        columns = np.append(columns, first)
+    east = np.append(0, np.cumsum(gaps[columns[:-1]]))
+    return columns, east, 0.0 if is_global else east[1] / 2
+
+
+def _within_half_a_cell(rows: Array, east: Array, lat: Array, wanted_east: Array) -> Mask:
+    """Whether each place is no further than that outside the grid. None is too far west, as longitudes wrap."""
+    south_limit = 1.5 * rows[0] - rows[1] / 2 - ROUNDING
+    north_limit = 1.5 * rows[-1] - rows[-2] / 2 + ROUNDING
+    east_limit = 1.5 * east[-1] - east[-2] / 2
+    return (south_limit <= lat) & (lat <= north_limit) & (wanted_east <= east_limit)
