@@ -37,7 +37,7 @@ from .likelihood import BlockLikelihood, likelihood_on
 from .model import STATISTICAL, MapTerm, split
 from .patterns import calibrate_patterns
 from .peaks import find_map_modes
-from .priors import map_priors
+from .priors import map_priors, marginals_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -268,8 +268,7 @@ class MapCalibration(Summarised, Saved, Repeatable[MapFit]):
         return f"Calibration against a map, on {len(blocks.points)} of {len(self._term.observed)} cells", facts, priors
 
     def _marginals(self) -> dict[str, Distribution]:
-        """The prior of each of `names`."""
-        return dict(zip(self.names, self._posterior.space.marginals + self._term.nuisance.marginals, strict=True))
+        return marginals_of(self._posterior.space, self._term.nuisance)
 
     # The perfect-model test.
 

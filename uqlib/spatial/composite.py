@@ -107,6 +107,6 @@ def composite(
     products = blocks.products + all_means.products - each_mean.products
 
     # They hold n, M and M values, so n + M − M factors of √2π remain.
-    n = sizes.sum()
+    n = int(sizes.sum())
     constant = np.log(sizes).sum() - n / 2 * np.log(2 * np.pi)
     return Quadratic(float(constant - log_dets), products)

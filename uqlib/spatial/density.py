@@ -14,6 +14,7 @@ from ..sampling.posterior import Posterior
 from ..sampling.space import Space
 from .conditional import Conditional
 from .model import MapTerm, Statistical, split
+from .priors import marginals_of
 
 SCALE_POINTS = 64
 """Points of the prior from which its spread is measured, which need only be rough."""
@@ -29,7 +30,7 @@ class MapDensity:
         (term,) = posterior.terms
         assert isinstance(term, MapTerm)
         self.term = term
-        self.prior = Space(posterior.space.spec | term.nuisance.spec, "prior")
+        self.prior = Space(marginals_of(posterior.space, term.nuisance), "prior")
         self.box = Box(self.prior.support)
 
     def log_prior(self, u: Array) -> float:

@@ -47,7 +47,7 @@ STATISTICAL = Statistical._fields
 def split(x: Array) -> tuple[Array, Statistical]:
     """θ, and the rest."""
     q = len(x) - len(STATISTICAL)
-    return x[:q], Statistical(*x[q:])
+    return x[:q], Statistical(*x[q:].tolist())
 
 
 class MapTerm:
@@ -88,7 +88,7 @@ class MapTerm:
     def log_likelihood_at(self, theta: Array, rest: Statistical) -> float:
         """The same at one value. It is NaN where the covariance cannot be factored."""
         weights, shares = self.emulator.separable.weights(theta[None])
-        residual = np.append(-weights[0], 1) @ self.maps  # observed − wᵀY
+        residual = np.concatenate([-weights[0], [1.0]]) @ self.maps  # observed − wᵀY
         try:
             return self.quadratic(shares[0] * rest.emulator_sill, rest.discrepancy, residual[None]).log_likelihood()
         except np.linalg.LinAlgError:

@@ -49,5 +49,10 @@ def map_priors(
     return Space.over(inputs, of_theta), nuisance
 
 
+def marginals_of(theta: Space, nuisance: Space) -> dict[str, Distribution]:
+    """The prior of every parameter, by name. They are independent."""
+    return dict(zip(theta.names + nuisance.names, theta.marginals + nuisance.marginals, strict=True))
+
+
 def _inverse_gamma(shape: float, mode: float) -> Distribution:
     return scipy.stats.invgamma(shape, scale=mode * (shape + 1))
