@@ -120,7 +120,7 @@ def _named_axes(cells: Cells) -> tuple[Axis, ...]:
     """The cells' dimensions, each with a name."""
     axes = cells.axes or tuple(Axis() for _ in cells.lat.shape)
     defaults = ["cell"] if len(axes) == 1 else [f"cell_{k}" for k in range(len(axes))]
-    return tuple(replace(axis, name=axis.name or default) for axis, default in zip(axes, defaults, strict=True))
+    return tuple(replace(axis, name=str(axis.name or default)) for axis, default in zip(axes, defaults, strict=True))
 
 
 def _coordinates_of(cells: Cells, axes: tuple[Axis, ...]) -> dict[str, Any]:
@@ -129,7 +129,7 @@ def _coordinates_of(cells: Cells, axes: tuple[Axis, ...]) -> dict[str, Any]:
     coords: dict[str, Any] = {}
     for axis in axes:
         if axis.labels is not None and axis.labels.nlevels == 1:
-            coords[axis.name] = (axis.name,), np.asarray(axis.labels)
+            coords[str(axis.name)] = (axis.name,), np.asarray(axis.labels)
     for names, degrees in ((LATITUDE_NAMES, cells.lat), (LONGITUDE_NAMES, cells.lon)):
         if not any(str(dim).lower() in names for dim in dims):
             coords[names[0]] = dims, degrees
