@@ -15,7 +15,7 @@ from .core.warnings import ExtrapolationWarning, SamplingWarning, UqlibWarning
 from .dynamic.emulator import DynamicEmulator
 from .dynamic.fit import DynamicFit
 from .dynamic.prior import DynamicPrior
-from .dynamic.terms import Selection, stepwise
+from .dynamic.selection import Selection, stepwise
 from .emulation.conjugate import ConjugatePrior
 from .emulation.emulator import Emulator
 from .emulation.fit import EmulatorFit
@@ -33,7 +33,7 @@ from .sampling.designs import latin_hypercube
 from .sampling.diagnostics import summarise
 from .sampling.perfect import PerfectModelTest
 from .smoothing.crossvalidation import PseudoLikelihood
-from .smoothing.process import OrnsteinUhlenbeck
+from .smoothing.ornstein import OrnsteinUhlenbeck
 from .smoothing.smoothing import Smoothing
 from .smoothing.variability import Autoregression
 from .tables.reading import read_table

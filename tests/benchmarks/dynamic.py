@@ -32,17 +32,35 @@ def paper_sized(runs, repeats=1):
 
 
 def filtering(fit):
-    model = fit._spec.model
-    return timed(lambda: model.filter(model.factor(fit._kappa, 0.5)).means)[1]
+    model = fit._emulator.spec.model
+    return timed(lambda: model.filter(model.factor(fit._emulator.kappa, 0.5)).m)[1]
+
+
+def literal_arguments(fit):
+    model, K_root = fit._emulator.spec.model, fit._emulator.K_root
+    ensemble = model.ensemble
+    rows = [
+        np.column_stack([window[:, 1:], ensemble.static, ensemble.forced[:, t]])
+        for t, window in enumerate(ensemble.windows())
+    ]
+    prior = uq.DynamicPrior(model.prior.m, model.prior.C_star, model.prior.n, model.prior.d)
+    return ensemble.series, rows, K_root @ K_root.T, prior, 0.9, 0.8, False
 
 
 if __name__ == "__main__":
     with one_thread():
         fit, U, co2 = paper_sized(400)
-        model, fast = fit._spec.model, filtering(fit)
-        arguments = model.ensemble.series, model.ensemble.regressors(), fit._L @ fit._L.T, model.prior, 0.9, 0.8, False
+        fast = filtering(fit)
+        arguments = literal_arguments(fit)
         slow = timed(lambda: literal_filter(*arguments))[1]
-        row("filter, 400 runs, 80 years", f"{len(model.prior.mean)} coefficients", fast, "literal", slow, slow / fast)
+        row(
+            "filter, 400 runs, 80 years",
+            f"{fit.states.sizes['coefficient']} coefficients",
+            fast,
+            "literal",
+            slow,
+            slow / fast,
+        )
         row("160 and 320 years, over 80", *(filtering(paper_sized(400, k)[0]) / fast for k in (2, 4)))
         paths = timed(lambda: fit.sample(U.iloc[0], 100_000, forcing={"co2": co2[0]}, rng=0))[1]
         plain = timed(lambda: np.random.default_rng(0).standard_normal((100_000, 80)))[1]

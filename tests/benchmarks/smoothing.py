@@ -9,6 +9,7 @@ import uqlib as uq
 from tests.benchmarks.measure import row, timed
 from tests.simulators import ode
 from uqlib.core.parallel import one_thread
+from uqlib.sampling.diagnostics import arviz
 
 COMPONENTS = uq.datasets.load("forcing").sel(year=slice(2003)).to_dataframe()
 
@@ -53,6 +54,6 @@ def samplers(one_run):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", uq.SamplingWarning)
-    uq.core.diagnostics.arviz()  # imported now, so that it is not timed
+    arviz()  # imported now, so that it is not timed
     with one_thread():
         samplers(model()[1])

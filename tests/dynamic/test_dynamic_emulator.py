@@ -9,7 +9,7 @@ from scipy import optimize
 
 import uqlib as uq
 from tests.support import REFERENCE, assert_close, downloaded
-from uqlib.dynamic import terms
+from uqlib.dynamic import roughness, terms
 
 DATA = uq.datasets.load("overturning")
 INPUTS, AMOC = DATA.inputs.to_pandas(), DATA.amoc.values[:, 33:]
@@ -55,7 +55,7 @@ def test_the_three_kinds_of_start(fit):
     drawn, fixed, own = (fit.sample(x, 20_000, start, rng=0) for start in (None, "regression", [1.0, 2.0]))
     assert drawn.shape == fixed.shape == own.shape == (20_000, 29)
     assert (own[:, :2] == [1, 2]).all() and np.ptp(fixed[:, 0]) == 0
-    G = fit._spec.model.ensemble.static
+    G = fit._emulator.spec.model.ensemble.static
     beta, misfit = np.linalg.lstsq(G, SERIES[:, :2])[:2]
     assert_close(fixed[0, :2], G[0] @ beta)
     variance = misfit / (60 - G.shape[1] - 2) * (1 + G[0] @ np.linalg.solve(G.T @ G, G[0]))
@@ -148,6 +148,6 @@ def test_the_roughnesses_are_at_the_higher_of_two_modes():
     """With too small a nugget, the process can turn nearly constant or nearly into noise."""
     X, series = DATA.inputs[:120].to_pandas(), DATA.amoc.values[:120, 60:]
     fit = uq.DynamicEmulator(3, basis="linear", nugget=0.5).fit(X, series)
-    density = partial(fit._spec.model.log_marginal, nugget=0.5)
+    density = partial(roughness.log_marginal, fit._emulator.spec.model, 0.5)
     peaks = [optimize.minimize(lambda u: -density(u), np.full(9, np.log(k)), method="L-BFGS-B").fun for k in (0.01, 8)]
     assert np.ptp(peaks) > 5 and density(np.log(list(fit.roughness.values()))) > -min(peaks) - 0.1

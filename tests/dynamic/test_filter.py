@@ -8,6 +8,7 @@ from scipy import stats
 import uqlib as uq
 from tests.dynamic.literal import correlation, literal_backward, literal_filter, regressors
 from tests.support import assert_close
+from uqlib.dynamic import filtering, newrun
 
 RNG = np.random.default_rng(0)
 X = pd.DataFrame(np.vstack([np.eye(2), RNG.random((14, 2))]), columns=["a", "b"])  # each has range 1
@@ -38,9 +39,61 @@ def test_the_filter_equals_the_literal_recursions(settings):
     assert fit.log_likelihood == pytest.approx(log_likelihood, rel=1e-9)
 
 
+def test_each_step_from_the_chapters_filter_to_the_information_form_holds():
+    _, K, rows, states, _ = both()
+    before, now = ({name: values[t] for name, values in states.items()} for t in (4, 5))
+    H, F = rows[5].T, SERIES[:, 2 + 5]
+    C_before, C_now = (state["C"] * state["n"] / state["d"] for state in (before, now))
+
+    R = C_before / 0.9
+    Q = H.T @ R @ H + K
+    A = R @ H @ np.linalg.inv(Q)
+    e = F - H.T @ before["m"]
+    surprise = e @ np.linalg.solve(Q, e)
+    assert_close(now["m"], before["m"] + A @ e)
+    assert_close(C_now, R - A @ Q @ A.T)
+    assert_close(now["d"], 0.8 * before["d"] + surprise)
+
+    def M(C, m, s):
+        information = np.linalg.inv(C)
+        return np.block([[information, (information @ m)[:, None]], [information @ m, m @ information @ m + s]])
+
+    data = np.column_stack([H.T, F])
+    s = 0.9 * 7 + surprise
+    updated = 0.9 * M(C_before, before["m"], 7) + data.T @ np.linalg.solve(K, data)
+    assert_close(updated, M(C_now, now["m"], s))
+    L = np.linalg.cholesky(np.linalg.inv(C_now))
+    assert_close(np.linalg.cholesky(updated), np.block([[L, np.zeros((6, 1))], [now["m"] @ L, np.sqrt(s)]]))
+
+
+def test_the_fast_products_and_residuals_are_the_plain_ones():
+    fit, K, _, _, _ = both()
+    ensemble = fit._emulator.spec.model.ensemble
+    G = np.concatenate([np.repeat(ensemble.static[:, None], 12, axis=1), ensemble.forced], axis=2)
+    rows = regressors(ensemble.series, np.pad(G, [(0, 0), (2, 0), (0, 0)]), 2)
+    psi = np.random.default_rng(0).normal(size=(12, 6))
+    for t, P in enumerate(ensemble.products(np.linalg.cholesky(K))):
+        data = np.column_stack([rows[t], ensemble.series[:, 2 + t]])
+        assert_close(P, data.T @ np.linalg.solve(K, data))
+        assert_close(ensemble.residuals(psi)[:, t], data[:, -1] - rows[t] @ psi[t])
+
+
+def test_merging_the_static_terms_keeps_the_distribution_of_theta_and_the_push():
+    def covariance(B, g_gap):
+        parts = np.concatenate([B[..., :2], B[..., 2:] @ g_gap[..., None]], axis=2)
+        return parts.swapaxes(1, 2) @ parts
+
+    emulator = both()[0]._emulator
+    run, static = emulator._steer(np.array([0.3, 0.9]), np.linspace(0, 1.6, 14)[:, None])
+    B, g_gap = newrun.merge_static_terms(emulator.filtered.B, run.g_gap, 2, len(static))
+    assert B.shape == (12, 5, 5)
+    assert_close(covariance(B, g_gap), covariance(emulator.filtered.B, run.g_gap))
+
+
 def test_backward_draws_have_the_right_moments():
     fit, _, _, states, _ = both()
-    (psi, v), (A, c) = fit._filter.draw(40_000, np.random.default_rng(1)), fit._spec.to_user
+    psi, v = filtering.sample_backwards(fit._emulator.filtered, 40_000, np.random.default_rng(1))
+    A, c = fit._emulator.spec.to_user
     psi, (m, C, n, d) = psi @ A.T + c, states.values()
     mean, precision, spread = m[-1], n[-1] / d[-1], C[-1] * n[-1] / d[-1] * v[-1].mean()
     for t in reversed(range(len(m) - 1)):
@@ -52,7 +105,7 @@ def test_backward_draws_have_the_right_moments():
         assert_close(np.cov(psi[t].T), spread, 0.03)
 
 
-def test_paths_follow_equations_6_and_7():
+def test_paths_follow_equations_2_6_to_2_8():
     (fit, K, rows, states, _), rng = both(), np.random.default_rng(2)
     x, c, draws = np.array([[0.3, 0.9]]), np.linspace(0, 1.6, 14), 60_000
     psi, v = literal_backward(states, 0.9, 0.8, draws, rng)

@@ -1,86 +1,79 @@
-"""A fitted dynamic emulator: draws, forecasts, the roughnesses' posterior, diagnostics and its saved form."""
+"""A fitted dynamic emulator: its draws, predictions and validations, and the roughnesses' posterior."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from ..core.arrays import Array, Seed, frozen
-from ..core.parallel import one_thread, replicate
-from ..core.saved import Contents, Functions, Saved
-from ..core.summary import Summarised
-from ..core.warnings import SamplingWarning, warn
-from ..gate.axes import Axis
-from ..gate.checks import as_floats, choice, count, numbers_by_name
-from ..gate.inputs import Inputs
-from ..gate.labels import aligned
-from ..gate.screening import without_fill_values
+from ..core.arrays import Array, Mask, Seed, frozen
+from ..core.parallel import replicate
+from ..core.saved import Contents, Functions
+from ..gate.axes import Data
+from ..gate.checks import choice, count, numbers_by_name
+from ..gate.series import SeriesRuns, read_fresh_series, read_new_run, read_start
+from ..results.distributions import Empirical
+from ..results.fits import Fit, by_folds, refuse_without_settings
+from ..results.prediction import Prediction
 from ..results.series import SeriesValidation
-from ..sampling.chains import Sampler, as_dataset, chains_at
-from ..sampling.diagnostics import diagnose
-from ..sampling.modes import rivals
-from .filtering import Filter
-from .paths import Path, Start
-from .prior import DynamicPrior
-from .roughness import GibbsChain
-from .runs import Regressors, read_forcing
-from .specification import Specification
+from . import samplers, saving
+from .conditioned import ConditionedEmulator, StartRule, Tried
+from .learning import DynamicSettings, learn
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class DynamicFit(Summarised, Saved):
+class DynamicFit(Fit):
     """A dynamic emulator with its roughnesses fixed. It is made by `DynamicEmulator.fit`, and cannot be changed.
 
     Attributes
     ----------
     nugget : float
         Δ, the share of the residual variance that is noise.
+
+    Examples
+    --------
+    >>> import uqlib as uq
+    >>> data = uq.datasets.load("overturning").isel(year=slice(30))
+    >>> X, amoc = data.inputs, data.amoc
+    >>> fit = uq.DynamicEmulator(order=2, basis="linear", roughness=1).fit(X[:60], amoc[:60])
+    >>> fit.predict(X[60], rng=1).to_frame().shape  # a row for each year
+    (30, 4)
+    >>> print(fit.validate(X[60:80], amoc[60:80], rng=1).coverage() > 0.8)
+    True
     """
 
     _kind = "dynamic emulator"
 
-    _spec: Specification
-    _kappa: Array
+    runs: SeriesRuns
     nugget: float
-    _times: Axis = Axis("time")  # a saved file does not keep their labels
+    _emulator: ConditionedEmulator
+    _settings: DynamicSettings | None  # older files lack them
 
-    @cached_property
-    def _L(self) -> Array:
-        with one_thread():
-            return self._spec.model.factor(self._kappa, self.nugget)
+    def __init__(self, emulator: ConditionedEmulator, settings: DynamicSettings | None) -> None:
+        self._keep(runs=emulator.spec.runs, nugget=emulator.nugget, _emulator=emulator, _settings=settings)
 
-    @cached_property
-    def _filter(self) -> Filter:
-        with one_thread():
-            return self._spec.model.filter(self._L)
-
-    @cached_property
-    def _start(self) -> Start:
-        return Start(self._spec.model.ensemble)
-
-    def __post_init__(self) -> None:
-        self._filter  # noqa: B018  (a filter that breaks down does so now)
+    @property
+    def _order(self) -> int:
+        return self._emulator.spec.order
 
     @property
     def terms(self) -> tuple[str, ...]:
         """The regressors g."""
-        return self._spec.terms
+        return self._emulator.spec.terms
 
     @property
     def roughness(self) -> dict[str, float]:
         """κ for each input that the Gaussian process sees."""
-        names = (name for name, active in zip(self._spec.inputs.names, self._spec.active, strict=True) if active)
-        return dict(zip(names, self._kappa.tolist(), strict=True))
+        names = [self.inputs.names[k] for k in np.flatnonzero(self._emulator.spec.active)]
+        return dict(zip(names, self._emulator.kappa.tolist(), strict=True))
 
     @property
     def log_likelihood(self) -> float:
         """The log density of the ensemble given its first `order` values, with ψ and v integrated out."""
-        return self._filter.log_likelihood
+        return self._emulator.log_likelihood
 
     @property
     def states(self) -> "xr.Dataset":
@@ -91,62 +84,45 @@ class DynamicFit(Summarised, Saved):
         """
         import xarray as xr
 
-        (A, c), fit, p = self._spec.to_user, self._filter, self._spec.order
-        B, names = fit.roots @ A.T, self._spec.coefficients
+        filtered = self._emulator.filtered
+        A, c = self._emulator.spec.to_user
+        B = filtered.B @ A.T
+        S = filtered.d / filtered.n
         variables = {
-            "m": (("time", "coefficient"), fit.means @ A.T + c),
-            "C": (("time", "coefficient", "other"), (fit.d / fit.n)[:, None, None] * B.swapaxes(1, 2) @ B),
-            "n": ("time", frozen(fit.n)),
-            "d": ("time", frozen(fit.d)),
-            "smoothed": (("time", "coefficient"), fit.smoothed @ A.T + c),
+            "m": (("time", "coefficient"), filtered.m @ A.T + c),
+            "C": (("time", "coefficient", "other"), S[:, None, None] * B.swapaxes(1, 2) @ B),
+            "n": ("time", frozen(filtered.n)),
+            "d": ("time", frozen(filtered.d)),
+            "smoothed": (("time", "coefficient"), filtered.smoothed @ A.T + c),
         }
-        return xr.Dataset(variables, {"time": p + np.arange(len(B)), "coefficient": names, "other": names})
+        names = self._emulator.spec.coefficients
+        return xr.Dataset(variables, {"time": self._order + np.arange(len(B)), "coefficient": names, "other": names})
 
-    def with_roughness(self, roughness: Any) -> "DynamicFit":
-        """The same emulator with another κ, given like `roughness` or in its order."""
-        return DynamicFit(
-            self._spec, numbers_by_name(roughness, "roughness", self.roughness, 0), self.nugget, self._times
-        )
+    def with_roughness(self, roughness: Data) -> "DynamicFit":
+        """The same emulator with another κ, given like `roughness` or in its order.
 
-    def _read(self, x: Any, forcing: Any) -> tuple[Array, Array]:
-        spec = self._spec
-        point = spec.inputs.read(x, "x")
-        if len(point) != 1:
-            raise ValueError(f"x has {len(point)} rows; give one input at a time.")
-        if forcing is None and (spec.forcing == spec.forcing[0]).all():
-            return point, spec.forcing[:1]
-        names, values = read_forcing(forcing, 1, spec.series.shape[1], Axis("run"), self._times)
-        if set(names) != set(spec.forcing_names):
-            raise ValueError(f"forcing names {list(names)}; give this run's series for {list(spec.forcing_names)}.")
-        return point, values[..., [names.index(name) for name in spec.forcing_names]]
+        Its `cross_validate` keeps that κ, and the nugget.
+        """
+        kappa = numbers_by_name(roughness, "roughness", self.roughness, 0)
+        spec = self._emulator.spec
+        emulator = ConditionedEmulator(spec, kappa, self.nugget)
+        if self._settings is None:
+            return DynamicFit(emulator, None)
+        of_every_input = np.zeros(len(spec.active))  # an input whose roughness is 0 is not seen
+        of_every_input[spec.active] = kappa
+        return DynamicFit(emulator, replace(self._settings, kappa=of_every_input, nugget=self.nugget))
 
-    def _path(self, point: Array, forcing: Array) -> tuple[Path, Array]:
-        spec, model = self._spec, self._spec.model
-        static, forced = spec.regressors(point, forcing[:, spec.order :])
-        cross = model.cross(spec.unit(point)[0], self._kappa, self.nugget)
-        return Path.at(self._filter, model.ensemble, self._L, cross, static[0], forced[0]), static[0]
-
-    def _first_values(self, start: Any, static: Array) -> Array:
-        if start is None or isinstance(start, str):
+    def _read_start(self, start: Data | None) -> Array | StartRule:
+        if start is None:
+            return StartRule.DRAWN
+        if isinstance(start, str):
             choice(start or "regression", "start, if not None or the first values,", ("regression",))
-            return self._start.mean(static)
-        values = np.atleast_1d(as_floats(start, "start"))
-        values = without_fill_values(values, "start", beside=self._spec.series)
-        if values.shape != (self._spec.order,):
-            raise ValueError(f"start has shape {values.shape}; give the run's first {self._spec.order} values.")
-        return values - self._spec.offset
+            return StartRule.REGRESSION
+        return read_start(self.runs, start, self._order)
 
-    def _sample(self, point: Array, forcing: Array, draws: int, start: Any, rng: np.random.Generator) -> Array:
-        with one_thread():
-            path, static = self._path(point, forcing)
-            first = np.tile(self._first_values(start, static), (count(draws, "draws"), 1))
-            result = path.sample(self._start.sample(static, draws, rng) if start is None else first, rng)
-        result += self._spec.offset
-        if start is not None and not isinstance(start, str):
-            result[:, : self._spec.order] = start  # to the last digit
-        return result
-
-    def sample(self, x: Any, draws: int = 100, start: Any = None, *, forcing: Any = None, rng: Seed = None) -> Array:
+    def sample(
+        self, x: Data, draws: int = 100, start: Data | None = None, *, forcing: Data | None = None, rng: Seed = None
+    ) -> Array:
         """Evolve possible runs at one input, giving (draws, times). The first `order` values are the start.
 
         Parameters
@@ -163,20 +139,47 @@ class DynamicFit(Summarised, Saved):
         rng
             A seed or a NumPy generator.
         """
-        return self._sample(
-            *self._read(x, forcing), draws, aligned(start, "start", Axis("time")), np.random.default_rng(rng)
-        )
+        point, forcings = read_new_run(self.runs, x, forcing)
+        first = self._read_start(start)
+        return self._emulator.sample(point, forcings, first, count(draws, "draws"), np.random.default_rng(rng))
 
-    def forecast(self, x: Any, start: Any = None, *, forcing: Any = None) -> Array:
+    def predict(
+        self, x: Data, draws: int = 1000, start: Data | None = None, *, forcing: Data | None = None, rng: Seed = None
+    ) -> Prediction:
+        """What is believed about the run at one input, at each time. It sums up the paths that `sample` would draw.
+
+        The arguments are those of `sample`. The prediction has the labels of the series' times, and their units.
+        """
+        paths = self.sample(x, count(draws, "draws", 2), start, forcing=forcing, rng=rng)
+        return Prediction(Empirical(paths), self.runs.times, self.runs.layout.units)
+
+    def forecast(self, x: Data, start: Data | None = None, *, forcing: Data | None = None) -> Array:
         """The forecast function, (times,): the path with no noise, under the posterior mean of the coefficients.
 
         It differs slightly from the mean of `sample`, as a path is not linear in the lags' coefficients.
         """
-        return self._forecast(*self._read(x, forcing), aligned(start, "start", Axis("time")))
+        point, forcings = read_new_run(self.runs, x, forcing)
+        return self._emulator.forecast(point, forcings, self._read_start(start))
 
-    def _forecast(self, point: Array, forcing: Array, start: Any) -> Array:
-        path, static = self._path(point, forcing)
-        return path.forecast(self._first_values(start, static)) + self._spec.offset
+    def validate(
+        self,
+        X: Data,
+        series: Data,
+        forcing: Data | None = None,
+        *,
+        draws: int = 200,
+        start: str | None = None,
+        rng: Seed = None,
+        n_jobs: int | None = None,
+    ) -> SeriesValidation:
+        """Score the emulator on fresh runs, given as for `DynamicEmulator.fit`, and at the same times.
+
+        `forcing` may be left out if every training run had the same. The other arguments are as for `leave_one_out`.
+        """
+        fresh = read_fresh_series(self.runs, X, series, forcing)
+        rule = _read_rule(start)
+        try_run = partial(self._emulator.try_run, fresh, rule, count(draws, "draws"))
+        return self._scored(fresh.series, replicate(try_run, len(fresh.X), rng=rng, n_jobs=n_jobs))
 
     def leave_one_out(
         self,
@@ -191,26 +194,54 @@ class DynamicFit(Summarised, Saved):
 
         `start` is None or ``"regression"``, as for `sample`, or ``"own"`` for each run's own first values.
         """
-        spec = self._spec
-        chosen = list(range(len(spec.X)) if runs is None else runs if np.iterable(runs) else [])
-        if not chosen or max(count(run, "Each of runs", 0) for run in chosen) >= len(spec.X):
-            raise ValueError(f"runs must list positions from 0 to {len(spec.X) - 1}.")
-        choice("own" if start is None else start, "start, if not None,", ("own", "regression"))
+        chosen = _read_positions(runs, len(self.runs.X))
+        rule = _read_rule(start)
+        draws = count(draws, "draws")
 
-        def one(run: int, rng: np.random.Generator) -> tuple[Array, Array]:
-            rest, where = DynamicFit(spec.without(run), self._kappa, self.nugget), (spec.X[[run]], spec.forcing[[run]])
-            first = spec.series[run, : spec.order] if start == "own" else start
-            return rest._sample(*where, draws, first, rng), rest._forecast(*where, first)
+        def left_out(run: int, rng: np.random.Generator) -> Tried:
+            return self._emulator.without(run).try_run(self.runs, rule, draws, run, rng)
 
-        paths, forecasts = zip(*replicate(one, chosen, rng=rng, n_jobs=n_jobs), strict=True)
-        return SeriesValidation(spec.series[chosen], paths, forecasts, skip=spec.order)
+        return self._scored(self.runs.series[chosen], replicate(left_out, chosen, rng=rng, n_jobs=n_jobs))
+
+    def cross_validate(
+        self, folds: int = 5, *, draws: int = 200, start: str | None = None, rng: Seed = 0, n_jobs: int | None = None
+    ) -> SeriesValidation:
+        """Predict each of `folds` random groups of runs from a new fit to the rest.
+
+        Unlike `leave_one_out`, it chooses afresh whichever of the terms, the roughnesses and the nugget were not
+        given. The other arguments are as for that method.
+        """
+        if self._settings is None:
+            refuse_without_settings()
+        settings = self._settings
+        rule = _read_rule(start)
+        draws = count(draws, "draws")
+        rng = np.random.default_rng(rng)
+        generators = rng.spawn(len(self.runs.X))
+
+        def predict(held: Mask) -> dict[int, Tried]:
+            try:
+                rest = learn(self.runs.take(~held), settings)
+            except ValueError as error:
+                raise ValueError(f"The fit fails with {held.sum()} of the {len(held)} runs held out. {error}") from None
+            positions = np.flatnonzero(held).tolist()
+            return {run: rest.try_run(self.runs, rule, draws, run, generators[run]) for run in positions}
+
+        groups, _ = by_folds(self.runs.X, predict, folds, rng, n_jobs)
+        by_run = {run: tried for group in groups for run, tried in group.items()}
+        return self._scored(self.runs.series, [by_run[run] for run in sorted(by_run)])
+
+    def _scored(self, series: Array, tried: Sequence[Tried]) -> SeriesValidation:
+        paths = [each.paths for each in tried]
+        forecasts = [each.forecast for each in tried]
+        return SeriesValidation(series, paths, forecasts, skip=self._order, units=self.runs.layout.units)
 
     def sample_roughness(
         self,
         draws: int = 1500,
         *,
         method: str = "marginal",
-        step_sd: Any = None,
+        step_sd: Data | None = None,
         warmup: int = 300,
         chains: int = 2,
         rng: Seed = None,
@@ -223,72 +254,50 @@ class DynamicFit(Summarised, Saved):
         ``"gibbs"`` is the paper's Metropolis within Gibbs; its random walk on log κ has the standard deviations
         `step_sd`, by default from the posterior's curvature. The other arguments are as for `metropolis`.
         """
-        if not self.roughness:
+        names = list(self.roughness)
+        if not names:
             raise ValueError("This fit has no roughness to sample, as its Gaussian process sees no input.")
-        gibbs = choice(method, "method", ("marginal", "gibbs")) == "gibbs"
-        if step_sd is not None and not gibbs:
-            raise ValueError("step_sd applies only to method='gibbs'.")
-        model, target = self._spec.model, partial(self._spec.model.log_marginal_of_root, nugget=self.nugget)
-        with one_thread():
-            modes = model.modes_of_root(self._kappa, self.nugget)
-        started: list[Any] = chains_at(target, modes, chains, warmup, rng)
-        if gibbs:
-            steps = 3 * started[0].proposal.step * np.diag(started[0].proposal.root) / modes[0].centre
+        if choice(method, "method", ("marginal", "gibbs")) == "marginal":
             if step_sd is not None:
-                steps = numbers_by_name(step_sd, "step_sd", self.roughness, 0, "()")
-            started = [GibbsChain(3 * np.log(chain.x), steps, self.nugget, chain.rng) for chain in started]
-            if rivals(modes):
-                warn(
-                    "κ has several modes, which the Gibbs sampler cannot weigh. Use method='marginal'.", SamplingWarning
-                )
+                raise ValueError("step_sd applies only to method='gibbs'.")
+            sampler, walkers = samplers.marginal(self._emulator, names, chains, warmup, rng, n_jobs, progress)
+            return sampler.run(walkers, warmup, draws)
+        steps = None if step_sd is None else numbers_by_name(step_sd, "step_sd", names, 0, "()")
+        sampler, started = samplers.gibbs(self._emulator, names, steps, chains, warmup, rng, n_jobs, progress)
+        return sampler.run(started, warmup, draws)
 
-        def finish(records: Array, finished: list[Any]) -> "xr.Dataset":
-            kappa = np.moveaxis(np.exp(records) if gibbs else records**3, 2, 0)
-            return diagnose(as_dataset(dict(zip(self.roughness, kappa, strict=True)), finished))
-
-        return Sampler(model if gibbs else target, finish, n_jobs, progress).run(started, warmup, draws)
-
-    def _summary(self) -> tuple[str, dict[str, str], Any]:
-        spec = self._spec
+    def _summary(self) -> tuple[str, dict[str, str], None]:
+        spec = self._emulator.spec
+        runs, times = self.runs.series.shape
         facts = {
             "coefficients": f"{spec.order} lags and {len(self.terms)} terms",
             "discounts": f"{spec.delta_w:g} for the coefficients, {spec.delta_v:g} for the variance",
             "nugget": f"{self.nugget:.2f}",
             "roughness": ", ".join(f"{name} {value:.2g}" for name, value in self.roughness.items()) or "no input",
         }
-        return "Dynamic emulator of {} runs at {} times".format(*spec.series.shape), facts, None
+        return f"Dynamic emulator of {runs} runs at {times} times", facts, None
 
     def _contents(self) -> Contents:
-        spec, prior = self._spec, self._spec.prior
-        header = {"names": spec.inputs.names, "labelled": spec.inputs.labelled, "forcing_names": spec.forcing_names}
-        numbers = {key: float(getattr(spec, key)) for key in _NUMBERS}
-        numbers |= {"order": int(spec.order), "nugget": self.nugget}
-        arrays = {key: getattr(spec, key) for key in _ARRAYS} | vars(spec.regressors) | {"kappa": self._kappa}
-        arrays |= {} if prior is None else {f"prior_{key}": getattr(prior, key) for key in _PRIOR}
-        return Contents(header | numbers, arrays)
+        return saving.contents(self._emulator, self._settings)
 
     @classmethod
-    def _restore(cls, contents: Contents, functions: Functions) -> Any:
-        return restore(contents.header, dict(contents.arrays), None)
+    def _restore(cls, contents: Contents, functions: Functions) -> Self:
+        return cls(*saving.restore(contents))
 
 
-def restore(header: dict[str, Any], arrays: dict[str, Any], basis: Any) -> DynamicFit:
-    if basis is not None:
-        raise ValueError("A dynamic emulator's terms are in its file; load it without basis=.")
-    if not 0 <= header["order"] < arrays["series"].shape[1] or not (np.abs(arrays["powers"]) < 1e6).all():
-        raise IndexError
-    prior = DynamicPrior(*(arrays[f"prior_{k}"] for k in _PRIOR)) if "prior_C" in arrays else None
-    spec = Specification(
-        inputs=Inputs.spanning(header["names"], arrays["X"], header["labelled"]),
-        forcing_names=tuple(header["forcing_names"]),
-        regressors=Regressors(arrays["powers"].astype(np.intp), arrays["shift"], arrays["scale"]),
-        prior=prior,
-        **{key: header[key] for key in ("order", *_NUMBERS)},
-        **{key: arrays[key] for key in _ARRAYS} | {"active": arrays["active"].astype(bool)},
-    )
-    return DynamicFit(spec, arrays["kappa"], header["nugget"])
+def _read_rule(start: str | None) -> StartRule:
+    """How a validation's paths begin."""
+    if start is None:
+        return StartRule.DRAWN
+    if choice(start, "start, if not None,", ("own", "regression")) == "own":
+        return StartRule.OWN
+    return StartRule.REGRESSION
 
 
-_PRIOR = ("mean", "C", "n", "d")
-_NUMBERS = ("power", "delta_w", "delta_v")
-_ARRAYS = ("X", "series", "forcing", "active", "b")
+def _read_positions(runs: Iterable[int] | None, total: int) -> list[int]:
+    if runs is None:
+        return list(range(total))
+    chosen = [count(run, "Each of runs", 0) for run in runs] if np.iterable(runs) else []
+    if not chosen or max(chosen) >= total:
+        raise ValueError(f"runs must list positions from 0 to {total - 1}.")
+    return chosen

@@ -1,93 +1,133 @@
-"""Evolving the emulator at a new input (equations 6 and 7), and the values that start it off."""
+"""The path of a new run: chapter 2, equations 2.6 to 2.8.
+
+    fₜ(x) = Σⱼ θₜⱼ fₜ₋ⱼ(x) + βₜᵀg(xₜ) + εₜ(x) + ξₜ                               (2.6)
+
+    symbol   shape        meaning
+    x        (d,)         the new run's inputs, each as a share of its range
+    X        (N, d)       those of the N old runs, to which the emulator was fitted
+    f        (p + T,)     the new run: p values that start the lags, and then T years
+    F        (N, p + T)   the old runs; Fₜ is a column
+    θₜ       (p,)         the coefficients of the lags
+    βₜ       (q,)         the coefficients of the regressors; θₜ and βₜ make up ψₜ
+    gₜ       (q,)         the new run's regressors, g(xₜ)
+    Gₜ       (N, q)       the old runs' regressors
+    vₜ       number       the variance of the residual, εₜ(x) + ξₜ
+    Δ        number       the nugget: the share of that variance which is pure noise
+    κ        (d,)         the roughnesses
+    K        (N, N)       the correlations among the old runs' residuals
+    k        (N,)         their correlations with the new run's
+    w        (N,)         the weights K⁻¹k
+
+By (2.8) the new residual has the mean wᵀrₜ, where the old runs' residuals are
+
+    rₜ = Fₜ − Σⱼ θₜⱼ Fₜ₋ⱼ − Gₜβₜ.
+
+The chapter forms rₜ in every year. But rₜ changes with ψ, so each drawn path would
+need all N residuals afresh. Instead, put wᵀrₜ into (2.6), and gather the terms:
+
+    fₜ − wᵀFₜ = Σⱼ θₜⱼ (fₜ₋ⱼ − wᵀFₜ₋ⱼ) + βₜᵀ(gₜ − Gₜᵀw) + noise,
+    where the noise has the variance vₜ (1 − kᵀK⁻¹k).
+
+Call wᵀF the *guide*: a weighted sum of the old runs, in which the nearest count most.
+The new run's gap from its guide is a plain autoregression. So we weigh the old runs
+once, evolve the gap, and add the guide back. (tests/dynamic/test_filter.py checks that
+this gives the chapter's paths.) newrun.py joins these steps to a fitted emulator.
+"""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array, blocks
-from ..core.gaussian import jittered_cholesky, solve_lower
-from .filtering import Ensemble, Filter
+from ..core.arrays import Array
+from ..core.gaussian import solve_lower
+from .filtering import Filtered, draw_deviations, draw_variances
+
+
+def correlation(x: Array, X: Array, kappa: Array, Delta: float, power: float) -> Array:
+    """k, (N,): equation 2.7, in which the power is 1.9.
+
+    k = (1 − Δ) exp(−Σᵢ κᵢ |xᵢ − x′ᵢ|^power), for each row x′ of X
+    """
+    gaps = np.abs(X - x) ** power
+    return (1 - Delta) * np.exp(-gaps @ kappa)
+
+
+def condition(K_root: Array, k: Array) -> tuple[Array, float]:
+    """The two parts of equation 2.8 that hold for every year. K = K_root K_rootᵀ.
+
+    w = K⁻¹k,   share = 1 − kᵀK⁻¹k
+    """
+    white_k = solve_lower(K_root, k)
+    w = solve_lower(K_root, white_k, transposed=True)
+    share = 1 - float(white_k @ white_k)
+    return w, max(share, 0)  # rounding can take it just below 0
 
 
 @dataclass(frozen=True, eq=False)
-class Path:
-    """What a new run needs from the ensemble.
+class Steering:
+    """All that a new run needs from the old ones."""
 
-    With w = τK⁻¹ρₓ, equation 6 says that the new run less wᵀ(the ensemble) obeys the same dynamic regression,
-    on its own regressors less wᵀ(the ensemble's). So the recursion is run on that difference.
+    guide: Array  # (p + T,): wᵀF
+    g_gap: Array  # (T, q): gₜ − Gₜᵀw
+    share: float  # 1 − kᵀK⁻¹k: how much of vₜ the old residuals leave unknown
+
+
+def evolve(start: Array, guide: Array, theta: Array, push: Array) -> Array:
+    """Paths, (draws, p + T), from their first values `start`, (draws, p).
+
+    gapₜ = Σⱼ θₜⱼ gapₜ₋ⱼ + pushₜ,   fₜ = guideₜ + gapₜ
+
+    `theta` is (T, draws, p), with lag 1 first. `push`, (T, draws), is all the rest of
+    the gap's equation: βₜᵀ(gₜ − Gₜᵀw), and any noise.
     """
-
-    filter: Filter
-    anchor: Array  # (order + T,): wᵀF
-    terms: Array  # (T, q): g(xₜ) − wᵀGₜ
-    static: int  # how many of the terms never change
-    share: float  # σₜ²(x)/vₜ, from equation 7
-
-    @classmethod
-    def at(cls, fit: Filter, ensemble: Ensemble, L: Array, cross: Array, static: Array, forced: Array) -> "Path":
-        """For a run with covariances `cross` = τρₓ, (n,), and the terms `static` and `forced` of `Ensemble`."""
-        white = solve_lower(L, cross)
-        nearby = ensemble.transformed(solve_lower(L, white, transposed=True)[None])
-        terms = np.hstack([np.tile(static - nearby.static, (len(forced), 1)), forced - nearby.forced[0]])
-        return cls(fit, nearby.series[0], terms, len(static), max(1 - float(white @ white), 0))
-
-    def _evolve(self, start: Array, theta: Array, drive: Array) -> Array:
-        """Run the autoregression from `start`, (draws, order), with θ, (T, draws, order), and a drive, (T, draws)."""
-        p = start.shape[1]
-        gap = np.vstack([(start - self.anchor[:p]).T, drive])
-        for t in range(len(drive)):
-            gap[t + p] += np.einsum("dj,jd->d", theta[t, :, ::-1], gap[t : t + p])
-        return gap.T + self.anchor
-
-    def _mean_parts(self) -> tuple[Array, Array]:
-        p, psi = len(self.anchor) - len(self.terms), self.filter.smoothed
-        return psi[:, None, :p], np.sum(psi[:, p:] * self.terms, axis=1)[:, None]
-
-    def forecast(self, start: Array) -> Array:
-        """The path under the posterior mean of ψ, with no noise, (order + T,)."""
-        return self._evolve(start[None], *self._mean_parts())[0]
-
-    def sample(self, start: Array, rng: np.random.Generator) -> Array:
-        """Paths from the rows of `start`, each with its own ψ and v, (draws, order + T).
-
-        The static coefficients enter through one linear combination, so only that is drawn.
-        """
-        p, (theta, drive), s = start.shape[1], self._mean_parts(), self.static
-        B, loadings = self.filter.roots, self.terms[:, s:]
-        columns = [B[..., :p], B[..., p + s :]]
-        if self.terms[0, :s].any():
-            columns.append(B[..., p : p + s] @ self.terms[0, :s, None])
-            loadings = np.column_stack([loadings, np.ones(len(B))])
-        projected = np.concatenate(columns, axis=2)
-        roots: Any = np.linalg.cholesky(projected.swapaxes(1, 2) @ projected).swapaxes(1, 2)
-        result = np.empty((len(start), len(self.anchor)))
-        for rows in blocks(len(start), 512):
-            v = self.filter.draw_variances(rows.stop - rows.start, rng)
-            off = self.filter.draw_deviations(v, roots, rng)
-            noise = (off[..., p:] @ loadings[..., None])[..., 0]
-            noise += np.sqrt(self.share * v) * rng.standard_normal(v.shape)
-            result[rows] = self._evolve(start[rows], theta + off[..., :p], drive + noise)
-        return result
+    draws, p = start.shape
+    gap = np.empty((len(guide), draws))
+    gap[:p] = (start - guide[:p]).T
+    for t in range(len(push)):
+        lags = gap[t : t + p]  # the oldest is first, so θ is reversed to match
+        memory = np.einsum("dj,jd->d", theta[t, :, ::-1], lags)  # Σⱼ, for each draw
+        gap[t + p] = memory + push[t]
+    return gap.T + guide
 
 
-class Start:
-    """A least-squares regression of the first `order` values of a run on its static terms."""
+def mean_parts(run: Steering, filtered: Filtered, p: int) -> tuple[Array, Array]:
+    """θ̄ₜ, (T, 1, p), and the push β̄ₜᵀ(gₜ − Gₜᵀw), (T, 1), at the mean ψ̄ of ψ."""
+    theta = filtered.smoothed[:, :p]
+    beta = filtered.smoothed[:, p:]
+    push = np.sum(beta * run.g_gap, axis=1)
+    return theta[:, None], push[:, None]
 
-    def __init__(self, ensemble: Ensemble) -> None:
-        G, first = ensemble.static, ensemble.series[:, : ensemble.order]
-        self._size = np.linalg.norm(G, axis=0)
-        self._inverse = np.linalg.pinv(G / self._size)
-        self._first, self._dof = first, len(G) - G.shape[1]
-        residual = first - (G / self._size) @ (self._inverse @ first)
-        self._scatter = residual.T @ residual
 
-    def mean(self, static: Array) -> Array:
-        return static / self._size @ self._inverse @ self._first
+def forecast(start: Array, run: Steering, filtered: Filtered) -> Array:
+    """The forecast function, (p + T,): the path with ψ at its mean, and no noise."""
+    theta, push = mean_parts(run, filtered, p=len(start))
+    return evolve(start[None], run.guide, theta, push)[0]
 
-    def sample(self, static: Array, draws: int, rng: np.random.Generator) -> Array:
-        """With the regression's error, which is Student-t and correlated between the values, (draws, order)."""
-        weights, scale = static / self._size @ self._inverse, np.trace(self._scatter)
-        root = jittered_cholesky(self._scatter, scale)[0] if scale > 0 else self._scatter
-        spread = np.sqrt((1 + weights @ weights) / rng.chisquare(self._dof, (draws, 1)))
-        return self.mean(static) + spread * rng.standard_normal((draws, len(root))) @ root.T
+
+def draw(
+    start: Array,
+    run: Steering,
+    filtered: Filtered,
+    B: Array,
+    g_gap: Array,
+    rng: np.random.Generator,
+) -> Array:
+    """A path from each row of `start`, with a ψ and a v of its own: (draws, p + T).
+
+    Read `B` as `filtered.B`, and `g_gap` as `run.g_gap`. They are arguments because
+    β matters only through the push, so newrun.py can pass a smaller pair that gives
+    θ and the push the same distribution, for fewer random numbers.
+    """
+    draws, p = start.shape
+    mean_theta, mean_push = mean_parts(run, filtered, p)
+
+    # Backwards, by (2.5): the variances, and how far each coefficient is from its mean.
+    v = draw_variances(filtered, draws, rng)
+    deviations = draw_deviations(B, v, filtered.delta_w, rng)
+    theta = mean_theta + deviations[..., :p]
+    from_beta = (deviations[..., p:] @ g_gap[..., None])[..., 0]  # (β − β̄)ᵀg_gap
+
+    # Forwards, by (2.6) and (2.8).
+    noise = np.sqrt(run.share * v) * rng.standard_normal(v.shape)
+    push = mean_push + (from_beta + noise)
+    return evolve(start, run.guide, theta, push)

@@ -1,15 +1,26 @@
 """Drawn paths beside the runs that they try to predict."""
 
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
-from ..core.arrays import Array, frozen
+from ..core.arrays import Array, Mask, frozen
 from ..core.summary import Summarised
-from ..gate.axes import Axis
-from ..gate.checks import as_floats, count, number
-from ..gate.labels import aligned, axis_of
-from ..gate.screening import without_fill_values
+from ..gate.axes import Data
+from ..gate.checks import count
+from ..gate.outputs import ROUNDING, Units, units_of
+from ..gate.series import read_scored_paths
+from .distributions import Empirical
+from .prediction import Prediction, tails
+from .validation import Validation
+
+
+class AboutForecast(Empirical):
+    """The distribution of some draws, with a forecast in the place of their mean."""
+
+    def __init__(self, draws: Array, forecast: Array) -> None:
+        super().__init__(draws)
+        self.mean = forecast
 
 
 class SeriesValidation(Summarised):
@@ -23,42 +34,77 @@ class SeriesValidation(Summarised):
         By default, the mean of the draws.
     skip
         How many of the first times to leave out of the scores, as they only start the lags.
+    units
+        The series' units. By default, ``observed.attrs["units"]``.
 
     Attributes
     ----------
     observed, draws, forecast : arrays
     rmse : float
         The forecast's root mean squared error.
+
+    Examples
+    --------
+    >>> import numpy as np, uqlib as uq
+    >>> draws = np.linspace(-1, 1, 99)[None, :, None] + np.zeros((1, 99, 4))
+    >>> check = uq.SeriesValidation([[9.0, 0.5, -0.5, 2.0]], draws, skip=1)
+    >>> check.inside().tolist()
+    [[nan, 1.0, 1.0, 0.0]]
+    >>> print(f"{check.coverage():.2f} {check.rmse:.2f}")
+    0.67 1.22
     """
 
-    def __init__(self, observed: Any, draws: Any, forecast: Any = None, *, skip: int = 0) -> None:
-        observed = aligned(observed, "observed", Axis("run"), Axis("time"))
-        rows, when = axis_of(observed, "observed"), axis_of(observed, "observed", "time", 1)
-        draws, forecast = aligned(draws, "draws", rows, Axis("draw"), when), aligned(forecast, "forecast", rows, when)
-        self.observed = frozen(without_fill_values(as_floats(observed, "observed"), "observed", observed))
-        self.draws = frozen(as_floats(draws, "draws"))
-        if self.draws.ndim != 3 or self.draws.shape[::2] != self.observed.shape:
-            raise ValueError(
-                f"draws has shape {self.draws.shape}, and observed {self.observed.shape}; "
-                "give (m, draws, times) and (m, times)."
-            )
-        self.forecast = frozen(self.draws.mean(axis=1) if forecast is None else as_floats(forecast, "forecast"))
-        if self.forecast.shape != self.observed.shape or count(skip, "skip", 0) >= self.observed.shape[1]:
-            raise ValueError(f"forecast must have the shape {self.observed.shape}, and skip must leave some times.")
+    def __init__(
+        self, observed: Data, draws: Data, forecast: Data | None = None, *, skip: int = 0, units: Units = None
+    ) -> None:
+        runs, paths, forecasts = read_scored_paths(observed, draws, forecast)
+        if forecasts.shape != runs.shape or count(skip, "skip", 0) >= runs.shape[1]:
+            raise ValueError(f"forecast must have the shape {runs.shape}, and skip must leave some times.")
+        self.observed = frozen(runs)
+        self.draws = frozen(paths)
+        self.forecast = frozen(forecasts)
+        self._units = units_of(observed) if units is None else units
         self._scored = slice(skip, None)
-        self.rmse = float(np.sqrt(np.mean((self.observed - self.forecast)[:, self._scored] ** 2)))
+        self.rmse = float(np.sqrt(np.mean((runs - forecasts)[:, self._scored] ** 2)))
+
+    @cached_property
+    def pooled(self) -> Validation:
+        """Every value that is scored, run after run, in one flat `Validation`. Its predicted mean is the forecast."""
+        by_draw = self.draws[..., self._scored].swapaxes(0, 1)
+        distribution = AboutForecast(by_draw.reshape(len(by_draw), -1), self.forecast[:, self._scored].ravel())
+        return Validation(self.observed[:, self._scored].ravel(), Prediction(distribution, units=self._units))
+
+    @cached_property
+    def errors(self) -> Array:
+        """Observed minus forecast, (m, times), with NaN at the times that are skipped."""
+        return frozen(self._table(self.pooled.errors))
+
+    @cached_property
+    def standardised(self) -> Array:
+        """The `errors` over the standard deviations of the draws. About 95% should lie within ±2."""
+        return frozen(self._table(self.pooled.standardised))
+
+    def _table(self, scored: Array | Mask) -> Array:
+        table = np.full(self.observed.shape, np.nan)
+        table[:, self._scored] = scored.reshape(len(table), -1)
+        return table
 
     def interval(self, level: float = 0.95) -> tuple[Array, Array]:
         """The central band's ends, each (m, times). They hold `level` of new draws even if the draws are few."""
-        tail = (1 - number(level, "level", 0, 1, ends="()")) / 2
-        low, high = np.quantile(self.draws, [tail, 1 - tail], axis=1, method="weibull")
+        low, high = np.quantile(self.draws, tails(level), axis=1, method="weibull")
         return low, high
+
+    def inside(self, level: float = 0.95) -> Array:
+        """1 where a value lies in its band, 0 where it does not, and NaN where it is skipped, (m, times)."""
+        low, high = self.interval(level)
+        slack = ROUNDING * np.abs(self.observed)
+        within = (low - slack <= self.observed) & (self.observed <= high + slack)
+        return self._table(within[:, self._scored])
 
     def coverage(self, level: float = 0.95) -> float:
         """The share of the scored values that lie in their bands."""
-        low, high = self.interval(level)
-        return float(((low <= self.observed) & (self.observed <= high))[:, self._scored].mean())
+        return float(self.inside(level)[:, self._scored].mean())
 
-    def _summary(self) -> tuple[str, dict[str, str], Any]:
+    def _summary(self) -> tuple[str, dict[str, str], None]:
         facts = {"RMSE": f"{self.rmse:.3g}", "inside 95% bands": f"{self.coverage():.0%}"}
         return f"Validation on {len(self.observed)} runs", facts, None

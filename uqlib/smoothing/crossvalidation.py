@@ -1,4 +1,4 @@
-"""Leave-one-out densities from draws of the full posterior (Tomassini et al., equations 10 to 13)."""
+"""Leave-one-out densities from draws of the full posterior: equations 3b.1 and 3b.2."""
 
 import warnings
 from dataclasses import dataclass
@@ -7,11 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import scipy
 
-from ..core.arrays import Array
+from ..core.arrays import Array, Indices
 from ..sampling.diagnostics import arviz
 
 if TYPE_CHECKING:
     import pandas as pd
+
+BATCHES = 10
+"""Each chain is cut into this many batches, whose spread gives the Monte Carlo error."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +30,20 @@ class PseudoLikelihood:
         The Pareto-smoothed estimate. It is reliable where k̂ is under 0.7.
     pointwise : DataFrame
         A row for each observation that is not missing, with columns harmonic, smoothed and k.
+
+    Examples
+    --------
+    >>> import uqlib as uq
+    >>> def model(constants, path):
+    ...     return constants["level"] + path
+    >>> process = uq.OrnsteinUhlenbeck(sd=0.1, timescale=4)
+    >>> problem = uq.Smoothing(model, {"level": (0, 3)}, process, range(4), [1.1, 1.3, 1.9, 1.6], covariance=0.25)
+    >>> draws = problem.sample(600, method="linear", warmup=200, chains=2, rng=1, progress=False)
+    >>> score = problem.pseudo_likelihood(draws)
+    >>> list(score.pointwise)
+    ['harmonic', 'smoothed', 'k']
+    >>> print(-3 < score.smoothed < -2)
+    True
     """
 
     harmonic: float
@@ -35,31 +52,38 @@ class PseudoLikelihood:
     pointwise: "pd.DataFrame"
 
 
-def conditional_log_densities(residuals: Array, whitener: Array) -> Array:
-    """log p(yᵢ | the others, the model's output), for residuals (..., n).
+def conditional_log_densities(errors: Array, whitener: Array) -> Array:
+    """log p(yᵢ | the others, the model's output), for errors e of shape (..., n): equation 3b.1.
 
-    With P = R⁻¹, the conditional error is (Pe)ᵢ/Pᵢᵢ, and its variance is 1/Pᵢᵢ.
+    With P = R⁻¹, observation i misses its prediction by (Pe)ᵢ/Pᵢᵢ, with the variance 1/Pᵢᵢ.
     """
     P = whitener.T @ whitener
-    return (np.log(np.diag(P) / (2 * np.pi)) - (residuals @ P) ** 2 / np.diag(P)) / 2
+    Pe = errors @ P
+    P_ii = np.diag(P)
+    return (np.log(P_ii / (2 * np.pi)) - Pe**2 / P_ii) / 2
 
 
-def _pareto_smoothed(log_ratios: Array) -> tuple[Array, Array]:
-    """Normalised log weights and k̂ for each row. ArviZ negates what it is given."""
-    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        return arviz().psislw(-log_ratios)
-
-
-def pseudo_likelihood(log_densities: Array, positions: Array) -> PseudoLikelihood:
-    """From conditional log densities of shape (chain, draw, n)."""
+def pseudo_likelihood(log_densities: Array, positions: Indices) -> PseudoLikelihood:
+    """From conditional log densities of shape (chain, draw, n), for the observations at `positions`."""
     import pandas as pd
 
-    flat, logsumexp = log_densities.reshape(-1, log_densities.shape[2]), scipy.special.logsumexp
-    harmonic = np.log(len(flat)) - logsumexp(-flat, axis=0)  # equation 12
-    # To first order, the total's error is that of the mean over draws of Σᵢ (weight of i)/(its mean weight).
-    relative = np.exp(harmonic - log_densities).sum(axis=2)
-    batches = np.array([part.mean(axis=1) for part in np.array_split(relative, 10, axis=1)])
-    log_weights, k = _pareto_smoothed(np.ascontiguousarray(-flat.T))
-    smoothed = logsumexp(log_weights + flat.T, axis=1)
+    pooled = log_densities.reshape(-1, log_densities.shape[2])
+    harmonic = np.log(len(pooled)) - scipy.special.logsumexp(-pooled, axis=0)  # equation 3b.2
+    error = _harmonic_error(log_densities, harmonic)
+    smoothed, k = _pareto_smoothed(pooled)
     table = pd.DataFrame({"harmonic": harmonic, "smoothed": smoothed, "k": k}, index=positions)
-    return PseudoLikelihood(float(harmonic.sum()), float(scipy.stats.sem(batches, None)), float(smoothed.sum()), table)
+    return PseudoLikelihood(float(harmonic.sum()), error, float(smoothed.sum()), table)
+
+
+def _harmonic_error(log_densities: Array, harmonic: Array) -> float:
+    """To first order, the total's error is that of the mean over draws of Σᵢ (weight of i)/(its mean weight)."""
+    relative = np.exp(harmonic - log_densities).sum(axis=2)
+    batch_means = np.array([batch.mean(axis=1) for batch in np.array_split(relative, BATCHES, axis=1)])
+    return float(scipy.stats.sem(batch_means, None))
+
+
+def _pareto_smoothed(pooled: Array) -> tuple[Array, Array]:
+    """The same means with their largest weights smoothed, and k̂, each (n,). ArviZ negates what it is given."""
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        log_weights, k = arviz().psislw(pooled.T.copy())
+    return scipy.special.logsumexp(log_weights + pooled.T, axis=1), k

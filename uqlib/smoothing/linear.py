@@ -1,108 +1,122 @@
-"""An exact sampler that is fast when the model is nearly linear in the path.
+"""Moving the constants and the path at once: chapter 3, equations 3.2 and 3.4 to 3.6.
 
-Write the path as mean + L z, with z standard normal. If the whitened residuals were exactly r − Bz, the constants
-would have the marginal likelihood N(r; 0, I + BBᵀ), and with standard normal noise (e₁, e₂),
+    symbol  shape   meaning
+    S       any     the constants; in the chapter, the climate sensitivity
+    dQ      (T,)    the path, less its prior mean; its prior is N(0, V)
+    y       (n,)    the observations, whose errors are N(0, R)
+    e       (n,)    y less the model's run at S with dQ = 0; for the box, y − GQ
+    G       (n, T)  the Jacobian at S: how each prediction changes with each dQₜ
+    L       (T, T)  the Cholesky factor of V, so that LLᵀ = V
+    W       (n, n)  the inverse of the Cholesky factor of R, so that W R Wᵀ = I
 
-    z = e₁ + Bᵀ(I + BBᵀ)⁻¹(r − Be₁ − e₂)
+If the model were linear in the path, we would have e = G dQ + errors. We change units
+so that both the path and the errors are standard normal, which is called *whitening*.
+Write dQ = Lz, and multiply through by W:
 
-would be a draw of the path given them. The chain runs on the constants and that noise, so a move of the constants
-carries the path along. Weighting by the true likelihood over the linear one makes it exact for any model.
+    We = Bz + standard normal errors,   where B = W G L.
+
+The chapter's formulas still hold, with these in the place of its matrices:
+
+    the chapter's    dQ   e    G   V   R   Σ = GVGᵀ + R   A = VGᵀΣ⁻¹
+    here             z    We   B   I   I   I + BBᵀ        Bᵀ(I + BBᵀ)⁻¹
+
+(tests/smoothing/test_equations.py checks each function against the chapter's form.)
+
+The chain's state is S and the *noise*: the standard normals behind the u and ε of
+(3.5). Together they fix the path. A sweep, which chains.py runs, has two moves.
+
+1. S takes a step of a random walk, judged by `log_target`. The noise is held, so the
+   path is carried along to suit the new S.
+2. The noise is changed by `renew`, with S held.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
-import scipy
 
 from ..core.arrays import Array
-from ..core.gaussian import cholesky, half_log_det, solve_lower
-from ..sampling.metropolis import Chain
-from .bridge import PathChain
-from .posterior import Posterior, Run
-from .process import colour
+from ..core.gaussian import half_log_det, solve_lower
+from .products import between_triangles, root_of_identity_plus_square
 
 
-def path_root(posterior: Posterior) -> Array:
-    """L, (T, T), lower triangular."""
-    assert posterior.process is not None
-    return colour(posterior.process, posterior.times, np.eye(len(posterior.times)))
+@dataclass(frozen=True, eq=False)
+class Linearised:
+    """The linear model at one S, whitened."""
+
+    white_e: Array  # (n,): We
+    B: Array  # (n, T)
+    Sigma_root: Array  # (n, n): the Cholesky factor of I + BBᵀ
 
 
-class Linearisation:
-    """The model at given constants, linearised about the path that stays at its mean."""
-
-    def __init__(self, posterior: Posterior, root: Array, u: Array) -> None:
-        self.root, self.log_marginal = root, posterior.log_prior(u)
-        if self.log_marginal == -np.inf:
-            return
-        self.constants = posterior.constants(u)
-        base = posterior.run(self.constants, posterior.level)
-        self.r, J = base.residual, self._jacobian(posterior, base)
-        if not (np.isfinite(self.r).all() and np.isfinite(J).all()):
-            self.log_marginal = np.nan
-            return
-        self.B, self.factor = J[posterior.seen], np.empty((0, 0))
-        if len(self.r):
-            blas = scipy.linalg.blas
-            Bt = blas.dtrmm(1.0, root, self.B.T, lower=True, trans_a=True, overwrite_b=True)
-            Bt = blas.dtrmm(1.0, posterior.whitener, Bt, side=1, lower=True, trans_a=True, overwrite_b=True)
-            S = blas.dsyrk(1.0, Bt, trans=1, lower=True)
-            S[np.diag_indices(len(S))] += 1
-            self.B, self.factor = Bt.T, cholesky(S, overwrite=True)
-        white = solve_lower(self.factor, self.r)
-        self.log_marginal -= half_log_det(self.factor) + float(white @ white) / 2
-
-    def _jacobian(self, posterior: Posterior, base: Run) -> Array:
-        if hasattr(posterior.model, "jacobian"):
-            J = np.asarray(posterior.model.jacobian(self.constants), dtype=float)
-            if J.shape != (len(base.fitted), len(self.root)):
-                raise ValueError(
-                    f"model.jacobian returned shape {J.shape}; give a row per observation and a column per time."
-                )
-            return J
-        step = 1e-3 * self.root[0, 0]
-        nudged = (posterior.level + step * unit for unit in np.eye(len(self.root)))
-        runs = [posterior.run(self.constants, path, k, base.stored).fitted for k, path in enumerate(nudged)]
-        return (np.array(runs) - base.fitted).T / step
-
-    def realise(self, posterior: Posterior, noise: Array) -> tuple[float, Array, Run]:
-        """The log weight of the path that this noise gives, with the path and its run."""
-        e1, e2 = np.split(noise, [len(self.root)])
-        gap = solve_lower(self.factor, self.r - self.B @ e1 - e2)
-        z = e1 + solve_lower(self.factor, gap, transposed=True) @ self.B
-        path, linear = posterior.level + self.root @ z, self.r - self.B @ z
-        run = posterior.run(self.constants, path)
-        return run.log_likelihood + linear @ linear / 2, path, run
+def linearise(white_e: Array, G: Array, L: Array, W: Array) -> Linearised:
+    B = between_triangles(W, G, L)  # W @ G @ L
+    Sigma_root = root_of_identity_plus_square(B)  # cholesky(I + B @ B.T)
+    return Linearised(white_e, B, Sigma_root)
 
 
-class LinearChain(PathChain):
-    """Moves the constants with the noise held, and then the noise with the constants held."""
+def log_marginal(model: Linearised) -> float:
+    """log p_linear(y | S), with the path integrated out: equation 3.4.
 
-    def __init__(self, posterior: Posterior, constants: Chain, thin: int, warmup: int) -> None:
-        super().__init__(constants, thin)
-        self.here, self.warmup, self.refresh = Linearisation(posterior, path_root(posterior), constants.x), warmup, 1.0
-        self.noise = np.zeros(len(posterior.times) + len(posterior.seen))
-        self.log_weight, self.path, self.run = self.here.realise(posterior, self.noise)
-        if np.isnan(self.log_weight):
-            raise ValueError("model gave NaN on the path that its linearisation suggests; use method='bridge'.")
+    −log p_linear(y | S) = ½ eᵀΣ⁻¹e + ½ log det Σ = misfit + volume
 
-    def sweep(self, posterior: Posterior) -> None:
-        tried = []
+    Whitening takes ½ log det R from the volume, which is the same for every S.
+    """
+    standardised = solve_lower(model.Sigma_root, model.white_e)
+    misfit = float(standardised @ standardised) / 2
+    volume = half_log_det(model.Sigma_root)
+    return -misfit - volume
 
-        def log_density(u: Array) -> float:
-            there = Linearisation(posterior, self.here.root, u)
-            if not np.isfinite(there.log_marginal):
-                return there.log_marginal
-            tried.append((there, *there.realise(posterior, self.noise)))
-            return there.log_marginal + tried[0][1]
 
-        before = self.constants.x
-        self.constants.step(log_density, self.here.log_marginal + self.log_weight)
-        if self.constants.x is not before:
-            self.here, self.log_weight, self.path, self.run = tried[0]
+def gain(model: Linearised, miss: Array) -> Array:
+    """A times a vector, (T,), where A = Bᵀ(I + BBᵀ)⁻¹ is the gain of equation 3.2.
 
-        # This step keeps the noise standard normal. The less linear the model, the smaller it is tuned to be.
-        noise = np.sqrt(1 - self.refresh**2) * self.noise + self.refresh * self.rng.standard_normal(len(self.noise))
-        log_weight, path, run = self.here.realise(posterior, noise)
-        if accept := self.accepts(log_weight - self.log_weight):
-            self.noise, self.log_weight, self.path, self.run = noise, log_weight, path, run
-        if self.path_moves <= self.warmup:
-            self.refresh = min(1.0, self.refresh * np.exp((accept - 0.3) / np.sqrt(self.path_moves)))
+    The posterior mean of z is the gain times We.
+    """
+    halfway = solve_lower(model.Sigma_root, miss)
+    solved = solve_lower(model.Sigma_root, halfway, transposed=True)
+    return model.B.T @ solved
+
+
+def draw_path(model: Linearised, noise: Array) -> Array:
+    """z, (T,), from T + n standard normals: equation 3.5, a draw from (3.2).
+
+    z = u + A (We − Bu − ε)
+    """
+    T = model.B.shape[1]
+    u = noise[:T]  # a path from the prior
+    epsilon = noise[T:]  # errors for a record simulated with it
+    miss = model.white_e - model.B @ u - epsilon
+    return u + gain(model, miss)
+
+
+def log_r(model: Linearised, z: Array, log_likelihood: float) -> float:
+    """The correction in equation 3.6, given the full model's `log_likelihood` at z.
+
+    r = p(y | S, dQ) / p_linear(y | S, dQ),   where log p_linear = −½ |We − Bz|²
+    """
+    linear_error = model.white_e - model.B @ z
+    linear_log_likelihood = -float(linear_error @ linear_error) / 2
+    return log_likelihood - linear_log_likelihood
+
+
+def log_target(log_prior: float, log_marginal: float, log_r: float) -> float:
+    """The log of p(S) p_linear(y | S) r. Equation 3.6 is the ratio of two of these.
+
+    Why is it exact? Fresh noise gives a path from p_linear(dQ | S, y). Multiply that by
+    this target, and Bayes' rule cancels everything linear, leaving the true posterior:
+
+        p(S) p_linear(y | S) p_linear(dQ | S, y) r = p(S) p(dQ) p(y | S, dQ)
+    """
+    return log_prior + log_marginal + log_r
+
+
+def renew(noise: Array, step: float, rng: np.random.Generator) -> Array:
+    """A proposal for the noise, which is wholly new if `step` is 1.
+
+    noise′ = √(1 − step²) noise + step × fresh standard normals
+
+    Like a bridge, this leaves the prior as it is, so the prior cancels. S is held, so
+    all that is left of (3.6) is the chance min{1, r′/r}.
+    """
+    fresh = rng.standard_normal(len(noise))
+    return np.sqrt(1 - step**2) * noise + step * fresh

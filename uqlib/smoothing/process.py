@@ -1,90 +1,99 @@
-"""The Ornstein-Uhlenbeck process, exactly, on any grid (Tomassini et al., equations 4 to 7)."""
+"""The Ornstein-Uhlenbeck process and its bridge: chapter 3, up to equation 3.3.
+
+    dQ ~ N(mean, V),   where V_ts = σ² exp(−|t − s|/τ)
+
+    symbol   shape        meaning
+    t        (T,)         increasing times, which need not be evenly spaced
+    dQ       (T,)         a path; the chapter's has the mean 0
+    σ, τ     numbers      how far it wanders, and over what time it forgets
+    V        (T, T)       its covariance
+    z        (T, draws)   independent standard normals, a column for each path
+
+The chapter works with V itself, which costs T³ steps. But the process is Markov, so a
+path can be built one value at a time, in T steps. Measured from the mean,
+
+    dQₜ = aₜ dQₜ₋₁ + sₜ zₜ,   where aₜ = exp(−(the time since the last value)/τ)
+                              and   sₜ = σ √(1 − aₜ²).
+
+A share aₜ of the last value survives, and the fresh noise is just enough to keep the
+variance at σ². (The tests in tests/smoothing check all of this file against V.)
+"""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-import scipy
 
-from ..core.arrays import Array, Seed
-from ..gate.axes import Axis
-from ..gate.checks import as_floats, count, number
-from ..gate.labels import aligned, axis_of
-
-
-def read_times(times: Any) -> Array:
-    grid = as_floats(times, "times")
-    if grid.ndim != 1 or not len(grid):
-        raise ValueError(f"times has shape {grid.shape}; give a sequence of times.")
-    if (np.diff(grid) <= 0).any():
-        raise ValueError(f"times must increase, but does not at position {np.argmax(np.diff(grid) <= 0) + 1}; sort it.")
-    return grid
+from ..core.arrays import Array
+from .products import recur
 
 
 @dataclass(frozen=True)
-class OrnsteinUhlenbeck:
-    """A stationary Gaussian process with covariance sd² exp(−abs(t − s)/timescale), around `mean`.
+class PathPrior:
+    """The process, at whatever times its methods are given."""
 
-    It is Markov: given its value at s, its value at a later t is normal, with a mean that has relaxed towards
-    `mean` by the factor a = exp(−(t − s)/timescale), and the variance sd² (1 − a²).
-    """
+    sigma: float
+    tau: float
+    mean: float
 
-    sd: float
-    timescale: float
-    mean: float = 0.0
+    def steps(self, t: Array) -> tuple[Array, Array]:
+        """aₜ and sₜ, each (T,). The first value has no past, so its a is 0."""
+        elapsed = np.empty(len(t))  # in units of τ
+        elapsed[0] = np.inf
+        elapsed[1:] = (t[1:] - t[:-1]) / self.tau
+        a = np.exp(-elapsed)
+        s = self.sigma * np.sqrt(-np.expm1(-2 * elapsed))  # expm1(x) = eˣ − 1
+        return a, s
 
-    def __post_init__(self) -> None:
-        number(self.sd, "sd", 0, ends="()")
-        number(self.timescale, "timescale", 0, ends="()")
-        number(self.mean, "mean")
+    def log_density(self, t: Array, dQ: Array) -> Array:
+        """log N(dQ; mean, V) for one path, (T,), or for each row of several.
 
-    def sample(
-        self, times: Any, draws: int = 1, *, start: float | None = None, end: float | None = None, rng: Seed = None
+        Find the z that would have made the path. Then log p = Σₜ log N(sₜzₜ; 0, sₜ²).
+        """
+        a, s = self.steps(t)
+        deviation = dQ - self.mean
+        previous = np.roll(deviation, 1, axis=-1)  # what wraps round meets a = 0
+        z = (deviation - a * previous) / s
+        return -np.sum(z**2 / 2 + np.log(np.sqrt(2 * np.pi) * s), axis=-1)
+
+    def deviations(self, t: Array, z: Array, start: float | None = None) -> Array:
+        """Paths less their mean, (T, draws). They begin at `start`, if it is given."""
+        a, s = self.steps(t)
+        shocks = s[:, None] * z
+        if start is not None:
+            shocks[0] = start - self.mean
+        return recur(a, shocks)  # dQₜ = aₜ dQₜ₋₁ + shockₜ
+
+    def root(self, t: Array) -> Array:
+        """The Cholesky factor L of V, (T, T). Deviations are Lz, so we put z = I."""
+        return self.deviations(t, np.eye(len(t)))
+
+    def bridge(
+        self,
+        t: Array,
+        z: Array,
+        start: float | None,
+        end: float | None,
     ) -> Array:
-        """Exact paths at increasing `times`, (draws, T). Giving the first and the last value makes a bridge."""
-        grid = read_times(times)
-        ends = [None if value is None else number(value, name) for name, value in (("start", start), ("end", end))]
-        if len(grid) < 2 and None not in ends:
-            raise ValueError("A bridge needs at least two times.")
-        noise = np.random.default_rng(rng).standard_normal((len(grid), count(draws, "draws")))
-        return between(self, grid, ends[0], ends[1], noise).T
+        """Equation 3.3: paths, (T, draws), that are held at whichever ends are given.
 
-    def log_density(self, times: Any, path: Any) -> Any:
-        """The log density of a path, (T,), or of each row of several."""
-        grid = read_times(times)
-        when = Axis("time", "times", axis_of(times, "times").name, grid)
-        values = as_floats(aligned(path, "path", *[Axis("draw")] * (np.ndim(path) - 1), when), "path")
-        if values.shape[-1:] != grid.shape:
-            raise ValueError(f"path has shape {values.shape}; give a value for each of the {len(grid)} times.")
-        (a, sd), gap = _steps(self, grid), values - self.mean
-        shocks = (gap - a * np.roll(gap, 1, axis=-1)) / sd
-        return -np.sum(shocks**2 / 2 + np.log(np.sqrt(2 * np.pi) * sd), axis=-1)
+        The chapter conditions on both ends at once. Here we take them in turn. Draw
+        forwards from the start, and see by how much each path misses the end. Then add
+        a share of that miss at each time, which is the regression on the last value:
 
+            weightₜ = Cov(dQₜ, dQ_end | start) / Var(dQ_end | start)
+                    = exp(hₜ − h_end) (1 − exp(−2hₜ)) / (1 − exp(−2h_end)),
 
-def _steps(process: OrnsteinUhlenbeck, times: Array) -> tuple[Array, Array]:
-    """Each step's factor a and standard deviation. The first value has no past, so its a is 0."""
-    gaps = np.empty(len(times))
-    gaps[0], gaps[1:] = np.inf, (times[1:] - times[:-1]) / process.timescale
-    return np.exp(-gaps), process.sd * np.sqrt(-np.expm1(-2 * gaps))
+        where hₜ is the time since the start, over τ. This weight is the column of the
+        chapter's W that multiplies the end. It rises from 0 at the start to 1.
+        """
+        if end is None:
+            return self.deviations(t, z, start) + self.mean
+        if start is None:  # the process is the same when it is run backwards
+            backwards = self.bridge(-t[::-1], z, start=end, end=None)
+            return backwards[::-1]
 
-
-def colour(process: OrnsteinUhlenbeck, times: Array, noise: Array, start: float | None = None) -> Array:
-    """Turn white noise, (T, draws), into deviations from the mean. The recursion is a bidiagonal solve."""
-    a, sd = _steps(process, times)
-    shocks, bands = sd[:, None] * noise, np.zeros((2, len(times)), order="F")
-    bands[1, :-1] = -a[1:]
-    if start is not None:
-        shocks[0] = start - process.mean
-    return scipy.linalg.lapack.dtbtrs(bands, shocks, uplo="L", diag="U")[0]
-
-
-def between(process: OrnsteinUhlenbeck, times: Array, start: float | None, end: float | None, noise: Array) -> Array:
-    """Paths, (T, draws), with either end held if given: draw forwards, then regress away the miss at the end."""
-    if start is None and end is not None:  # the process is the same run backwards
-        return between(process, -times[::-1], end, None, noise)[::-1]
-    paths = colour(process, times, noise, start)
-    if end is not None:
-        since = (times - times[0]) / process.timescale
-        weight = np.exp(since - since[-1]) * np.expm1(-2 * since) / np.expm1(-2 * since[-1])
-        paths += weight[:, None] * (end - process.mean - paths[-1])
-    return paths + process.mean
+        free = self.deviations(t, z, start)
+        miss = end - self.mean - free[-1]
+        h = (t - t[0]) / self.tau
+        weight = np.exp(h - h[-1]) * np.expm1(-2 * h) / np.expm1(-2 * h[-1])
+        return free + weight[:, None] * miss + self.mean

@@ -8,6 +8,12 @@ import numpy as np
 from ..core.arrays import Array
 from ..sampling.modes import Mode, Search
 
+STEPS_OUT = ((1, 2, 3.5, 6), (-1, -2, -3.5))
+"""Where the ridge is traced on each side of the peak, in standard deviations along its axis. Set by trial."""
+
+GRAIN = 256
+"""Shifts are rounded to one part in this many of their scale, as the last digits differ between processors."""
+
 
 @dataclass(frozen=True, eq=False)
 class Ridge:
@@ -22,20 +28,37 @@ class Ridge:
 
     @classmethod
     def trace(cls, density: Callable[[Array], float], mode: Mode, scale: Array, axis: int) -> "Ridge":
-        peak, root = mode.centre, mode.root
-        steps, others = np.array([0, 1, 2, 3.5, 6, -1, -2, -3.5]), scale * (np.arange(len(peak)) != axis)
-        knots, points = peak[axis] + np.linalg.norm(root[axis]) * steps, [peak]
-        for step, knot in zip(steps[1:], knots[1:], strict=True):
-            guess = np.where(others > 0, peak if step == -1 else points[-1], knot)
-            points.append(Search(density, others).climb(guess).best if np.isfinite(density(guess)) else guess)
-        order, grain = np.argsort(knots), scale / 256  # rounded, as the last digits differ between processors
-        return cls(axis, knots[order], np.round((np.array(points)[order] - peak) / grain) * grain * (others > 0))
+        """Walk out from the peak, and at each knot climb in the other coordinates from where the last climb ended."""
+        peak = mode.centre
+        sd = np.linalg.norm(mode.root[axis])
+        climbing_scale = scale.copy()
+        climbing_scale[axis] = 0  # which holds that coordinate
+
+        knots = [peak[axis]]
+        points = [peak]
+        for side in STEPS_OUT:
+            point = peak
+            for step in side:
+                point = point.copy()
+                point[axis] = peak[axis] + sd * step
+                knots.append(point[axis])
+                if np.isfinite(density(point)):
+                    point = Search(density, climbing_scale).climb(point).best
+                points.append(point)
+
+        order = np.argsort(knots)
+        grain = scale / GRAIN
+        shifts = np.round((np.array(points)[order] - peak) / grain) * grain
+        shifts[:, axis] = 0
+        return cls(axis, np.array(knots)[order], shifts)
 
     def bend(self, u: Array) -> Array:
         """From straightened coordinates back to the ordinary ones."""
         place = np.interp(u[self.axis], self.knots, np.arange(len(self.knots)))
         left = min(int(place), len(self.knots) - 2)
-        return u + self.shifts[left] + (place - left) * (self.shifts[left + 1] - self.shifts[left])
+        rise = self.shifts[left + 1] - self.shifts[left]
+        return u + self.shifts[left] + (place - left) * rise
 
     def straighten(self, u: Array) -> Array:
+        """The inverse of `bend`, which takes away the shift that `bend` would add."""
         return 2 * u - self.bend(u)

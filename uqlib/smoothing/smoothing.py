@@ -1,44 +1,44 @@
 """A model with constants and one time-dependent parameter, joined to its observations."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from ..core.arrays import Array, Seed
+from ..core.arrays import Array, Indices, Seed
 from ..core.gaussian import cholesky, solve_lower
 from ..core.memory import require_memory
 from ..core.parallel import one_thread
-from ..gate.axes import Axis
-from ..gate.checks import as_floats, choice, count, covariance_matrix, number
-from ..gate.labels import aligned, axis_of, square
-from ..gate.screening import screened
+from ..core.saved import Contents, Functions, Saved
+from ..gate.axes import Data
+from ..gate.checks import choice, count, covariance_matrix, number
+from ..gate.saving import axis_from_json, axis_to_json
+from ..gate.series import ObservedRecord, read_record
 from ..sampling.chains import Sampler, as_dataset, chains_at
 from ..sampling.diagnostics import diagnose, in_order
-from ..sampling.modes import Search
+from ..sampling.priors import Priors, priors_from_json, priors_to_json
 from ..sampling.space import Space
-from .bridge import BridgeChain, PathChain
+from .chains import HYPERPARAMETERS, BridgeChain, LinearChain, PathChain
 from .crossvalidation import PseudoLikelihood, conditional_log_densities, pseudo_likelihood
-from .linear import LinearChain, Linearisation, path_root
+from .fingerprint import Fingerprint
 from .offsets import Offsets
-from .posterior import Posterior
-from .process import OrnsteinUhlenbeck, read_times
-from .ridge import Ridge
+from .ornstein import OrnsteinUhlenbeck, path_prior
+from .starting import density_of_constants, find_modes, first_constants
+from .target import PathModel, SmoothingTarget
 
 if TYPE_CHECKING:
     import xarray as xr
 
-RESERVED = {"path", "fitted", "time", "observation", "process_sd", "process_timescale"}
+RESERVED = ("path", "fitted", "time", "observation", "process_sd", "process_timescale")
+"""The other names in the result of `sample`."""
+
+LEAST_DRAWS = 30
+"""The pseudo-likelihood needs so many in each chain, to cut them into batches and to fit the tail of their weights."""
 
 
-def _whitener(R: Array) -> Array:
-    root = cholesky(covariance_matrix(R, "covariance")) if len(R) else R
-    return np.asfortranarray(solve_lower(root, np.eye(len(R))))
-
-
-class Smoothing:
+class Smoothing(Saved):
     """Observations y ~ N(model(constants, path), covariance), where the path is an Ornstein-Uhlenbeck process.
 
     Parameters
@@ -62,46 +62,69 @@ class Smoothing:
     hyperprior
         Priors for the process's ``"sd"``, its ``"timescale"`` or both, to sample them too. The process gives
         their first values.
+
+    Notes
+    -----
+    `save` writes all but the model, which you pass to `load` as ``model=``. It is checked against one saved run.
+
+    Examples
+    --------
+    >>> import uqlib as uq
+    >>> def model(constants, path):  # a level that drifts
+    ...     return constants["level"] + path
+    >>> process = uq.OrnsteinUhlenbeck(sd=0.1, timescale=4)
+    >>> problem = uq.Smoothing(model, {"level": (0, 4)}, process, range(4), [1.7, 1.9, 2.3, 2.1], covariance=0.04)
+    >>> draws = problem.sample(600, method="linear", warmup=200, chains=2, rng=1, progress=False)
+    >>> print(draws.path.shape, f"{draws.level.mean():.1f}")
+    (2, 600, 4) 2.0
     """
+
+    _kind = "smoothing"
+    _takes = ("model",)
 
     def __init__(
         self,
-        model: Callable[[dict[str, float], Array], Any],
-        prior: Mapping[Any, Any],
+        model: PathModel,
+        prior: Priors,
         process: OrnsteinUhlenbeck | None,
-        times: Any,
-        observed: Any,
-        covariance: Any,
+        times: Data,
+        observed: Data,
+        covariance: Data,
         *,
-        hyperprior: Mapping[str, Any] | None = None,
+        hyperprior: Priors | None = None,
     ) -> None:
-        grid, rows = read_times(times), axis_of(observed, "observed", "observation")
-        if set(rows.keys) == set((when := Axis("time", "times", None, grid)).keys):  # an observation at each time
-            observed = aligned(observed, "observed", when)
-            rows = axis_of(observed, "observed", "observation")
-        constants, y = Space(prior, "prior"), as_floats(observed, "observed", allow_nan=True)
-        y, covariance = screened(y, "observed", observed, allow_nan=True), square(covariance, "covariance", rows)
-        job = f"Smoothing {y.size} observations"
-        require_memory(7 * y.size**2, job, "Thin or average the observations.")
-        if clash := RESERVED & set(constants.names):
-            raise ValueError(f"A constant may not be called {clash.pop()!r}; rename it in prior.")
+        self._join(model, prior, process, read_record(times, observed, covariance), hyperprior)
+
+    def _join(
+        self,
+        model: PathModel,
+        prior: Priors,
+        process: OrnsteinUhlenbeck | None,
+        record: ObservedRecord,
+        hyperprior: Priors | None,
+    ) -> None:
+        """All of the constructor that follows the reading of the observations."""
+        self._prior = Space(prior, "prior")
+        for name in self._prior.names:
+            if name in RESERVED:
+                raise ValueError(f"A constant may not be called {name!r}; rename it in prior.")
         if not (process is None or isinstance(process, OrnsteinUhlenbeck)):
             raise ValueError(f"process must be an OrnsteinUhlenbeck, or None, not {process!r}.")
-        R = as_floats(covariance, "covariance", allow_nan=True)
-        if y.ndim != 1 or R.shape not in ((), y.shape, 2 * y.shape):
-            raise ValueError(f"observed has shape {y.shape} and covariance {R.shape}; give (n,) and (n, n).")
-        seen, R = ~np.isnan(y), R if R.ndim == 2 else np.diag(R + np.zeros(len(y)))
-        self._names, self._offsets = constants.names, Offsets(model, prior, len(y))
-        self._whitener = _whitener(R[np.ix_(seen, seen)])
-        hyper = None if hyperprior is None else Space(hyperprior, "hyperprior")
-        for name, (low, high) in zip(hyper.names, hyper.support, strict=True) if hyper else ():
-            if process is None or low < 0:
-                raise ValueError("hyperprior needs a process, and distributions on positive values.")
-            first = getattr(process, choice(name, "Each name in hyperprior", ("sd", "timescale")))
-            number(first, f"The process's {name}, where its hyperprior is positive,", low, high, ends="()")
-        sampled = Space({name: spec for name, spec in prior.items() if name not in self._offsets.names}, "prior")
-        whitener = _whitener((R + self._offsets.covariance)[np.ix_(seen, seen)])
-        self._posterior = Posterior(model, sampled, self._offsets.means, process, grid, y, rows, whitener, hyper)
+        self._process = process
+        self._offsets = Offsets(model, prior, len(record.observed))
+        self._whitener = _whitener(record.covariance, record.seen)
+
+        # The chains see neither the offsets nor R, but the errors' covariance with the offsets integrated out.
+        moved = {name: spec for name, spec in prior.items() if name not in self._offsets.names}
+        self._target = SmoothingTarget(
+            model=model,
+            prior=Space(moved, "prior"),
+            held=self._offsets.means,
+            process=None if process is None else path_prior(process),
+            record=record,
+            whitener=_whitener(record.covariance + self._offsets.covariance, record.seen),
+            hyperprior=None if hyperprior is None else _read_hyperprior(hyperprior, process),
+        )
 
     def sample(
         self,
@@ -142,90 +165,126 @@ class Smoothing:
             A variable per constant, ``process_sd`` and ``process_timescale`` if they are sampled, ``path`` over
             (chain, draw, time), and ``fitted`` over (chain, draw, observation).
         """
-        posterior = replace(self._posterior, soft=ridge is not None)
-        sweeps = count(warmup, "warmup", 0) * count(thin, "thin")
-        linear = choice(method, "method", ("bridge", "linear")) == "linear" and posterior.process is not None
-        if linear and posterior.hyperprior is not None:
-            raise ValueError("Only method='bridge' samples the hyperparameters.")
-        if linear:
-            T, n = len(posterior.times), len(posterior.observed)
-            require_memory(
-                count(chains, "chains") * 3 * (T + n) ** 2, f"Linearising over {T} times", "Use method='bridge'."
-            )
-        root, rng = path_root(posterior) if linear else np.empty(0), np.random.default_rng(rng)
+        warmup_sweeps = count(warmup, "warmup", 0) * count(thin, "thin")
+        chains = count(chains, "chains")
+        L = self._root_if_linear(choice(method, "method", ("bridge", "linear")), chains)
+        if L is None:
+            count(intervals, "intervals")
+        if ridge is not None:
+            choice(ridge, "ridge", self._target.prior.names)
+        steps = chains * (warmup_sweeps + count(draws, "draws"))
+        rng = np.random.default_rng(rng)
 
-        def density(u: Array) -> float:
-            if linear:
-                return Linearisation(posterior, root, u).log_marginal
-            return posterior.log_conditional(u, posterior.level)[0]
-
-        survey = posterior.box.free(posterior.prior.sobol(64, 0))
+        target = replace(self._target, soft=ridge is not None)
         with one_thread():
-            search = Search(density, survey.std(axis=0)).climb(posterior.box.free(self._first(start)))
-            modes = search.explore(
-                survey[:32], 12, budget=count(chains, "chains") * (sweeps + count(draws, "draws")) / 4
-            ).modes()
-            if ridge is not None:
-                axis = posterior.prior.names.index(choice(ridge, "ridge", posterior.prior.names))
-                traced = Ridge.trace(density, modes[0], search.scale, axis)
-                posterior = replace(posterior, ridge=traced)
-                straight = Search(density, search.scale)
-                for mode in modes:
-                    straight.climb(traced.straighten(mode.centre))
-                modes = straight.modes()
-            started: list[PathChain] = [
-                LinearChain(posterior, chain, thin, sweeps)
-                if linear
-                else BridgeChain(posterior, chain, thin, count(intervals, "intervals"), sweeps)
-                for chain in chains_at(density, modes, chains, sweeps, rng)
-            ]
+            target, modes = find_modes(target, L, first_constants(target, start), steps, ridge)
+            walks = chains_at(density_of_constants(target, L), modes, chains, warmup_sweeps, rng)
+            started: list[PathChain]
+            if L is None:
+                started = [BridgeChain(target, walk, thin, intervals, warmup_sweeps) for walk in walks]
+            else:
+                started = [LinearChain(target, L, walk, thin, warmup_sweeps) for walk in walks]
         finish = partial(self._labelled, seed=int(rng.integers(2**62)))
-        return Sampler(posterior, finish, n_jobs, progress).run(started, warmup, draws)
+        return Sampler(target, finish, n_jobs, progress).run(started, warmup, draws)
 
-    def _labelled(self, records: Array, finished: list[PathChain], seed: int) -> "xr.Dataset":
+    def _root_if_linear(self, method: str, chains: int) -> Array | None:
+        """The Cholesky factor of the path's prior, if the linear sampler is asked for and there is a path to sample."""
+        target = self._target
+        if method == "bridge" or target.process is None:
+            return None
+        if target.hyperprior is not None:
+            raise ValueError("Only method='bridge' samples the hyperparameters.")
+        T = len(target.times)
+        n = len(target.record.observed)
+        require_memory(chains * 3 * (T + n) ** 2, f"Linearising over {T} times", "Use method='bridge'.")
+        return target.process.root(target.times)
+
+    def _labelled(self, records: Array, finished: Sequence[PathChain], seed: int) -> "xr.Dataset":
         """Name the chains' records, and draw the offsets that were integrated out."""
-        posterior = self._posterior
-        hyperparameters = posterior.hyperprior.names if posterior.hyperprior else ()
-        names = [*posterior.prior.names, *(f"process_{name}" for name in hyperparameters)]
-        scalars, path, fitted = np.split(records, [len(names), len(names) + len(posterior.times)], axis=2)
-        variables: dict[str, Any] = dict(zip(names, np.moveaxis(scalars, 2, 0), strict=True))
-        residuals = (posterior.observed - fitted)[..., posterior.seen]
-        offsets, shift = self._offsets.draw(residuals, self._whitener, posterior.seen, np.random.default_rng(seed))
-        variables |= dict(zip(self._offsets.names, np.moveaxis(offsets, 2, 0), strict=True))
-        variables, fitted = {name: variables[name] for name in self._names} | variables, fitted + shift
-        variables |= {"path": (("chain", "draw", "time"), path), "fitted": (("chain", "draw", "observation"), fitted)}
-        held = [name for name in getattr(posterior.model, "constant_names", ()) if name not in variables]
-        rate = sum(chain.path_accepted for chain in finished) / max(sum(chain.path_moves for chain in finished), 1)
-        return diagnose(
-            as_dataset(variables, finished, time=posterior.times, observation=np.arange(fitted.shape[2]))
-        ).assign_attrs(path_acceptance=rate, held=", ".join(held))
+        target = self._target
+        hyperparameters = [] if target.hyperprior is None else [f"process_{name}" for name in target.hyperprior.names]
+        moved = [*target.prior.names, *hyperparameters]
+        scalars, path, fitted = np.split(records, [len(moved), len(moved) + len(target.times)], axis=2)
 
-    def _first(self, start: Mapping[str, float] | None) -> Array:
-        """The starting constants, once the model is known to run there."""
-        posterior, prior = self._posterior, self._posterior.prior
-        values = {name: float(m.median()) for name, m in zip(prior.names, prior.marginals, strict=True)}
-        for name, value in (start or {}).items():
-            if name in posterior.held:
-                continue
-            ends = prior.support[prior.names.index(choice(name, "Each name in start", prior.names))]
-            values[name] = number(value, f"start[{name!r}]", *ends, ends="()")
-        try:
-            run = posterior.run(values | posterior.held, posterior.level)
-        except (ArithmeticError, KeyError, IndexError, RuntimeError, ValueError) as error:
-            raise ValueError(f"model failed at the starting point {values}: {error!r}") from error
-        if len(bad := np.flatnonzero(~np.isfinite(run.fitted))):
-            raise ValueError(
-                f"model gave {run.fitted[bad[0]]} for observation {bad[0]} at the starting point {values}. "
-                "Pass start= with constants at which it runs."
-            )
-        return np.array(list(values.values()))
+        errors = (target.record.observed - fitted)[..., target.seen]
+        offsets, shift = self._offsets.draw(errors, self._whitener, target.seen, np.random.default_rng(seed))
+        by_name = {name: scalars[..., k] for k, name in enumerate(moved)}
+        by_name |= {name: offsets[..., k] for k, name in enumerate(self._offsets.names)}
+
+        variables: dict[str, Array | tuple[Sequence[str], Array]]
+        variables = {name: by_name[name] for name in [*self._prior.names, *hyperparameters]}
+        variables["path"] = (("chain", "draw", "time"), path)
+        variables["fitted"] = (("chain", "draw", "observation"), fitted + shift)
+        draws = as_dataset(variables, finished, time=target.times, observation=np.arange(fitted.shape[2]))
+
+        accepted = sum(chain.path_accepted for chain in finished)
+        proposed = sum(chain.path_moves for chain in finished)
+        held = [name for name in getattr(target.model, "constant_names", ()) if name not in variables]
+        return diagnose(draws).assign_attrs(path_acceptance=accepted / max(proposed, 1), held=", ".join(held))
 
     def pseudo_likelihood(self, draws: "xr.Dataset") -> PseudoLikelihood:
         """Score how well each observation is predicted by the others, from the result of `sample`."""
-        posterior = self._posterior
-        if "fitted" not in draws or draws.sizes["observation"] != len(posterior.observed) or draws.sizes["draw"] < 30:
-            raise ValueError("draws must come from this problem's sample, with at least 30 in each chain.")
-        if not len(posterior.seen):
+        record = self._target.record
+        is_ours = "fitted" in draws and draws.sizes["observation"] == len(record.observed)
+        if not is_ours or draws.sizes["draw"] < LEAST_DRAWS:
+            raise ValueError(f"draws must come from this problem's sample, with at least {LEAST_DRAWS} in each chain.")
+        if not len(record.seen):
             raise ValueError("observed holds no observation to leave out.")
-        residuals = (posterior.observed - in_order(draws).fitted.values)[..., posterior.seen]
-        return pseudo_likelihood(conditional_log_densities(residuals, self._whitener), posterior.seen)
+        errors = (record.observed - in_order(draws).fitted.values)[..., record.seen]
+        return pseudo_likelihood(conditional_log_densities(errors, self._whitener), record.seen)
+
+    def _contents(self) -> Contents:
+        record = self._target.record
+        hyperprior = self._target.hyperprior
+        process = None
+        if self._process is not None:
+            process = {name: float(value) for name, value in asdict(self._process).items()}
+        header = {
+            "prior": priors_to_json(self._prior.spec),
+            "hyperprior": None if hyperprior is None else priors_to_json(hyperprior.spec),
+            "process": process,
+            "rows": axis_to_json(record.rows),
+        }
+        known = Fingerprint.of(self._target, self._prior)
+        arrays = {"times": record.times, "observed": record.observed, "covariance": record.covariance}
+        arrays |= {"known_constants": known.constants, "known_path": known.path, "known_fitted": known.fitted}
+        return Contents(header, arrays)
+
+    @classmethod
+    def _restore(cls, contents: Contents, functions: Functions) -> Self:
+        if functions.model is None:
+            raise ValueError("This file holds a Smoothing, whose model is your own function; pass it as model=.")
+        header = contents.header
+        arrays = contents.arrays
+        prior = priors_from_json(header["prior"])
+        hyperprior = None if header["hyperprior"] is None else priors_from_json(header["hyperprior"])
+        process = None if header["process"] is None else OrnsteinUhlenbeck(**header["process"])
+        rows = axis_from_json(header["rows"], "observation", "observed")
+        record = ObservedRecord(arrays["times"], arrays["observed"], arrays["covariance"], rows)
+        known = Fingerprint(arrays["known_constants"], arrays["known_path"], arrays["known_fitted"])
+        n = len(record.observed)
+        if (record.covariance.shape, known.fitted.shape, known.path.shape) != ((n, n), (n,), record.times.shape):
+            raise IndexError  # `load` says that the file is damaged
+
+        self = cls.__new__(cls)  # the observations have been read already, and any warning about them given
+        self._join(functions.model, prior, process, record, hyperprior)
+        known.require_same(self._target, self._prior)
+        return self
+
+
+def _whitener(R: Array, seen: Indices) -> Array:
+    """The inverse Cholesky factor of the covariance of the observations that are `seen`, in the order BLAS wants."""
+    if not len(seen):
+        return np.empty((0, 0))
+    root = cholesky(covariance_matrix(R[np.ix_(seen, seen)], "covariance"))
+    return np.asfortranarray(solve_lower(root, np.eye(len(seen))))
+
+
+def _read_hyperprior(hyperprior: Priors, process: OrnsteinUhlenbeck | None) -> Space:
+    space = Space(hyperprior, "hyperprior")
+    for name, (low, high) in zip(space.names, space.support, strict=True):
+        if process is None or low < 0:
+            raise ValueError("hyperprior needs a process, and distributions on positive values.")
+        first = getattr(process, choice(name, "Each name in hyperprior", HYPERPARAMETERS))
+        number(first, f"The process's {name}, where its hyperprior is positive,", low, high, ends="()")
+    return space
