@@ -80,7 +80,16 @@ class Model:
         """
         return log_likelihood_given_variance(self.regress(mu, C, psi))
 
-    def predict(self, new: Array, h: Array, mu: Array, C: Array, psi: Psi, a: float, b: float) -> tuple[Array, Array]:
+    def predict(
+        self,
+        new: Array,
+        h: Array,
+        mu: Array,
+        C: Array,
+        psi: Psi,
+        a: float,
+        b: float,
+    ) -> tuple[Array, Array]:
         """The mean, (m,), and covariance, (m, m), of a η + b δ at `new` sites, given z.
 
         Reality is a = ρ and b = 1. The code is a = 1 and b = 0, and δ is the reverse.

@@ -69,7 +69,11 @@ class Likelihood:
         G = self.regression.precision(less=k)
         return -traces(G) / 2
 
-    def newton(self, traces: Callable[[Array], Array], products: Callable[[Array], Array]) -> tuple[Array, Array]:
+    def newton(
+        self,
+        traces: Callable[[Array], Array],
+        products: Callable[[Array], Array],
+    ) -> tuple[Array, Array]:
         """The same gradient and a curvature, for Newton's method under the weak prior.
 
         `products` gives the rows bⱼ = Aⱼα, from α. With the numbers gⱼ = αᵀbⱼ,

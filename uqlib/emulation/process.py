@@ -55,7 +55,13 @@ class Regression:
     S = (y − Hβ̂)ᵀA⁻¹(y − Hβ̂), the misfit
     """
 
-    def __init__(self, L: Array, H: Array, y: Array, prior_rows: Array | None = None) -> None:
+    def __init__(
+        self,
+        L: Array,
+        H: Array,
+        y: Array,
+        prior_rows: Array | None = None,
+    ) -> None:
         q = H.shape[1]
         self.L = L
         self.white_Hy = solve_lower(L, np.concatenate([H, y[:, None]], axis=1))
