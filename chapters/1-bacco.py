@@ -188,6 +188,9 @@ print("The same variance:", np.allclose(prediction.sd**2, sigma2 * c_star))
 
 
 # %% [markdown]
+# The library does what we just did, in the same symbols. You can [read its version](../jupyter-book/equations/emulator.md),
+# which differs mainly in never inverting $A$.
+#
 # <details><summary>If you read the paper alongside</summary>
 #
 # - Its equation 2 calls $(\eta - m^*)/(\hat\sigma\sqrt{c^*})$ a Student-t variable. That ratio has variance 1,
@@ -591,7 +594,7 @@ page.slider(draw_discrepancy, shown, "discrepancy", "simulated", label=label, st
 # \tag{1.8}
 # $$
 #
-# This is the likelihood of $\theta$. To see what $C$ does on its own, we allow only eight runs, and observe a world in
+# This is the likelihood of $\theta$, and [one short file](../jupyter-book/equations/calibration.md) of the library holds it. To see what $C$ does on its own, we allow only eight runs, and observe a world in
 # which the simulator is right, so that $V_\delta = 0$.
 
 # %%

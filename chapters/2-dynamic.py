@@ -158,7 +158,8 @@ page.table(likeness)
 # the AMOC, each averaged over a decade. They are the global `temperature`, the differences between the boxes in
 # temperature (`contrast`) and in salt (`salinity`), and the `wind`. Our "observations" are one
 # decade of the standard run, and their variance is that between its decades. The *discrepancy* is how far we would let
-# even the best run lie from reality, and is our own judgement.
+# even the best run lie from reality, and is our own judgement. The library has this formula in
+# [a file of its own](../jupyter-book/equations/history.md).
 
 # %%
 discrepancy_sd = pd.Series(
@@ -615,6 +616,9 @@ page.figure(fig, "steered", "simulated")
 # weight is. Most of the runs that are nearest to the new one rose more than expected. So the new residual's
 # distribution (middle) moves up by <span data-n="steer">0.9</span> Sv, and narrows a little. Right, a shift like this in every year gives
 # the forecast a rise after each eruption. It still sinks too low, as this small model has no regression on the inputs.
+#
+# That is the whole method. [Two files of the library](../jupyter-book/equations/dynamic.md) hold it, in these symbols: one
+# filters, and one draws a new run.
 #
 # <details><summary>Why the library is faster, and some misprints in the paper</summary>
 #

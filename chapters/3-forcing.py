@@ -239,6 +239,7 @@ hand_mean = np.mean(paths[1000:], axis=0)
 # `uqlib` does this for any function of constants and a path. In each *sweep* it cuts the record at random into
 # `intervals` stretches and tries a bridge on each. Between sweeps, a random walk moves the constants. For now a very
 # narrow prior pins $S$ at 3 K. `page.settled` asks for 400 draws, and lengthens the chains until their diagnostics pass.
+# You can read [the library's bridge](../jupyter-book/equations/smoothing.md) beside ours.
 
 
 # %%
@@ -402,7 +403,8 @@ page.figure(fig, "ridge", "simulated")
 # So $r$ compares the full model's likelihood with the linear one's, and $r'$ does so for the proposal. For our box
 # $r = 1$. A rough linearisation makes $r$ erratic and the chain slow, but its target is still the exact
 # posterior. This is `method="linear"`. To steady $r$, it keeps the random numbers behind $u$ and $\varepsilon$ while
-# $S$ moves, and renews them in a step of their own. The [benchmarks](../jupyter-book/benchmarks.md) time both samplers.
+# $S$ moves, and renews them in a step of their own. The [benchmarks](../jupyter-book/benchmarks.md) time both samplers,
+# and [their code](../jupyter-book/equations/smoothing.md) follows these equations step by step.
 
 # %%
 box.jacobian = lambda constants: response(constants["S"])

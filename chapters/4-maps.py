@@ -154,7 +154,7 @@ def composite(z):
 
 
 # %% [markdown]
-# The library's version agrees.
+# [The library's version](../jupyter-book/equations/maps.md) agrees.
 
 # %%
 line = spatial.BlockLikelihood(lat, lon, labels)
@@ -301,7 +301,8 @@ page.slider(draw_blocks, counts, "blocks", label="number of blocks", start=4)
 # | curvature | Stretches the likelihood about the mode, and then samples. |
 #
 # Our signal was linear in $\theta$, which made all this exact. Otherwise $g$ is the map's slope in $\theta$, and the
-# argument holds for large maps, as [a notebook below this one](4d-many-discrepancies.ipynb) checks.
+# argument holds for large maps, as [a notebook below this one](4d-many-discrepancies.ipynb) checks. The library has $P$, $Q$ and all three
+# corrections in [one file](../jupyter-book/equations/maps.md).
 #
 # <details><summary>P and Q for the covariance's own parameters</summary>
 #

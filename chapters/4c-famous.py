@@ -216,7 +216,7 @@ page.figure(fig, "patterns", "substitute")
 #
 # The scores $s$ have the emulators' mean $m(\theta)$ and covariance $V(\theta)$. The rest, $e$, has two parts. $D$ is
 # the covariance of chapter 4's discrepancy. $T$ is that of what the patterns leave out, which we estimate from the runs'
-# remainders $R$ as $R^\top R$. So few runs cannot show every way to miss, so we raise its diagonal by 30%.
+# remainders. If $R$ holds them, divided by the root of the number of runs, then $T = R^\top R$. So few runs cannot show every way to miss, so we raise its diagonal by 30%.
 #
 # $C$ does not depend on $\theta$. So we can estimate the scores from the map once, by generalised least squares:
 #
@@ -240,7 +240,8 @@ s_hat = W @ P @ np.linalg.solve(C, z - mu)
 
 # %% [markdown]
 # An emulator that errs badly in one score tends to err in several, so we give $\hat s$ the heavier tails of a Student-t
-# distribution, with 8 degrees of freedom. Our log likelihood ratio between two values of $\theta$ is the library's.
+# distribution, with 8 degrees of freedom. Our log likelihood ratio between two values of $\theta$ is the library's,
+# whose [equations](../jupyter-book/equations/patterns.md) also allow fewer observations than patterns.
 
 
 # %%

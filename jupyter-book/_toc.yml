@@ -32,6 +32,15 @@ parts:
           - file: chapters/4c-famous
           - file: chapters/4d-many-discrepancies
       - file: claims
+      - file: equations/index
+        sections:
+          - file: equations/emulator
+          - file: equations/calibration
+          - file: equations/history
+          - file: equations/dynamic
+          - file: equations/smoothing
+          - file: equations/maps
+          - file: equations/patterns
   - caption: Using it
     chapters:
       - file: rerunning

@@ -1,4 +1,4 @@
-"""What each device of the default emulator is worth: python -m tests.benchmarks.devices [usual|few|ensembles|many]
+"""What each device of the default emulator is worth: python -m tests.benchmarks.devices [PART ...]
 
 Each is taken away in turn. Every variant meets the same designs, so its scores are paired with the default's.
 """
@@ -44,7 +44,7 @@ def compare(variants, problems):
         row(variant, *(f"{ratio:.3f}" for ratio in ratios), f"{inside.mean():.1%}", f"{inside.min():.0%}")
 
 
-def on_functions(runs_an_input):
+def on_functions(runs_an_input, variants=OF_ONE_OUTPUT, most_inputs=20):
     def problem(name, p, simulator):
         def draw(rng):
             X = uq.latin_hypercube(max(runs_an_input * p, p + 6), p, rng=rng).to_numpy()
@@ -53,7 +53,13 @@ def on_functions(runs_an_input):
 
         return [(name, draw)] * (1 if p > 10 else 3)
 
-    compare(OF_ONE_OUTPUT, [each for name, spec in (TUNING | APART).items() for each in problem(name, *spec)])
+    functions = {name: spec for name, spec in (TUNING | APART).items() if spec[0] <= most_inputs}
+    compare(variants, [each for name, spec in functions.items() for each in problem(name, *spec)])
+
+
+def dense():
+    """The jitter matters only where the errors are tiny."""
+    on_functions(40, {"nothing": [], "growth of the jitter": ["growth of the jitter"]}, most_inputs=3)
 
 
 def ensembles():
@@ -76,7 +82,8 @@ def many():
 
 
 if __name__ == "__main__":
-    parts = {"usual": lambda: on_functions(10), "few": lambda: on_functions(4), "ensembles": ensembles, "many": many}
+    parts = {"usual": lambda: on_functions(10), "few": lambda: on_functions(4), "ensembles": ensembles}
+    parts |= {"dense": dense, "many": many}
     for part in sys.argv[1:] or parts:
         print(part)
         parts[part]()

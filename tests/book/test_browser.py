@@ -98,7 +98,15 @@ def test_the_site_has_all_that_the_notebooks_have_under_the_same_numbers(built, 
 
 
 def test_pages_fit_and_their_mathematics_and_images_show(page):
-    for name in ["index", "notation", "claims", "benchmarks", *(f"chapters/{n.name}" for n in notebooks.find(ROOT))]:
+    of_equations = [f"equations/{file.stem}" for file in (ROOT / "jupyter-book/equations").glob("*.md")]
+    for name in [
+        "index",
+        "notation",
+        "claims",
+        "benchmarks",
+        *of_equations,
+        *(f"chapters/{n.name}" for n in notebooks.find(ROOT)),
+    ]:
         page.goto(f"{name}.html")
         if formulas := page.locator(".math").count():
             expect(page.locator(".math mjx-container")).to_have_count(formulas, timeout=30_000)

@@ -39,6 +39,8 @@ def stage(root: Path, profile: str | None, folder: Path, *, force: bool = False)
     shutil.copytree(root / "figures", folder / "chapters" / "figures")  # executions write over these
     (folder / "downloads").mkdir()
     _copy_library(folder / "uqlib")
+    for page in folder.glob("equations/*.md"):  # in a checkout, the library is one folder further up
+        page.write_text(page.read_text("utf-8").replace("../../uqlib/", "../uqlib/"), "utf-8")
     repository = Repository.of(root)
     _configure(folder / "_config.yml", repository)
     (folder / "launch.md").write_text(pages.launch_note(repository), "utf-8")

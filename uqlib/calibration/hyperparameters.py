@@ -163,7 +163,7 @@ class Stage:
     def with_gradient(self, v: Array) -> tuple[float, Array]:
         rho, variance, noise, lengths = self.values_at(v)
         log_rate = -np.log(lengths)
-        c = variance * GAUSSIAN.correlation(self.pairs.distance(log_rate))
+        c = variance * GAUSSIAN.f(self.pairs.distance(log_rate))
         V = self.pairs.matrix(c, variance * (1 + JITTER) + noise)
         data = self.data
         if self.code is not None:

@@ -1,22 +1,23 @@
-"""Observations, given the parameters θ: equations 1.7 and 1.8, and the real process.
+"""Observations, given the parameters θ: equations 1.7 and 1.8. And then reality.
 
-    z = ρ η(x, θ) + δ(x) + ε
+    z = ρ η(x, θ) + δ(x) + ε                          (1.7)
+    z | θ ~ N(ρ μ(θ), V),   V = ρ²C(θ) + V_δ + λI     (1.8)
 
-There are n sites, each with p coordinates, and m new sites.
+Here n counts the sites where there are observations, each with p coordinates.
 
     x     (n, p)   the sites
     z     (n,)     the observations
-    μ     (n,)     the emulator's mean for the code η at the sites, given θ
-    C     (n, n)   its covariance there, given θ
+    μ     (n,)     the emulator's mean for the simulator η: m* at each (xᵢ, θ)
+    C     (n, n)   its covariance there: σ̂²c*
     V_δ   (n, n)   the covariance of the discrepancy δ
     λ              the variance of the noise ε
     ψ              all that is left to choose: ρ, λ, and δ's variance and length scales
 
 θ enters only through μ and C, which come from equation 1.3.
 
-In equation 1.8, δ has the mean zero. Here it may have a mean Hβ, where H, (n, q), is
-a basis at the sites, and β is integrated out as the emulator's was. A mean of zero
-is the case q = 0, and `Regression` then only whitens z − ρμ.
+In the chapter, δ has the mean zero. Here it may have a regression for its mean, as
+the emulator had, so the same letters are used again: H, (n, q), is a basis at the
+sites, and its coefficients β are integrated out. The chapter's case is q = 0.
 """
 
 from dataclasses import dataclass
@@ -32,7 +33,7 @@ from ..emulation.process import Regression
 
 
 class Psi(NamedTuple):
-    """ψ: one value of each hyperparameter that is not the code's."""
+    """ψ: one value of each hyperparameter that is not the emulator's."""
 
     rho: float
     variance: float  # of δ
@@ -47,14 +48,14 @@ class Model:
     x: Array
     z: Array
     H: Array
-    axes: Array  # (p, p): the directions of the length scales, usually the identity
-    least_variance: float  # a small one, which sizes any jitter if nothing else can
+    axes: Array  # (p, p): the identity, unless δ's length scales lie at a slant
+    least_variance: float  # sets the size of any jitter, if V's diagonal has a zero
 
     def V_delta(self, x1: Array, x2: Array, psi: Psi) -> Array:
         """The covariance of δ between two sets of sites: its variance times (1.1)."""
         if psi.variance == 0:
             return np.zeros((len(x1), len(x2)))
-        metric = self.axes / psi.lengths
+        metric = self.axes / psi.lengths  # x @ metric is x/ℓ
         origin = self.x[0]  # only gaps matter, and small numbers round better
         c = GAUSSIAN.between((x1 - origin) @ metric, (x2 - origin) @ metric)
         return psi.variance * c
@@ -76,7 +77,8 @@ class Model:
     def log_likelihood(self, mu: Array, C: Array, psi: Psi) -> float:
         """The logarithm of equation 1.8, less its powers of 2π.
 
-        With q = 0 it is −½ log |V| − ½ (z − ρμ)ᵀV⁻¹(z − ρμ).
+        With q = 0 it is −½ log |V| − ½ (z − ρμ)ᵀV⁻¹(z − ρμ). Otherwise the misfit
+        is taken about Hβ̂, and ½ log |W| is added, as in equation 1.4.
         """
         return log_likelihood_given_variance(self.regress(mu, C, psi))
 
@@ -87,24 +89,30 @@ class Model:
         mu: Array,
         C: Array,
         psi: Psi,
-        a: float,
-        b: float,
+        of_eta: float,
+        of_delta: float,
     ) -> tuple[Array, Array]:
-        """The mean, (m,), and covariance, (m, m), of a η + b δ at `new` sites, given z.
+        """The mean and covariance of of_eta · η + of_delta · δ at `new` sites, given z.
 
-        Reality is a = ρ and b = 1. The code is a = 1 and b = 0, and δ is the reverse.
-        h, (m, q), is δ's basis at the new sites. This time μ and C cover the n
-        observed sites and then the m new ones.
+        Those weights are (ρ, 1) for reality, (1, 0) for the simulator, and (0, 1) for
+        the discrepancy. h is δ's basis at the new sites. This time μ and C cover the
+        n observed sites and then the new ones.
 
-        This is equation 1.3 once more, with z − ρμ for y and V for A. t is now the
-        covariance of z with what is wanted.
+        What is wanted and z are jointly normal, so this is equation 1.3 once more:
+
+            in place of   comes
+            y             z − ρμ
+            A             V, which is a whole covariance, so there is no σ̂²
+            t             the covariance of z with what is wanted
+            c             the covariance of what is wanted, before z is seen
         """
         n = len(self.x)
-        prior_mean = a * mu[n:]
-        prior_covariance = a**2 * C[n:, n:] + b**2 * self.V_delta(new, new, psi)
-        t = (a * psi.rho * C[n:, :n] + b * self.V_delta(new, self.x, psi)).T
+        of_both = of_eta * psi.rho  # η is in z with the weight ρ
+        t = (of_both * C[n:, :n] + of_delta * self.V_delta(new, self.x, psi)).T
+        c = of_eta**2 * C[n:, n:] + of_delta**2 * self.V_delta(new, new, psi)
 
         regression = self.regress(mu[:n], C[:n, :n], psi)
-        shift, white_t, white_u = regression.condition(t, b * h)
-        covariance = prior_covariance - white_t.T @ white_t + white_u.T @ white_u
-        return prior_mean + shift, covariance
+        learnt, white_t, white_u = regression.condition(t, of_delta * h)
+        mean = of_eta * mu[n:] + learnt
+        covariance = c - white_t.T @ white_t + white_u.T @ white_u
+        return mean, covariance

@@ -74,8 +74,8 @@ class Reality:
         h = self.terms(new)
         for theta, psi in draws:
             mu, C = at_all_sites.moments(theta)
-            a, b = {"process": (psi.rho, 1.0), "code": (1.0, 0.0), "discrepancy": (0.0, 1.0)}[quantity]
-            yield self.model.predict(new, h, mu, C, psi, a, b)
+            weights = {"process": (psi.rho, 1.0), "code": (1.0, 0.0), "discrepancy": (0.0, 1.0)}[quantity]
+            yield self.model.predict(new, h, mu, C, psi, *weights)
 
     def separately(self, new: Array, draws: Sequence[tuple[Array, Psi]], quantity: str) -> tuple[Array, Array]:
         """The means and the variances alone, each (draws, m)."""

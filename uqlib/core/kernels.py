@@ -1,11 +1,12 @@
 """How correlation fades with distance: equation 1.1, and its relatives.
 
-Along input k, two points x and x′ lie this far apart, in length scales ℓₖ:
+    c(x, x′) = exp(−Σₖ sₖ),   where sₖ = ((xₖ − x′ₖ)/ℓₖ)²
 
-    sₖ = ((xₖ − x′ₖ)/ℓₖ)²
+sₖ is the squared distance along input k, in length scales ℓₖ. The caller divides by ℓ,
+so in code that equation is `GAUSSIAN.between(x / ℓ, x′ / ℓ)`.
 
-A kernel has a *shape* f, which falls from f(0) = 1, and a *form*, which says how
-the inputs combine. Equation 1.1 is the Gaussian shape in the radial form.
+Other kernels change two things. The *shape* f falls from f(0) = 1 as s grows. The
+*form* says how the inputs combine. Equation 1.1 is Gaussian and radial.
 
     shape       f(s)                                   functions that it suits
     gaussian    exp(−s)                                very smooth
@@ -19,8 +20,8 @@ the inputs combine. Equation 1.1 is the Gaussian shape in the radial form.
     anova       Πₖ (1 − wₖ + wₖ f(sₖ))
 
 In the last form, input k has a *share* wₖ between 0 and 1. If the shares are small,
-the product is nearly a sum, so the inputs hardly interact. The power exponential is
-equation 1.1 with another power in place of the 2 in sₖ.
+the product is nearly a sum of one effect for each input, as in an analysis of
+variance. The power exponential is equation 1.1 with sₖ = |(xₖ − x′ₖ)/ℓₖ|^power.
 
 Evaluating f is most of the cost of a prediction, so arrays are changed in place.
 """
@@ -62,7 +63,34 @@ class Kernel:
     def shape(self) -> str:
         return self.name.removeprefix(f"{self.form}_")
 
-    def correlation(self, s: Array) -> Array:
+    def between(self, Z1: Array, Z2: Array, shares: Array | None = None) -> Array:
+        """c between m points and n points, as (m, n).
+
+        Z1, (m, p), and Z2, (n, p), are the points divided by their length scales.
+        """
+        c = np.empty((len(Z1), len(Z2)))
+        if self.form == "radial":
+            for rows in cached_blocks(len(Z1), len(Z2)):
+                c[rows] = self.f(self._total_distance(Z1[rows], Z2))
+            return c
+        columns = np.ascontiguousarray(Z2.T)[:, None]  # (p, 1, n)
+        for rows in cached_blocks(len(Z1), Z2.size):
+            s = np.subtract(Z1[rows].T[:, :, None], columns, order="C")  # (p, ·, n)
+            s = s.reshape(len(columns), -1)  # a row per input, a column per pair
+            np.square(s, out=s)
+            c[rows] = self.product(s, shares).reshape(-1, len(Z2))
+        return c
+
+    def _total_distance(self, Z1: Array, Z2: Array) -> Array:
+        """Σₖ sₖ, as (m, n)."""
+        if self.power == 2:
+            return scipy.spatial.distance.cdist(Z1, Z2, "sqeuclidean")
+        s = np.zeros((len(Z1), len(Z2)))
+        for a, b in zip(Z1.T, Z2.T, strict=True):
+            s += np.abs(a[:, None] - b) ** self.power
+        return s
+
+    def f(self, s: Array) -> Array:
         """The shape f(s)."""
         if self.shape == "cauchy":
             f = s + 1
@@ -78,6 +106,14 @@ class Kernel:
         f *= np.exp(minus_r, out=minus_r)
         return f
 
+    def product(self, s: Array, shares: Array | None) -> Array:
+        """The product form, or with `shares` the anova form. s has a row per input."""
+        factors = self.f(s)
+        if shares is not None:
+            factors *= shares[:, None]
+            factors += (1 - shares)[:, None]
+        return factors.prod(axis=0)
+
     def slope(self, s: Array, f: Array) -> Array:
         """The derivative df/ds, given f = f(s). It is for learning length scales."""
         if self.shape == "cauchy":
@@ -89,51 +125,17 @@ class Kernel:
             return -1.5 * f / (1 + np.sqrt(3 * s))
         return -f
 
-    def product(self, s: Array, shares: Array | None) -> Array:
-        """The product form, or with `shares` the anova form. s has a row per input."""
-        factors = self.correlation(s)
-        if shares is not None:
-            factors *= shares[:, None]
-            factors += (1 - shares)[:, None]
-        return factors.prod(axis=0)
-
-    def between(self, Z1: Array, Z2: Array, shares: Array | None = None) -> Array:
-        """c between m points and n points, as (m, n).
-
-        Z1, (m, p), and Z2, (n, p), are the points divided by their length scales.
-        """
-        c = np.empty((len(Z1), len(Z2)))
-        if self.form == "radial":
-            for rows in cached_blocks(len(Z1), len(Z2)):
-                c[rows] = self.correlation(self._total_distance(Z1[rows], Z2))
-            return c
-        columns = np.ascontiguousarray(Z2.T)[:, None]
-        for rows in cached_blocks(len(Z1), Z2.size):
-            # A row for each input, and a column for each pair of points.
-            s = np.subtract(Z1[rows].T[:, :, None], columns, order="C")
-            s = s.reshape(len(columns), -1)
-            np.square(s, out=s)
-            c[rows] = self.product(s, shares).reshape(-1, len(Z2))
-        return c
-
-    def _total_distance(self, Z1: Array, Z2: Array) -> Array:
-        """Σₖ sₖ, as (m, n)."""
-        if self.power == 2:
-            return scipy.spatial.distance.cdist(Z1, Z2, "sqeuclidean")
-        s = np.zeros((len(Z1), len(Z2)))
-        for a, b in zip(Z1.T, Z2.T, strict=True):
-            s += np.abs(a[:, None] - b) ** self.power
-        return s
-
 
 GAUSSIAN = Kernel("gaussian")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Exponential:
-    """The covariance of a discrepancy at a distance r in space or time: equation 4.1.
+    """For chapter 4: a discrepancy's covariance at a distance r. It is equation 4.1.
 
     K(r) = sill · (nugget · 1[r = 0] + exp(−decay · r))
+
+    The sill is a variance, and the nugget adds noise that no two places share.
     """
 
     sill: float

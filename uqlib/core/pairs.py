@@ -68,7 +68,7 @@ class Pairs:
     def correlation(self, kernel: Kernel, log_rate: Array, shares: Array | None = None) -> Array:
         """c for each pair, under any kernel of the same power."""
         if kernel.form == "radial":
-            return kernel.correlation(self.distance(log_rate))
+            return kernel.f(self.distance(log_rate))
         weights = np.exp(2 * log_rate)[:, None]
         p, count = self.gaps.shape
         c = np.empty(count)
@@ -91,7 +91,7 @@ class Pairs:
         for some in cached_blocks(count, p):
             s_k = weights * self.gaps[:, some]
             s = s_k.sum(axis=0)
-            c[some] = kernel.correlation(s)
+            c[some] = kernel.f(s)
             D[:p, some] = kernel.power * kernel.slope(s, c[some]) * s_k
         return c, D
 
@@ -111,7 +111,7 @@ class Pairs:
         D = np.empty((filled + spare, count))
         for some in cached_blocks(count, p):
             s_k = weights * self.gaps[:, some]
-            f_k = kernel.correlation(s_k)
+            f_k = kernel.f(s_k)
             factors = w * f_k + (1 - w + TINY)
             c[some] = factors.prod(axis=0)
             other_factors = c[some] / factors

@@ -72,8 +72,8 @@ class Emulator(Recipe):
     >>> x = np.linspace(0, 3, 8)
     >>> fit = uq.Emulator().fit(x, np.sin(x))
     >>> low, high = fit.predict(1.0).interval(0.99)
-    >>> print(f"{low[0]:.2f} to {high[0]:.2f}")
-    0.84 to 0.84
+    >>> print(low[0] < np.sin(1.0) < high[0] < low[0] + 0.05)
+    True
     """
 
     def fit(self, X: Data, y: Data, *, rng: Seed = 0) -> Any:

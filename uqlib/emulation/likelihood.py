@@ -1,15 +1,16 @@
-"""How well a correlation matrix A suits the runs: equation 1.4, and its gradient.
+"""How well the length scales suit the runs: equation 1.4, and its gradient.
 
-Every length scale of an emulator or of a calibration is learnt from this one
-likelihood. The symbols are those of `process.py`. With β and σ² integrated out,
+The length scales ℓ enter only through the runs' correlations A. The other symbols are
+those of `process.py`. With β and σ² integrated out,
 
-    log p(y | A) = −½ log |A| + ½ log |W| − (ν/2) log σ̂² + a constant,
+    log p(y | ℓ) = −½ log |A| + ½ log |W| − (ν/2) log σ̂² + a constant,
 
-where σ̂² = S/(ν − 2), and ν = n − q under the weak prior. The last term rewards a
-small misfit S. The first two charge for a model that would have fitted anything.
+where σ̂² = S/(ν − 2), and ν = n − q. The last term rewards a small misfit S. The first
+penalises short length scales, which can fit any data. With the second it measures how
+wide a range of outputs the model allows, so the two are called the *volume*.
 
-A calibration treats σ² as one more hyperparameter, and puts it inside A. Then only
-β is integrated out, and the last term is −S/2.
+A calibration uses the same likelihood, but there A is a whole covariance, such as that
+of z in equation 1.8. There is then no σ² to integrate out, and the last term is −S/2.
 """
 
 from collections.abc import Callable
@@ -23,13 +24,17 @@ from .process import Regression, Training
 
 
 def log_volume(regression: Regression) -> float:
-    """−½ log |A| + ½ log |W|, from A = L Lᵀ and W⁻¹ = M Mᵀ."""
+    """−½ log |A| + ½ log |W|.
+
+    `half_log_det` takes a factor L, and gives ½ log |L Lᵀ|. A = L Lᵀ, and W⁻¹ = M Mᵀ.
+    """
     return -half_log_det(regression.L) - half_log_det(regression.M)
 
 
 def log_likelihood(regression: Regression, data: Training) -> float:
     """The logarithm of equation 1.4."""
-    sigma2 = (data.a + regression.S) / (data.dof - 2)
+    S = data.a + regression.S  # a is 0 under the weak prior
+    sigma2 = S / (data.dof - 2)
     if not sigma2 > 0:  # the basis fits y exactly
         return np.inf
     return log_volume(regression) - data.dof / 2 * np.log(sigma2)
@@ -40,15 +45,18 @@ def log_likelihood_given_variance(regression: Regression) -> float:
     return log_volume(regression) - regression.S / 2
 
 
+# That is equation 1.4. The rest serves the search for the best length scales.
+
+
 class Likelihood:
-    """The log likelihood at one A, and its slopes in the hyperparameters v of A.
+    """The log likelihood at one A, and its derivatives in the hyperparameters v.
 
     Write Aⱼ for ∂A/∂vⱼ, and take P and α from `Regression`. The first two terms
-    have the slope −½ tr(P Aⱼ), and S has the slope −αᵀAⱼα. Together,
+    have the derivative −½ tr(P Aⱼ), and S has the derivative −αᵀAⱼα. Together,
 
-        ∂ log p / ∂vⱼ = −½ tr(G Aⱼ),   where G = P − k ααᵀ.
+        ∂ log p / ∂vⱼ = −½ tr(G Aⱼ),   where G = P − τ ααᵀ.
 
-    k is the posterior mean of 1/σ², which is ν/S. If σ² is inside A, then k is 1.
+    τ is the posterior mean of 1/σ², which is ν/S. If A `has_variance` in it, τ is 1.
     """
 
     def __init__(self, A: Array, data: Training, *, has_variance: bool = False) -> None:
@@ -63,10 +71,10 @@ class Likelihood:
         self.has_variance = has_variance
 
     def gradient(self, traces: Callable[[Array], Array]) -> Array:
-        """The slope in each vⱼ. From G's lower triangle, `traces` gives tr(G Aⱼ)."""
+        """One for each vⱼ. From G's lower triangle, `traces` gives each tr(G Aⱼ)."""
         S = self.data.a + self.regression.S
-        k = 1.0 if self.has_variance else self.data.dof / S
-        G = self.regression.precision(less=k)
+        tau = 1.0 if self.has_variance else self.data.dof / S
+        G = self.regression.precision(less=tau)
         return -traces(G) / 2
 
     def newton(
@@ -81,8 +89,8 @@ class Likelihood:
             gradient    ½ (ν gⱼ/S − tr(P Aⱼ))
             curvature   ½ (ν/S) (bⱼᵀP bₖ − gⱼgₖ/S)
 
-        The curvature is the *average information*. It is close to the negative
-        Hessian, but needs no product of two n × n matrices.
+        The true curvature, and its expectation, both need a costly product of n × n
+        matrices. In their average, the *average information*, that product cancels.
         """
         nu = self.data.dof
         S = self.regression.S

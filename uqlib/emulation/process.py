@@ -1,15 +1,26 @@
 """A Gaussian process, conditioned on the runs of a simulator: equations 1.2 and 1.3.
 
 The model is η(x) ~ GP(h(x)ᵀβ, σ² c(x, x′)). The correlation c is given here, and
-β and σ² are integrated out. There are n runs, p inputs, q terms and m new points.
+β and σ² are integrated out. With W = (HᵀA⁻¹H)⁻¹ and u = h − HᵀA⁻¹t,
 
-    X   (n, p)   the runs' inputs          x   (m, p)   the new points
-    y   (n,)     their outputs
-    H   (n, q)   the basis at the runs     h   (m, q)   the basis at the new points
-    A   (n, n)   c among the runs          t   (n, m)   c between runs and new points
+    β̂         = W HᵀA⁻¹y                                    in `Regression`
+    σ̂²        = (y − Hβ̂)ᵀA⁻¹(y − Hβ̂) / (n − q − 2)          in `Process`
+    m*(x)     = hᵀβ̂ + tᵀA⁻¹(y − Hβ̂)                         in `Regression.condition`
+    c*(x, x′) = c(x, x′) − t(x)ᵀA⁻¹t(x′) + u(x)ᵀW u(x′)     in `Process.joint`
+
+There are n runs, p inputs, q terms of the basis, and N new points.
+
+    X   (n, p)   the runs' inputs        x   (N, p)   the new points
+    y   (n,)     their outputs           h   (N, q)   the basis there, a row each
+    H   (n, q)   the basis at the runs                (the chapter has a column each)
+    A   (n, n)   c among the runs        t   (n, N)   c between runs and new points
 
 The chapter inverts A. That is slow and loses digits, so here A = L Lᵀ is factored
-once. Writing white_v for L⁻¹v, any product vᵀA⁻¹w is just white_vᵀ white_w.
+once. Multiplying by L⁻¹ makes the runs uncorrelated, or *white*. With white_t = L⁻¹t,
+the product tᵀA⁻¹t is just white_tᵀ white_t.
+
+W gets the same trick, with a factor of its own: W⁻¹ = M Mᵀ. With white_u = M⁻¹u, the
+product uᵀW u is just white_uᵀ white_u.
 """
 
 from dataclasses import dataclass
@@ -34,9 +45,12 @@ from .setting import Setting
 class Training:
     """The runs, and the prior of β and σ².
 
-    The chapter's weak prior has dof = n − q, and needs neither of the last two
-    fields. The informative prior of equation 1d.1 is written as more data: rows
-    of [H y] that are already white, and a sum of squares a that is already there.
+    Under the chapter's weak prior, ν = n − q, and the last two fields can be ignored.
+
+    They are for the informative prior of equation 1d.1, where ν = n + r. That prior
+    says what q more observations would: that β is b, with errors of covariance σ²V.
+    Once whitened they are the rows V^(−½) [I b], and go below L⁻¹[H y]. The same least
+    squares then gives the W and β̂ of 1d.1, and its (ν − 2) σ̂² is a + S.
     """
 
     X: Array
@@ -69,7 +83,7 @@ class Regression:
         if prior_rows is not None:
             rows = np.vstack([rows, prior_rows])
 
-        # Once whitened, this is ordinary least squares. One QR decomposition gives
+        # On white rows, this is ordinary least squares. One QR decomposition gives
         # a triangle R with RᵀR = [H y]ᵀA⁻¹[H y], from which all three are read:
         #     R = [ Mᵀ  Mᵀβ̂ ]
         #         [ 0   √S  ],  where M Mᵀ = HᵀA⁻¹H = W⁻¹.
@@ -85,13 +99,12 @@ class Regression:
         return inverse_M.T @ inverse_M
 
     def condition(self, t: Array, h: Array) -> tuple[Array, Array, Array]:
-        """The pieces of the last two lines of equation 1.3. `t` is overwritten.
+        """Predict at new points. `t` is overwritten.
 
         u  = h − HᵀA⁻¹t
         m* = hᵀβ̂ + tᵀA⁻¹(y − Hβ̂) = tᵀA⁻¹y + uᵀβ̂
 
-        It returns m*, white_t = L⁻¹t and white_u = M⁻¹u. So tᵀA⁻¹t is
-        white_tᵀ white_t, and uᵀW u is white_uᵀ white_u.
+        It returns m*, and the white_t and white_u from which c* is made.
         """
         white_t = solve_lower(self.L, t, overwrite=True)
         products = self.white_Hy.T @ white_t  # HᵀA⁻¹t, above one row of yᵀA⁻¹t
@@ -100,7 +113,8 @@ class Regression:
         white_u = solve_lower(self.M, u)
         return m_star, white_t, white_u
 
-    # The rest serves `Process.left_out`, and the gradient in `likelihood.py`.
+    # Skip to `Process` on a first reading. The rest of this class serves only
+    # leave-one-out checks, and the gradient in `likelihood.py`.
 
     @property
     def white_residual(self) -> Array:
@@ -113,22 +127,29 @@ class Regression:
         return solve_lower(self.L, self.white_residual, transposed=True)
 
     def precision(self, less: float = 0.0) -> Array:
-        """The lower triangle of P − less · ααᵀ, where P = A⁻¹ − A⁻¹H W HᵀA⁻¹.
+        """The lower triangle of P = A⁻¹ − A⁻¹H W HᵀA⁻¹, with `less` · ααᵀ taken off.
 
-        P takes the place of A⁻¹ once β is integrated out: α = P y, and S = yᵀP y.
+        P takes the place of A⁻¹ once β is integrated out: under the weak prior,
+        α = P y and S = yᵀP y. Both terms that are taken off have the form K Kᵀ.
         """
-        white_trend = solve_lower(self.M, self.white_Hy[:, :-1].T).T
-        white_K = np.column_stack([white_trend, np.sqrt(less) * self.white_residual])
-        K = solve_lower(self.L, white_K, transposed=True)
-        return inverse_less(self.L, K)  # K Kᵀ = A⁻¹H W HᵀA⁻¹ + less · ααᵀ
+        of_trend = solve_lower(self.M, self.white_Hy[:, :-1].T).T  # L⁻¹H M⁻ᵀ
+        of_alpha = np.sqrt(less) * self.white_residual
+        both = np.column_stack([of_trend, of_alpha])
+        K = solve_lower(self.L, both, transposed=True)  # [A⁻¹H M⁻ᵀ, √less α]
+        return inverse_less(self.L, K)  # A⁻¹ − K Kᵀ
 
 
 class Process:
     """The simulator given its runs. It is Student-t, on ν degrees of freedom.
 
-    The `setting` holds c with its length scales. It may add a nugget, for a noisy
-    simulator, and may widen the variance; the chapter's has neither. `jitter` is a
-    tiny addition to the diagonal of A, which keeps rounding from making it singular.
+    The `setting` holds the correlation c, with its length scales. It has three extras,
+    which the chapter's emulator does without:
+
+        nugget           the variance of a noisy simulator's noise, over σ²; here 0
+        at_no_distance   c(x, x), which fine detail can raise; here 1
+        widening         a safety factor on σ̂², for the default emulator; here 1
+
+    `jitter` is a tiny nugget that keeps rounding from making A singular.
     """
 
     def __init__(self, data: Training, setting: Setting, jitter: float = 0.0) -> None:
@@ -141,10 +162,10 @@ class Process:
         self.jitter = jitter + more_jitter
         self.regression = Regression(L, data.H, data.y, data.prior_rows)
 
-        # A Student-t's variance is ν/(ν − 2) times its squared scale. So the
-        # squared scale is S/ν, and σ̂² is S/(ν − 2), as in equation 1.3.
-        sum_of_squares = data.a + self.regression.S
-        self.squared_scale = setting.widening * sum_of_squares / data.dof
+        # σ̂² = S/(ν − 2). Intervals need the Student-t's own scale, whose square is
+        # S/ν: the variance is ν/(ν − 2) times that.
+        S = data.a + self.regression.S  # a is 0 under the weak prior
+        self.squared_scale = setting.widening * S / data.dof
         self.variance = self.squared_scale * t_variance(data.dof)  # σ̂²
 
     def condition(self, x: Array, h: Array) -> tuple[Array, Array, Array]:
@@ -153,20 +174,21 @@ class Process:
         return self.regression.condition(t, h)
 
     def marginals(self, x: Array, h: Array, noisy: bool) -> tuple[Array, Array]:
-        """The mean m*(x) and the Student-t scale at each new point, (m,) and (m,).
+        """The mean m*(x) and the Student-t scale at each new point, (N,) and (N,).
 
         c*(x, x) = c(x, x) − tᵀA⁻¹t + uᵀW u
 
         With `noisy`, it describes a new run, and so includes any nugget.
         """
         m_star, white_t, white_u = self.condition(x, h)
-        c = self.setting.at_no_distance + self.setting.noise(self.jitter, noisy)
+        noise = self.setting.noise(self.jitter, noisy)  # the jitter, and any nugget
+        c = self.setting.at_no_distance + noise
         c_star = c - squared_norms(white_t) + squared_norms(white_u)
         c_star = np.maximum(c_star, 0)  # at a run it is 0, give or take rounding
         return m_star, np.sqrt(self.squared_scale * c_star)
 
     def joint(self, x: Array, h: Array, noisy: bool) -> tuple[Array, Array]:
-        """m*(x), (m,), and c* between all the points, (m, m). The covariance is σ̂²c*.
+        """m*(x), (N,), and c* between all the points, (N, N). The covariance is σ̂²c*.
 
         c*(x, x′) = c(x, x′) − t(x)ᵀA⁻¹t(x′) + u(x)ᵀW u(x′)
         """

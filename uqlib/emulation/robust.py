@@ -149,7 +149,7 @@ class OneKernel:
         log_rate, shares, nugget = self.unpack(v)
         if self.kernel.form == "radial":  # this form needs no derivative for each pair and each input
             s = self.pairs.distance(log_rate)
-            c = self.kernel.correlation(s)
+            c = self.kernel.f(s)
             kernel_traces = partial(self.pairs.chain_rule, log_rate, self.kernel.slope(s, c))
         else:
             c, derivatives = self.pairs.derivatives(self.kernel, log_rate, shares)

@@ -11,10 +11,8 @@ from ..gate.cells import Cells
 from ..gate.checks import number
 from ..gate.outputs import Layout
 from ..sampling.priors import Priors
+from .estimation import LONGEST_RANGE_KM
 from .likelihood import BlockLikelihood
-
-ANTIPODES_KM = 20_000
-"""No two places are further apart, so no longer range need be allowed."""
 
 
 def calibrate_patterns(
@@ -35,8 +33,8 @@ def calibrate_patterns(
     values[positions] = cells.read(observed, "observed", beside=runs.Y[:, runs.seen].ravel(), more=True)
     points = np.zeros((len(emulator.outputs), 3))
     points[positions] = cells.points
-    shortest = number(min_range_km, "min_range_km", 0, ANTIPODES_KM, ends="()")
-    space, discrepancy = read_priors(runs.inputs, sill, prior, (shortest, ANTIPODES_KM))
+    shortest = number(min_range_km, "min_range_km", 0, LONGEST_RANGE_KM, ends="()")
+    space, discrepancy = read_priors(runs.inputs, sill, prior, (shortest, LONGEST_RANGE_KM))
     return FieldCalibration(emulator, values, Places(points, on_sphere=True), space, discrepancy)
 
 
