@@ -1,7 +1,9 @@
 """History matching: equation 2.1, and the rule that turns it into a verdict.
 
 An input is implausible if an output there is too far from its observation, given every
-reason that we have for a gap. We judge m inputs at once, by k outputs.
+reason that we have for a gap. The simulator f is too slow to run at every input x, so
+an *emulator* predicts it, with a mean and a variance. We judge m inputs at once, by k
+outputs. Each input is a whole setting of the simulator's parameters.
 
 symbol         shape   meaning
 -------------  ------  ---------------------------------------------------------------
@@ -13,15 +15,16 @@ V_discrepancy  (k,)    how far even the best run may lie from reality, as a vari
 low, high      (k,)    the ends of a range that an output should lie in, in place of z
 I              (m, k)  the implausibility, in standard deviations
 
-The three functions are used in this order:
+An input is ruled out if its largest I exceeds a *cut-off*, usually 3:
 
     z = nearest_in_range(E_f, low, high)  # only if the targets are ranges
     I = implausibility(z, E_f, V_emulator, V_observation, V_discrepancy)
     ruled_out = ranked(I, rank=1) > 3
 
-Why 3? A distribution with one peak has at least 95% of its probability within three
-standard deviations of its mean. So if the variances are honest, each output has at most
-a 5% chance of ruling out the best input.
+Why 3? Suppose that x is the *best input*, at which the simulator is most like reality.
+If the variances are honest, z − E f(x) then has the mean 0, and their sum for its
+variance. A distribution with one peak has at least 95% of its probability within three
+standard deviations of its mean. So each output has at most a 5% chance of ruling x out.
 """
 
 import numpy as np
@@ -45,8 +48,8 @@ def implausibility(
     """
     gap = np.abs(z - E_f)
     sd = np.sqrt(V_emulator + (V_observation + V_discrepancy))
-    if_certain = np.where(gap > 0, np.inf, 0.0)
-    return np.divide(gap, sd, out=if_certain, where=sd > 0)
+    if_sd_is_0 = np.where(gap > 0, np.inf, 0.0)
+    return np.divide(gap, sd, out=if_sd_is_0, where=sd > 0)  # elsewhere, gap / sd
 
 
 def nearest_in_range(E_f: Array, low: Array, high: Array) -> Array:
@@ -71,4 +74,4 @@ def ranked(I: Array, rank: int) -> Array:
     which forgives one output, in case its emulator is bad.
     """
     increasing = np.sort(I, axis=1)
-    return increasing[:, -rank]
+    return increasing[:, -rank]  # counted from the largest

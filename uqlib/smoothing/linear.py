@@ -1,32 +1,44 @@
 """Moving the constants and the path at once: chapter 3, equations 3.2 and 3.4 to 3.6.
 
+If the path is held, the constants can hardly move, and the reverse. But for a model
+that is linear in the path, we can judge the constants with the path integrated out, and
+then draw a path to suit them. So we propose from a linear approximation, and correct by
+one run of the full model. p_linear is a density under that approximation.
+
     symbol  shape   meaning
     S       any     the constants; in the chapter, the climate sensitivity
     dQ      (T,)    the path, less its prior mean; its prior is N(0, V)
     y       (n,)    the observations, whose errors are N(0, R)
-    e       (n,)    y less the model's run at S with dQ = 0; for the box, y − GQ
-    G       (n, T)  the Jacobian at S: how each prediction changes with each dQₜ
-    L       (T, T)  the Cholesky factor of V, so that LLᵀ = V
+    e       (n,)    y less the model's run at S with dQ = 0; in the chapter, y − GQ
+    G       (n, T)  the Jacobian of that run: how each prediction changes with each dQₜ
+    L       (T, T)  the Cholesky factor of V: the lower triangle with LLᵀ = V
     W       (n, n)  the inverse of the Cholesky factor of R, so that W R Wᵀ = I
+    z       (T,)    the path in new units, dQ = Lz, so that its prior is N(0, I)
+
+I is the identity. W is not the W of (3.3), nor L the factor of Σ that follows (3.4).
 
 If the model were linear in the path, we would have e = G dQ + errors. We change units
 so that both the path and the errors are standard normal, which is called *whitening*.
-Write dQ = Lz, and multiply through by W:
+Put in dQ = Lz, and multiply through by W:
 
-    We = Bz + standard normal errors,   where B = W G L.
+    W e = Bz + standard normal errors,   where B = W G L.
 
 The chapter's formulas still hold, with these in the place of its matrices:
 
-    the chapter's    dQ   e    G   V   R   Σ = GVGᵀ + R   A = VGᵀΣ⁻¹
-    here             z    We   B   I   I   I + BBᵀ        Bᵀ(I + BBᵀ)⁻¹
+    the chapter's    dQ   e     G   V   R   Σ = GVGᵀ + R   A = VGᵀΣ⁻¹
+    here             z    W e   B   I   I   I + BBᵀ        Bᵀ(I + BBᵀ)⁻¹
 
+Σ is the covariance of y given S alone. A is the *gain*, which turns what the model
+leaves unexplained into an estimate of the path.
 (tests/smoothing/test_equations.py checks each function against the chapter's form.)
 
-The chain's state is S and the *noise*: the standard normals behind the u and ε of
-(3.5). Together they fix the path. A sweep, which chains.py runs, has two moves.
+The chain does not move the path itself. Its state is S and the *noise*: the T + n
+standard normals from which `draw_path` makes a path by (3.5). Together they fix the
+path. A sweep, which chains.py runs, has two moves.
 
 1. S takes a step of a random walk, judged by `log_target`. The noise is held, so the
-   path is carried along to suit the new S.
+   path is carried along to suit the new S. New noise would make the correction r of
+   (3.6) jump about, and more steps would be refused.
 2. The noise is changed by `renew`, with S held.
 """
 
@@ -43,12 +55,13 @@ from .products import between_triangles, root_of_identity_plus_square
 class Linearised:
     """The linear model at one S, whitened."""
 
-    white_e: Array  # (n,): We
+    white_e: Array  # (n,): W e
     B: Array  # (n, T)
     Sigma_root: Array  # (n, n): the Cholesky factor of I + BBᵀ
 
 
 def linearise(white_e: Array, G: Array, L: Array, W: Array) -> Linearised:
+    """Whiten G, and factor the whitened Σ once for all the functions below."""
     B = between_triangles(W, G, L)  # W @ G @ L
     Sigma_root = root_of_identity_plus_square(B)  # cholesky(I + B @ B.T)
     return Linearised(white_e, B, Sigma_root)
@@ -57,30 +70,36 @@ def linearise(white_e: Array, G: Array, L: Array, W: Array) -> Linearised:
 def log_marginal(model: Linearised) -> float:
     """log p_linear(y | S), with the path integrated out: equation 3.4.
 
-    −log p_linear(y | S) = ½ eᵀΣ⁻¹e + ½ log det Σ = misfit + volume
+    −log p_linear(y | S) = ½ eᵀΣ⁻¹e + ½ log det Σ = misfit + volume, up to a constant
 
-    Whitening takes ½ log det R from the volume, which is the same for every S.
+    Whitening leaves the misfit as it is, and subtracts ½ log det R from the volume.
+    That is the same for every S, so it cancels from (3.6).
     """
-    standardised = solve_lower(model.Sigma_root, model.white_e)
+    standardised = solve_lower(model.Sigma_root, model.white_e)  # Sigma_root⁻¹ W e
     misfit = float(standardised @ standardised) / 2
-    volume = half_log_det(model.Sigma_root)
+    volume = half_log_det(model.Sigma_root)  # the sum of the logs of its diagonal
     return -misfit - volume
 
 
 def gain(model: Linearised, miss: Array) -> Array:
-    """A times a vector, (T,), where A = Bᵀ(I + BBᵀ)⁻¹ is the gain of equation 3.2.
+    """A @ miss, (T,), where A = Bᵀ(I + BBᵀ)⁻¹ is the gain of equation 3.2.
 
-    The posterior mean of z is the gain times We.
+    `miss`, (n,), is a whitened record less a prediction of it. If it is W e, the result
+    is the posterior mean of z. Two triangular solves take the place of the inverse.
     """
     halfway = solve_lower(model.Sigma_root, miss)
-    solved = solve_lower(model.Sigma_root, halfway, transposed=True)
+    solved = solve_lower(model.Sigma_root, halfway, transposed=True)  # (I + BBᵀ)⁻¹ miss
     return model.B.T @ solved
 
 
 def draw_path(model: Linearised, noise: Array) -> Array:
     """z, (T,), from T + n standard normals: equation 3.5, a draw from (3.2).
 
-    z = u + A (We − Bu − ε)
+    z = u + A (W e − Bu − ε)
+
+    Simulate a record Bu + ε, and correct u by the gain times what that record misses.
+    As u and ε have the mean 0, z has the mean A W e. As they are independent, it has
+    the covariance (I − AB)(I − AB)ᵀ + AAᵀ, which comes to I − AB. That is (3.2).
     """
     T = model.B.shape[1]
     u = noise[:T]  # a path from the prior
@@ -90,9 +109,13 @@ def draw_path(model: Linearised, noise: Array) -> Array:
 
 
 def log_r(model: Linearised, z: Array, log_likelihood: float) -> float:
-    """The correction in equation 3.6, given the full model's `log_likelihood` at z.
+    """log r, the correction in equation 3.6. It is 0 if the model is linear.
 
-    r = p(y | S, dQ) / p_linear(y | S, dQ),   where log p_linear = −½ |We − Bz|²
+    r = p(y | S, dQ) / p_linear(y | S, dQ)
+    log p_linear(y | S, dQ) = −½ |W e − Bz|², up to a constant
+
+    `log_likelihood` is log p(y | S, dQ) from a run of the full model on dQ = Lz. It is
+    −½ |W (y − that run)|², which leaves out the same constant.
     """
     linear_error = model.white_e - model.B @ z
     linear_log_likelihood = -float(linear_error @ linear_error) / 2
@@ -102,21 +125,31 @@ def log_r(model: Linearised, z: Array, log_likelihood: float) -> float:
 def log_target(log_prior: float, log_marginal: float, log_r: float) -> float:
     """The log of p(S) p_linear(y | S) r. Equation 3.6 is the ratio of two of these.
 
-    Why is it exact? Fresh noise gives a path from p_linear(dQ | S, y). Multiply that by
-    this target, and Bayes' rule cancels everything linear, leaving the true posterior:
+    Why does a linear approximation lead to the exact posterior? The chain samples S and
+    the noise in proportion to this target times the noise's standard normal density.
+    (That density cancels in move 1, as the noise is held.) `draw_path` turns standard
+    normal noise into a path from p_linear(dQ | S, y). So S and dQ have a density in
+    proportion to
 
-        p(S) p_linear(y | S) p_linear(dQ | S, y) r = p(S) p(dQ) p(y | S, dQ)
+        p(S) p_linear(y | S) p_linear(dQ | S, y) r
+          = p(S) p(dQ) p_linear(y | S, dQ) r            by Bayes' rule
+          = p(S) p(dQ) p(y | S, dQ)                     by the definition of r,
+
+    which is the prior times the full model's likelihood.
     """
     return log_prior + log_marginal + log_r
 
 
 def renew(noise: Array, step: float, rng: np.random.Generator) -> Array:
-    """A proposal for the noise, which is wholly new if `step` is 1.
+    """A proposal for the noise, which is unchanged if `step` is 0, and all new at 1.
 
     noise′ = √(1 − step²) noise + step × fresh standard normals
 
-    Like a bridge, this leaves the prior as it is, so the prior cancels. S is held, so
-    all that is left of (3.6) is the chance min{1, r′/r}.
+    The squares of the two weights add up to 1. So if noise is standard normal, noise′
+    is too, and the pair is as likely in one order as in the other. The noise's density
+    therefore cancels from the Metropolis-Hastings rule, as the prior does for a bridge.
+    S is held, so all that is left of (3.6) is the chance min{1, r′/r}, where r′ is the
+    proposal's r. A smaller step changes r less, and is accepted more often.
     """
     fresh = rng.standard_normal(len(noise))
     return np.sqrt(1 - step**2) * noise + step * fresh
