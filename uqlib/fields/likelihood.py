@@ -2,20 +2,41 @@
 
     z = μ + Pᵀs + e
 
-    z   (n,)     the observations
+    z   (n,)     the n observations
     μ   (n,)     the runs' mean
-    P   (r, n)   the patterns
-    s   (r,)     their scores, with the emulators' mean m(θ) and covariance V(θ)
+    P   (r, n)   the r patterns, one in each row
+    s   (r,)     their scores: how much of each pattern there is. At the parameters
+                 θ, the emulators give them the mean m(θ) and the covariance V(θ).
     e   (n,)     the rest, with a covariance C = T + D that does not depend on θ
+    T   (n, n)   the covariance of what the patterns leave out of a run
+    D   (n, n)   the covariance of the discrepancy
+    L   (n, n)   the triangular Cholesky factor of C, so that C = L Lᵀ
 
-The case study estimates the scores as ŝ = W P C⁻¹(z − μ), with W = (P C⁻¹Pᵀ)⁻¹, and
-gives ŝ the mean m(θ) and the covariance V(θ) + W. But W does not exist if there are
-fewer observations than patterns. So this file takes any B with BᵀB = P C⁻¹Pᵀ, and
-works with y = B ŝ, which always exists. As B W Bᵀ = I,
+This is a regression of z − μ on the patterns, with the coefficients s. The case study
+estimates them as ŝ = W P C⁻¹(z − μ), with W = (P C⁻¹Pᵀ)⁻¹, and gives ŝ the mean m(θ)
+and the covariance V(θ) + W. But W does not exist if there are fewer observations than
+patterns. So this file stops one step short of ŝ.
 
-    y has the mean B m(θ) and the covariance I + B V(θ) Bᵀ.
+1. Multiply by L⁻¹. That makes the errors *white*: independent, with variance 1.
 
-The two likelihoods differ only by a factor that is the same for every θ.
+       L⁻¹(z − μ) = L⁻¹Pᵀs + white noise
+
+2. Rotate those n numbers, so that the patterns reach only the first k = min(r, n).
+   White noise is still white after a rotation. Let y be those first k numbers, and
+   B, (k, r), the first k rows of the rotated L⁻¹Pᵀ. Then
+
+       y = B s + white noise,
+
+   and the other n − k numbers are pure noise, which says nothing about θ.
+
+So y holds all that z says about θ, and
+
+    y has the mean B m(θ) and the covariance Σ = I + B V(θ) Bᵀ.
+
+Where W exists, the last step would be ŝ = B⁻¹y, and W = (BᵀB)⁻¹. So the likelihoods
+from y and from ŝ differ only by a factor that is the same for every θ.
+
+Read `reduced` first, which finds B and y. `Reduction` then compares y with each θ.
 """
 
 from dataclasses import dataclass
@@ -34,49 +55,61 @@ from ..core.gaussian import (
 )
 
 DOF = 8
-"""y is Student-t, with that covariance as its scale, since an emulator that errs in
-one score tends to err in many. This number was chosen on FAMOUS's runs 60 to 99."""
+"""Degrees of freedom. An emulator that errs in one score tends to err in many, so y is
+given the heavier tails of a Student-t, with Σ as its scale matrix. This number was
+chosen on runs 60 to 99 of FAMOUS, the case study's climate model."""
 
 OWN_SHARE = 0.3
-"""A few runs cannot show every way to miss the patterns, so T's diagonal is raised by
-this share. It was chosen on the same runs."""
+"""A few runs cannot show every way to miss the patterns. So each observation gets some
+error of its own: T's diagonal is raised by this share, chosen on the same runs."""
 
 
 def factor_of_C(R: Array, D: Array, floor: Array) -> Array:
     """L with L Lᵀ = C = T + D, where T is RᵀR with its diagonal raised.
 
-    R, (runs, n), holds the runs' remainders. D, (n, n), is the covariance of the
-    discrepancy, and is overwritten. The tiny `floor`, (n,), keeps C invertible.
+    R, (runs, n), holds the remainders: what the patterns leave out of each run. They
+    come divided by √runs, so that RᵀR is their covariance. D is overwritten. The tiny
+    `floor`, (n,), is also added to the diagonal, and keeps C invertible.
     """
-    add_to_diagonal(D, OWN_SHARE * squared_norms(R) + floor)
-    # D + RᵀR. It is symmetric, so only its lower triangle is formed.
+    variances = squared_norms(R)  # the diagonal of RᵀR
+    add_to_diagonal(D, OWN_SHARE * variances + floor)
+    # C = D + R.T @ R, but only its lower triangle, which is all that `cholesky` reads.
+    # D.T equals D, and is in the order in memory that lets dsyrk work without a copy.
     C = scipy.linalg.blas.dsyrk(1.0, R.T, beta=1.0, c=D.T, lower=True, overwrite_c=True)
     return cholesky(C, overwrite=True, clean=False)
 
 
 @dataclass(frozen=True, eq=False)
 class Reduction:
-    """The observations as k = min(r, n) numbers, for one C."""
+    """The observations reduced to the k numbers y, for one C."""
 
     B: Array  # (k, r)
     y: Array  # (k,)
-    leftover: float  # the least eᵀC⁻¹e that any scores can leave
-    log_factor: float  # the part of the log density of z that θ does not enter
+    leftover: float  # the sum of squares of the other n − k: the least possible eᵀC⁻¹e
+    log_factor: float  # log p(z | θ) − log p(y | θ), which is the same for every θ
 
     def distances(self, y: Array, m: Array, V_root: Array) -> tuple[Array, Array]:
         """Compare y with the emulators at each of several θ.
 
-        m has a row for each θ, and V_root a square root of each V. With the error
-        d = y − B m and its covariance Σ = I + B V Bᵀ, this gives dᵀΣ⁻¹d and ½ log |Σ|.
+        m, (θs, r), holds each m(θ). V_root, (θs, r, ·), holds for each θ a matrix
+        with V(θ) = V_root V_rootᵀ. Returns two arrays, (θs,): the squared distance
+        dᵀΣ⁻¹d, where d = y − B m(θ), and ½ log |Σ|.
         """
         k = len(self.B)
         d = y - m @ self.B.T
         spread = self.B @ V_root
-        Sigma = spread @ spread.mT + np.eye(k)
+        Sigma = spread @ spread.mT + np.eye(k)  # .mT transposes each θ's matrix
 
-        # NumPy can factor many matrices at once, but not solve with their factors.
-        # So d is put beside and below Σ. The factor of the result is Σ's own factor
-        # L, above a last row that holds L⁻¹d. The corner need only be large enough.
+        # With Σ = F Fᵀ and F triangular, dᵀΣ⁻¹d is the sum of squares of F⁻¹d, and
+        # ½ log |Σ| is the sum of the logarithms of F's diagonal. NumPy can factor many
+        # matrices at once, but has no triangular solver to find F⁻¹d. So Σ is given a
+        # border, and one factoring finds both:
+        #
+        #     [ Σ    d      ]   has the Cholesky factor   [ F         0 ]
+        #     [ dᵀ   corner ]                             [ (F⁻¹d)ᵀ   * ]
+        #
+        # The * is not used, but exists only if the corner exceeds dᵀΣ⁻¹d. That is at
+        # most dᵀd, as Σ is I plus a covariance. So 1 + 2 dᵀd is safely enough.
         bordered = np.empty((len(m), k + 1, k + 1))
         bordered[:, :k, :k] = Sigma
         bordered[:, k, :k] = d
@@ -84,31 +117,37 @@ class Reduction:
         bordered[:, k, k] = 1 + 2 * np.sum(d**2, axis=1)
         factors = np.linalg.cholesky(bordered)
         white_d = factors[:, k, :k]
-        diagonal_of_L = factors.diagonal(axis1=1, axis2=2)[:, :k]
-        return np.sum(white_d**2, axis=1), np.log(diagonal_of_L).sum(axis=1)
+        diagonal_of_F = factors.diagonal(axis1=1, axis2=2)[:, :k]
+        squared = np.sum(white_d**2, axis=1)
+        half_log_det_Sigma = np.log(diagonal_of_F).sum(axis=1)
+        return squared, half_log_det_Sigma
 
     def log_density(self, y: Array, m: Array, V_root: Array) -> Array:
-        """log p(z | θ) at each θ, where y is `self.y`, or a simulated one."""
+        """log p(z | θ) at each θ. Pass `self.y` for y, or else a simulated one."""
         squared, half_log_det_Sigma = self.distances(y, m, V_root)
         of_y = t_log_density(squared, half_log_det_Sigma, DOF, len(self.B))
         return self.log_factor + of_y
 
 
 def reduced(L: Array, P: Array, anomaly: Array) -> Reduction:
-    """Equation 4c.2 in that form, given the factor L of C and the `anomaly` z − μ.
+    """B and y, which stand in for equation 4c.2, given L and the `anomaly` z − μ.
 
-    Multiplying by L⁻¹ turns generalised least squares into the ordinary kind. A QR
-    decomposition of L⁻¹[Pᵀ, z − μ] then has the triangle
+    A QR decomposition writes a matrix as a rotation times an upper triangle, and that
+    rotation is the one that step 2 needs. With the anomaly as a last column, it is
+    rotated along with the patterns. So the triangle of L⁻¹[Pᵀ, z − μ] is
 
-        [ B   y         ]
-        [ 0   √leftover ]
+        [ B   y         ]   k rows
+        [ 0   √leftover ]   one more row, if n > r
     """
     r, n = P.shape
     k = min(n, r)
     white = solve_lower(L, np.vstack([P, anomaly]).T)
     triangle = np.asarray(np.linalg.qr(white, mode="r"))
-    triangle *= np.where(triangle.diagonal() < 0, -1, 1)[:, None]  # signs are free
+    # QR may return any row negated. Choose the signs that leave no negative diagonal.
+    signs = np.where(triangle.diagonal() < 0, -1, 1)
+    triangle *= signs[:, None]
     leftover = float(np.sum(triangle[k:, r] ** 2))
-    # What y leaves out is n − k independent standard normal numbers.
+    # The log density of the other n − k numbers, which are standard normal, and
+    # −log |L| for the change of variable in step 1. A rotation changes no density.
     log_factor = -half_log_det(L) - (leftover + (n - k) * np.log(2 * np.pi)) / 2
     return Reduction(triangle[:k, :r], triangle[:k, r], leftover, log_factor)

@@ -6,7 +6,7 @@ symbol  shape     meaning
 n, M              the numbers of cells and of blocks
 nᵢ      (M,)      the number of cells in block i: `sizes`
 e       (n,)      a residual: a map less its expected value
-E       (n, k)    k residuals, side by side
+E       (n, k)    k residuals, one in each column
 K       (n, n)    the covariance of e
 Kᵢ      (nᵢ, nᵢ)  the part of K that lies within block i
 A       (M, n)    averages each block, so that A e holds the blocks' means
@@ -22,12 +22,14 @@ which is `core.kernels.Exponential`, with the sill κ_d, the nugget ζ_d and the
 φ_d. The exact likelihood must factor all of K. The composite one needs only each Kᵢ
 and H, which are small.
 
-Both are sums of normal log densities, so both have the form
+Each is made of normal log densities, added or subtracted, so each has the form
 
-    log likelihood = level − ½ eᵀΛe.
+    log likelihood = level − ½ eᵀΛe,
 
-The functions here return those two pieces apart, and for k residuals at once. That
-costs hardly more than one, and the emulator needs eᵀΛe′ for every pair of its runs.
+where the level gathers all that does not depend on e. The functions here return the
+level and eᵀΛe apart, and for k residuals at once. A calibration has just one: the
+observed map less the emulator's. But to fit the emulator, separable.py takes each
+run's map as a residual, and needs eᵀΛe′ for every pair e and e′ of them.
 """
 
 from typing import NamedTuple
@@ -39,10 +41,10 @@ from ..core.gaussian import cholesky, half_log_det, solve_lower
 
 
 class Quadratic(NamedTuple):
-    """A log likelihood, for each of k residuals."""
+    """The two pieces of level − ½ eᵀΛe, for k residuals."""
 
-    level: float  # its value at e = 0
-    products: Array  # (k, k): EᵀΛE
+    level: float  # the log likelihood at e = 0
+    products: Array  # (k, k): EᵀΛE, whose diagonal holds each residual's eᵀΛe
 
     def log_likelihood(self) -> float:
         """level − ½ eᵀΛe, for the first residual."""
@@ -50,18 +52,24 @@ class Quadratic(NamedTuple):
 
 
 class NormalParts(NamedTuple):
-    """What varies in log N(v; 0, S) = −½ log |S| − ½ vᵀS⁻¹v − ½ log 2π per value."""
+    """The two costly parts of a normal log density, for a vector v of m values.
+
+    log N(v; 0, S) = −½ log |S| − ½ vᵀS⁻¹v − (m/2) log 2π
+
+    S is the covariance of v, and |S| its determinant. The caller adds the last term.
+    """
 
     half_log_det: float  # ½ log |S|
-    products: Array  # (k, k): VᵀS⁻¹V, where V holds k such vectors side by side
+    products: Array  # (k, k): VᵀS⁻¹V, where V, (m, k), has one v in each column
 
 
 def normal(S: Array, V: Array) -> NormalParts:
     """The parts of log N(v; 0, S), for each column v of V. S may be overwritten.
 
-    With S = L Lᵀ, the values L⁻¹v are independent, or white, and vᵀS⁻¹v = |L⁻¹v|².
+    Write S = L Lᵀ, where L is the triangular Cholesky factor. The values L⁻¹v are
+    *white*: independent, with variance 1. And vᵀS⁻¹v is just their sum of squares.
     """
-    L = cholesky(S, overwrite=True, clean=False)
+    L = cholesky(S, overwrite=True, clean=False)  # only L's lower triangle is set
     white = solve_lower(L, V)
     return NormalParts(half_log_det(L), white.T @ white)
 
@@ -75,8 +83,8 @@ def independent_normals(sd: Array, V: Array) -> NormalParts:
 def exact(K: Array, E: Array, constant: float = 0.0) -> Quadratic:
     """log N(e; 0, K) + constant, in which Λ = K⁻¹. K may be overwritten.
 
-    With one block, the two terms for its mean cancel from equation 4.2. What is left
-    is this, with the constant log n.
+    The exact likelihood has the constant 0. The composite one with a single block
+    has log n, and is otherwise the same, as its two terms for the mean cancel.
     """
     whole = normal(K, E)
     constant = constant - len(E) / 2 * np.log(2 * np.pi)
@@ -94,10 +102,17 @@ def composite(
 
     cℓ = log p(all the means) + Σᵢ [log p(block i) − log p(mean i) + log nᵢ]
 
-    `blocks` is the term Σᵢ log p(block i): the sum over i of `normal`, given Kᵢ and
-    the rows of E in block i. That loop is nearly all of the work, so it is compiled,
-    in compiled.py. `means` is A E, (M, k). `mean_sd`, (M,), is the standard deviation
-    of each mean. It is √Hᵢᵢ, unless H comes from the paper's subsample of the cells.
+    The bracket is the log density of block i given its mean. Once the mean is known,
+    the last cell follows from the others. It moves nᵢ times as far as the mean does,
+    so that change of variable brings the log nᵢ.
+
+    blocks    the parts of Σᵢ log p(block i): `normal` for Kᵢ and block i's rows of E,
+              summed over i. That loop is most of the work, and is in compiled.py.
+    means     (M, k): A E, the blocks' means
+    H         (M, M): their covariance, which may be overwritten
+    mean_sd   (M,): each mean's standard deviation. That is √Hᵢᵢ, but it is passed
+              apart so that it stays exact if H uses only a few cells of each block.
+    sizes     (M,): nᵢ
     """
     all_means = normal(H, means)
     each_mean = independent_normals(mean_sd, means)
@@ -106,7 +121,7 @@ def composite(
     log_dets = blocks.half_log_det + all_means.half_log_det - each_mean.half_log_det
     products = blocks.products + all_means.products - each_mean.products
 
-    # They hold n, M and M values, so n + M − M factors of √2π remain.
+    # Each value brings −½ log 2π. The terms hold n, M and M values: n + M − M = n.
     n = int(sizes.sum())
     constant = np.log(sizes).sum() - n / 2 * np.log(2 * np.pi)
     return Quadratic(float(constant - log_dets), products)
