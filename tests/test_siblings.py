@@ -165,3 +165,26 @@ def test_a_calibration_pickles_even_after_it_has_sampled():
     calibration = problems.fitted("calibration")
     draws = calibration.sample(10, warmup=10, plug_in=True, rng=0)
     assert pickle.loads(pickle.dumps(calibration)).sample(10, warmup=10, plug_in=True, rng=0).identical(draws)
+
+
+def test_a_table_of_one_row_lends_the_runs_no_label():
+    y = problems.output(X).to_numpy()
+    for table in (pd.DataFrame(y[None], ["tas"]), xr.DataArray(y[None], {"variable": ["tas"]}, ("variable", "k"))):
+        check = uq.Emulator(lengthscales=1).fit(X.to_numpy(), table).leave_one_out()
+        assert list(check.prediction.to_frame().index) == list(range(len(y)))
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        pd.MultiIndex.from_product([["x", "y"], range(12)], names=["wave", "member"]),
+        pd.date_range("2000", periods=24, tz="UTC"),
+        pd.period_range("2000", periods=24, freq="M"),
+        pd.Index([*range(23), None], dtype="Int64"),
+    ],
+)
+def test_runs_are_matched_by_any_kind_of_label_after_loading(labels, tmp_path):
+    y = numbers(X).set_axis(labels)
+    fit = uq.Emulator(lengthscales=1).fit(X.set_axis(labels), y)
+    for copy in copies(fit, tmp_path):
+        assert uq.Validation(y[::-1], copy.leave_one_out().prediction).rmse == pytest.approx(fit.leave_one_out().rmse)

@@ -91,3 +91,18 @@ def test_scores_give_the_positive_part_of_any_hyperprior(prior):
     table, middle = tabulate(prior, True), np.abs(SCORES) < 4
     assert (table > 0).all() and np.isfinite(table).all()
     assert_close(prior.sf(table[middle]) / prior.sf(0), stats.norm.sf(SCORES[middle]), 1e-6)
+
+
+@pytest.mark.parametrize("prior", [stats.norm(0.5, 0.04), stats.lognorm(0.06, scale=0.5)], ids=["normal", "log-normal"])
+def test_a_posterior_far_out_in_the_prior_is_found(prior):
+    """A large noise at the prior's centre is a second mode, with almost none of the mass."""
+    runs, x = uq.latin_hypercube(15, {"x": (0, 4), "s": (0.3, 1.2)}, rng=1), np.linspace(0.5, 3.5, 12)
+    z = 0.9 * x + np.random.default_rng(0).normal(0, 0.01, 12)
+    noise_prior = stats.invgamma(8, scale=8e-4)
+    model = uq.Calibration({"s": prior}, rho=1, discrepancy=False, noise_variance=noise_prior, points=16)
+    found = model.fit(runs.x, runs.s, runs.x * runs.s, x, z).sample(600, warmup=300, chains=2, rng=1).s
+
+    s = np.linspace(0.3, 1.2, 20_000)
+    log_p = prior.logpdf(s) - (8 + 6) * np.log(8e-4 + np.sum((z - np.outer(s, x)) ** 2, axis=1) / 2)
+    mean = np.average(s, weights=np.exp(log_p - log_p.max()))
+    assert mean > prior.isf(1e-15) and float(found.mean()) == pytest.approx(mean, abs=0.002)

@@ -35,3 +35,11 @@ def test_two_terms_with_a_power_a_nuisance_and_a_held_parameter_give_the_normal_
     assert list(draws) == ["a", "b"]
     assert found.mean(axis=1) == pytest.approx(covariance @ G.T @ ([1, 0, 3, 1] / variances), abs=0.04)
     assert np.cov(found) == pytest.approx(covariance, abs=0.03)
+
+
+def test_normal_scores_reach_far_into_every_tail_and_come_back():
+    pair = stats.multivariate_normal([1, 2], [[1, 0.6], [0.6, 4]])
+    space = Space({("a", "b"): pair, "l": stats.lognorm(0.5), "t": stats.t(30)}, "prior")
+    U = np.outer([-15, -6.5, -1, 0.3, 5, 6.5, 15], [1, -1, 1, -1])
+    assert space.from_normal(U)[:, 2] == pytest.approx(np.exp(0.5 * U[:, 2]))
+    assert space.to_normal(space.from_normal(U)) == pytest.approx(U, rel=1e-6)

@@ -23,7 +23,7 @@ from ..gate.reading import read_points
 from ..results.distributions import StudentMixture, in_blocks
 from ..results.prediction import Prediction
 from ..sampling.diagnostics import ESS_AT_LEAST
-from ..sampling.modes import rivals
+from ..sampling.modes import Mode, rivals
 from ..sampling.posterior import Posterior
 from ..sampling.priors import Priors, priors_from_json, priors_to_json
 from ..sampling.space import Space, Tabulated
@@ -140,7 +140,16 @@ class CalibrationFit(Summarised, Saved):
         if plug_in or not self._term.nuisance.names:
             return self._plugged.sample(draws, warmup, chains, rng, n_jobs, progress)
         budget = max(count(chains, "chains") * count(warmup, "warmup", 0), LEAST_BUDGET)
-        return self._posterior.sample(count(draws, "draws"), budget, chains, rng, n_jobs, progress, self._review)
+        count(draws, "draws")
+        return self._posterior.sample(draws, budget, chains, rng, n_jobs, progress, self._review, self._joint_modes)
+
+    @cached_property
+    def _joint_modes(self) -> list[Mode]:
+        """Of θ and ψ together, climbed from each mode of θ alone. They may lie far out in the prior."""
+        thetas = self._plugged.box.bounded(np.array([mode.centre for mode in self._plugged.modes]))
+        of_psi = self._term.nuisance.to_normal(self._term.estimated_nuisance)
+        starts = [np.append(of_theta, of_psi) for of_theta in self._space.to_normal(thetas)]
+        return self._posterior.modes_near(np.array(starts))
 
     def _review(self, draws: "xr.Dataset", theta: Array, psis: list[Array]) -> "xr.Dataset":
         draws = with_hyperparameters(draws, self._term.nuisance.names, theta[:, 0], psis[0])

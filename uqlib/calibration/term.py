@@ -98,9 +98,16 @@ class KennedyOHagan:
     places: Sequence[int]  # of the nuisance parameters in ψ, counting ρ, the variance, the noise and each length scale
     power: float = 1.0
 
+    def _estimates(self) -> list[float | Array]:
+        return [self.estimate.rho, self.estimate.variance, self.estimate.noise, *self.estimate.lengths]
+
+    @property
+    def estimated_nuisance(self) -> Array:
+        return np.array([self._estimates()[place] for place in self.places])
+
     def psi(self, values: Array) -> Psi:
         """ψ, with the nuisance parameters at these values."""
-        every = [self.estimate.rho, self.estimate.variance, self.estimate.noise, *self.estimate.lengths]
+        every = self._estimates()
         for place, value in zip(self.places, values.tolist(), strict=True):
             every[place] = value
         rho, variance, noise, *lengths = every

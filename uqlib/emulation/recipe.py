@@ -125,7 +125,9 @@ def recipe_to_json(recipe: Recipe) -> Json:
     """Of a recipe that has been read. A basis function and a prior are left out: the fit itself holds those."""
     if recipe.lengthscales is not None:
         recipe = replace(recipe, lengthscales=np.minimum(recipe.lengthscales, LONGEST_SAVED))
-    settings = vars(replace(recipe, prior=None))
+    nugget = "estimate" if recipe.fixed_nugget is None else recipe.fixed_nugget
+    power = None if recipe.power is None else float(recipe.power)
+    settings = vars(replace(recipe, prior=None, nugget=nugget, power=power))
     return {name: np.asarray(value).tolist() for name, value in settings.items() if not callable(value)}
 
 

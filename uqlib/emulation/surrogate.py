@@ -73,6 +73,8 @@ class Surrogate:
         return self.inputs.standardise(points), self.basis(points)
 
     def _mixture(self, points: Array, noisy: bool) -> StudentMixture:
+        if not len(points):  # a user's basis need not take none
+            return StudentMixture(np.empty((1, 0)), np.empty((1, 0)), self.dof)
         x, h = self.features(points)
         with one_thread():
             location, scale = np.stack([process.marginals(x, h, noisy) for process in self.processes], axis=1)

@@ -87,6 +87,8 @@ def read_runs(
         return runs
     remedy = "Correct one, or use nugget='estimate' if the simulator is noisy."
     kept = distinct_rows(runs.X[:, runs.inputs.varies], runs.Y[:, runs.seen], source, "X", remedy)
+    if len(kept) == len(runs.X):
+        return runs
     return replace(runs.take(kept), merged=len(runs.X) - len(kept))
 
 
@@ -105,7 +107,16 @@ def read_one_each(X: Data, y: Data, *, names: tuple[str, str] = ("X", "y"), log_
     outputs = as_vector(given, y_name, len(design), Axis(owner=X_name))
     outputs = without_fill_values(outputs, y_name, rows)
     notes = outlier_notes(outputs, y_name, rows)
-    return Runs(inputs, design, outputs[:, None], Layout(units=units_of(y)), rows, tuple(notes))
+    return Runs(
+        inputs, design, outputs[:, None], Layout(units=units_of(y)), _labelling(rows, len(design)), tuple(notes)
+    )
+
+
+def _labelling(rows: Axis, runs: int) -> Axis:
+    """The rows' labels, unless they are those of the one row of a table that holds an output for each run."""
+    if rows.labels is not None and len(rows.labels) != runs:
+        return Axis("run", rows.owner)
+    return rows
 
 
 def _read_many_each(X: Data, y: Data, log_inputs: Any, transform: Transform) -> tuple[Runs, Axis | None]:
@@ -178,7 +189,7 @@ def read_fresh_runs(known: Runs, X: Data, y: Data) -> Runs:
     given = aligned(y, "y", rows)
     outputs = as_vector(given, "y", len(points), Axis(owner="X"))
     outputs = screened(outputs, "y", given, beside=known.y)
-    return Runs(known.inputs, points, outputs[:, None], known.layout, rows)
+    return Runs(known.inputs, points, outputs[:, None], known.layout, _labelling(rows, len(points)))
 
 
 def read_vector(values: Data, argument: str, rows: Axis) -> Array:

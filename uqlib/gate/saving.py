@@ -30,8 +30,14 @@ def _decoded(text: Any, dtype: str) -> Any:
 
 
 def axis_to_json(axis: Axis) -> list[Any]:
+    """Labels of a type that cannot be read back are saved as the text by which they are matched."""
     name = axis.name if isinstance(axis.name, str | int | None) else str(axis.name)
-    return [name, None if axis.labels is None else _encoded(np.asarray(axis.labels))]
+    if axis.labels is None:
+        return [name, None]
+    saved = [name, _encoded(np.asarray(axis.labels))]
+    if axis_from_json(saved, axis.kind, axis.owner).keys == axis.keys:
+        return saved
+    return [name, [axis.keys, ""]]
 
 
 def axis_from_json(saved: list[Any] | None, kind: str, owner: str) -> Axis:

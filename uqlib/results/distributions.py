@@ -160,8 +160,8 @@ class Recomputed:
 def in_blocks(predict: Callable[[Array], Marginals], points: Array, components: int) -> Marginals:
     """``predict(points)``, a block at a time, so that the memory stays bounded however many points there are."""
     places = list(blocks(len(points)))
-    if not places:
-        return StudentMixture(np.empty((1, 0)), np.empty((1, 0)))
     if components > 1 and components * len(points) > KEPT_AT_MOST:
         return Joined([Recomputed(predict, points[place]) for place in places], places)
+    if len(places) <= 1:
+        return predict(points)
     return Joined([predict(points[place]) for place in places], places)

@@ -148,7 +148,7 @@ class ShapedBelief(Belief[Shaped]):
 
     def cdf(self, value: Data) -> Shaped:
         """The probability that each output is at most `value`, which is one number or has the form of `mean`."""
-        if np.isscalar(value):
+        if np.isscalar(value) or getattr(value, "ndim", None) == 0:
             values = np.full(self._known.shape, number(value, "value"))
         else:
             values = self._layout.flat(value, "value", *self._rows)
@@ -220,4 +220,4 @@ class FieldPrediction(ShapedBelief):
         self.misfit = layout.shaped(observed - self._table(distribution.mean))
 
     def __repr__(self) -> str:
-        return f"FieldPrediction of shape {self.mean.shape}"
+        return f"FieldPrediction(mean={self.mean!r}, sd={self.sd!r}, misfit={self.misfit!r})"

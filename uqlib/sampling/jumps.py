@@ -4,7 +4,7 @@ The prior is standard normal in p dimensions. Importance sampling first fits a m
 propose independent jumps from that mixture, so a whole round of their candidates is evaluated in one call.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +39,10 @@ BROAD = 0.07
 WIDER = 1.4
 """The prior, and a copy of the whole fit that is so much wider, each get this weight, so that no tail is starved."""
 
-MENDING = 1.5
+KNOWN = 0.25
+"""The weight of the known modes together, which is enough for each batch to measure them."""
+
+MENDING = 1.25
 """A rugged posterior gets so many times the budget again, to mend its proposal. Set by trial."""
 
 WALK_EVERY = 4
@@ -85,8 +88,9 @@ def _fitted(U: Array, log_weights: Array, rng: np.random.Generator) -> tuple[Mix
 class Survey:
     """The points that importance sampling has tried. Each is weighed as if it came from all the proposals together."""
 
-    def __init__(self, log_likelihood: LogLikelihood, p: int, rng: np.random.Generator) -> None:
+    def __init__(self, log_likelihood: LogLikelihood, p: int, known: list[Mode], rng: np.random.Generator) -> None:
         self.log_likelihood = log_likelihood
+        self.known = known  # modes that every proposal keeps, as tempering can lose sight of one
         self.rng = rng
         self.least = min(20 + 8 * p, BATCH / 4)  # the worth that a fit needs
         self.proposals: list[Mixture] = []
@@ -108,7 +112,8 @@ class Survey:
         of_prior = -squared_norms(self.U.T) / 2 - self.log_drawn
         self.worth = worth(of_prior + self.heights)
         self.log_weights = _tempered(of_prior, self.heights, self.least)
-        self.fit, self.broad = _fitted(self.U, self.log_weights, self.rng)
+        self.fit, broad = _fitted(self.U, self.log_weights, self.rng)
+        self.broad = broad + self.known
 
     def smooth_proposal(self) -> Mixture:
         return Mixture.of([*self.fit.modes, *self.broad])
@@ -193,15 +198,25 @@ class JumpChain:
 
 
 def jump_chains(
-    log_likelihood: LogLikelihood, p: int, chains: int, budget: int, rng: np.random.Generator, *, rugged: bool = False
+    log_likelihood: LogLikelihood,
+    p: int,
+    chains: int,
+    budget: int,
+    rng: np.random.Generator,
+    *,
+    modes: Sequence[Mode] = (),
+    rugged: bool = False,
 ) -> list[JumpChain]:
     """Chains that start in the posterior, with a proposal that is fitted on at most about `budget` points.
+
+    The fit starts from the prior, and from any `modes` that are known.
 
     A `rugged` posterior has funnels and long thin tails, as hyperparameters give it. More points then go on the
     places that the proposal covers worst, and the chains also walk.
     """
-    survey = Survey(log_likelihood, p, rng)
-    survey.add(Mixture.of([Mode(np.zeros(p), np.eye(p))]))
+    known = [Mode(mode.centre, mode.root, KNOWN / len(modes)) for mode in modes]
+    survey = Survey(log_likelihood, p, known, rng)
+    survey.add(Mixture.of([Mode(np.zeros(p), np.eye(p), KNOWN), *known]))
     while len(survey.U) < budget:
         if len(survey.proposals) >= LEAST_BATCHES and survey.worth >= max(survey.least, budget / ENOUGH):
             break

@@ -18,6 +18,7 @@ from ..core.parallel import one_thread
 from .chains import Sampler, as_dataset
 from .diagnostics import diagnose
 from .jumps import JumpChain, jump_chains
+from .modes import Mode, Search
 from .space import Space, Tabulated
 
 if TYPE_CHECKING:
@@ -75,15 +76,35 @@ class Posterior:
             total += term.power * term.log_likelihood(theta, psi)
         return total
 
-    def sample(
-        self, draws: int, budget: int, chains: int, rng: Seed, n_jobs: int | None, progress: bool, review: Review
-    ) -> "xr.Dataset":
-        """Fit a proposal with at most about `budget` values of the likelihood, and run chains that jump by it."""
-        rugged = any(term.nuisance.names for term in self.terms)
+    def modes_near(self, starts: Array) -> list[Mode]:
+        """The modes that a climb reaches from some points U. They need only be rough, as they only guide a proposal."""
+
+        def log_density(u: Array) -> float:
+            return float(self.log_likelihood(u[None])[0] - u @ u / 2)
+
+        search = Search(log_density, np.ones(starts.shape[1]), ftol=1e-4)
         with one_thread():
-            started = jump_chains(
-                self.log_likelihood, sum(self._sizes), chains, budget, np.random.default_rng(rng), rugged=rugged
-            )
+            for start in starts:
+                search.climb(start)
+            return search.modes(reach=0.2) if search.peaks else []
+
+    def sample(
+        self,
+        draws: int,
+        budget: int,
+        chains: int,
+        rng: Seed,
+        n_jobs: int | None,
+        progress: bool,
+        review: Review,
+        modes: Sequence[Mode] = (),
+    ) -> "xr.Dataset":
+        """Fit a proposal with about `budget` values of the likelihood, and run chains that jump by it."""
+        p = sum(self._sizes)
+        rugged = any(term.nuisance.names for term in self.terms)
+        rng = np.random.default_rng(rng)
+        with one_thread():
+            started = jump_chains(self.log_likelihood, p, chains, budget, rng, modes=modes, rugged=rugged)
         sampler = Sampler(self.log_likelihood, partial(self._labelled, review), n_jobs, progress)
         return sampler.run(started, 0, draws)
 

@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 
 from ..core.arrays import Array, Mask, Seed
+from ..core.gaussian import solve_lower
 from ..core.warnings import ExtrapolationWarning, warn
 from ..gate.checks import by_name, covariance_matrix, number
 from ..gate.inputs import Inputs
@@ -25,6 +26,10 @@ from .priors import (
 
 EDGE = 1e-12
 """Probabilities stay this far from 0 and 1, where quantiles are infinite."""
+
+FAR = 6
+FURTHEST = 37
+"""Beyond so many sds, a probability is too near 1 to be held in a float; and then its tail is too near 0."""
 
 SURVEYED = 1024
 """So many points measure how much of a prior lies outside a design."""
@@ -80,6 +85,7 @@ class Space:
         """Group the parameters by their family, so that each family's density is computed at once."""
         families = np.array([family_of(marginal) for marginal in self.marginals], dtype=str)
         self._is_normal = families == "norm"
+        self._has_tails = ~self._is_normal & (families != "uniform")  # which only SciPy knows
         self._normals = None
         self._groups: list[tuple[Mask, Densities]] = []
         if self._is_normal.any():
@@ -145,8 +151,27 @@ class Space:
         return X
 
     def from_normal(self, U: Array) -> Array:
-        """Carry standard normal points, (m, p), to the prior."""
-        return self.from_unit(scipy.special.ndtr(U))
+        """Carry standard normal points, (m, p), to the prior, however far out they lie."""
+        X = self.from_unit(scipy.special.ndtr(U))
+        far = np.abs(U) > FAR
+        if self._normals is not None and far[:, self._is_normal].any():
+            X[:, self._is_normal] = self._normals.mean + U[:, self._is_normal] @ self._normals.root.T
+        for k in np.flatnonzero(far.any(axis=0) & self._has_tails):
+            u = U[far[:, k], k]
+            tail = scipy.special.ndtr(-np.minimum(np.abs(u), FURTHEST))
+            X[far[:, k], k] = np.where(u < 0, self.marginals[k].ppf(tail), self.marginals[k].isf(tail))
+        return X
+
+    def to_normal(self, X: Array) -> Array:
+        """The inverse of `from_normal`."""
+        U = np.empty_like(X)
+        if self._normals is not None:
+            U[:, self._is_normal] = solve_lower(self._normals.root, (X[:, self._is_normal] - self._normals.mean).T).T
+        for k in np.flatnonzero(~self._is_normal):
+            from_below = scipy.special.ndtri(self.marginals[k].cdf(X[:, k]))
+            from_above = -scipy.special.ndtri(self.marginals[k].sf(X[:, k]))
+            U[:, k] = np.clip(np.where(from_below < 0, from_below, from_above), -FURTHEST, FURTHEST)
+        return U
 
     def sobol(self, points: int, rng: Seed) -> Array:
         """Scrambled Sobol points from the prior, (points, p). A power of 2 is the most even."""
@@ -197,6 +222,10 @@ class Tabulated:
         low = self.quantiles[rows, node]
         high = self.quantiles[rows, node + 1]
         return low + (place - node) * (high - low)
+
+    def to_normal(self, values: Array) -> Array:
+        """The inverse, for one value of each parameter."""
+        return np.array([np.interp(value, row, SCORES) for value, row in zip(values, self.quantiles, strict=True)])
 
 
 def tabulate(prior: Distribution, positive: bool) -> Array:
