@@ -52,8 +52,7 @@ class UsedInputs:
         own = points[np.ix_(rows, self.columns)]
         places = Axis("run", labels=rows)
         self.inputs.require_positive(own, places, "X")
-        if self.inputs.outside(own).any():  # reading them gives the usual warning, with the rows' numbers
-            self.inputs.read(as_frame(own, self.inputs.names, places), "X")
+        self.inputs.warn_if_outside(own, places, "X")
         return own
 
 

@@ -299,7 +299,7 @@ class Inputs:
         values = self._as_rows(as_floats(table, argument, allow_nan=allow_nan), argument)
         self.require_positive(values, table, argument)
         if check_range:
-            self._warn_if_outside(values, table, argument)
+            self.warn_if_outside(values, table, argument)
         return values
 
     def _is_matched_by_name(self, table: Any) -> bool:
@@ -340,7 +340,7 @@ class Inputs:
                     "input is in log_inputs, so it must be positive."
                 )
 
-    def _warn_if_outside(self, values: Array, source: object, argument: str) -> None:
+    def warn_if_outside(self, values: Array, source: object, argument: str) -> None:
         far = self.outside(values)
         if not far.any():
             return
