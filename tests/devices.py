@@ -51,7 +51,6 @@ OTHERS = {
     "tempered weights": constant(default, "TEMPERATURE", 0),
     "posterior draws": constant(families.Climbed, "sample", only_the_peak),
     "widening": constant(default, "WIDEST", 1),
-    "growth of the jitter": constant(default, "JITTER_GROWTH", 1),
 }
 OF_MANY_OUTPUTS = {
     "choosing components by their skill": constant(reduction, "_useful", nearly_all_the_variance),

@@ -45,7 +45,7 @@ def many_outputs():
 def history_matching():
     X, y, _ = runs(40, 4)
     match = uq.HistoryMatch({f"x{k}": (0, 1) for k in range(4)}, {"y": uq.Emulator(draws=4).fit(X, y)}, 3, threshold=1)
-    return lambda: match.sample(300, tries=20_000, rng=0)
+    return lambda: match.sample(300, rng=0)
 
 
 def calibrating(then):

@@ -50,9 +50,6 @@ That is the usual correction of a variance for fitted parameters. A posterior un
 simulators are less uniform than any of these families.
 """
 
-JITTER_GROWTH = 9
-"""The smoothest fits take their last misfit for jitter. It is not noise, so between runs its sd is tripled."""
-
 DRAWS_UP_TO = {200: 24, 500: 8}
 """How many settings to average over, by the most runs. Each costs a factor of A, and more runs leave less doubt."""
 
@@ -131,7 +128,7 @@ class Comparison:
     def _finished(self, setting: Setting, source: Climbed) -> Setting:
         """A setting from the search, made ready to predict with."""
         unspent = 1 - source.determined / source.candidate.data.dof
-        widened = replace(setting, widening=1 / max(unspent, 1 / WIDEST), jitter_growth=JITTER_GROWTH)
+        widened = replace(setting, widening=1 / max(unspent, 1 / WIDEST))
         return among_all_inputs(widened, self._varies, self._order)
 
     def _averaged(self, draws: int, rng: np.random.Generator) -> list[Setting]:

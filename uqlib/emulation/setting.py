@@ -35,7 +35,7 @@ class Setting:
     trend: float | None = None  # the prior variance of each slope, if the slopes are shrunk
     bends: Array | None = None  # (p,): see `bent`
     widening: float = 1.0  # multiplies σ² in predictions
-    jitter_growth: float = 1.0  # how many times the jitter is added to the variance of a new point
+    jitter_growth: float = 1.0  # how many times a new point's variance has the jitter: 1, but in older files
 
     def scaled(self, X: Array) -> Array:
         """The points in multiples of the length scales."""
