@@ -1,4 +1,4 @@
-"""Observations, given the parameters θ: equations 1.7 and 1.8. And then reality.
+"""Observations, given the parameters θ: equations 1.7 and 1.8. Then reality, ρη + δ.
 
     z = ρ η(x, θ) + δ(x) + ε                          (1.7)
     z | θ ~ N(ρ μ(θ), V),   V = ρ²C(θ) + V_δ + λI     (1.8)
@@ -13,11 +13,12 @@ Here n counts the sites where there are observations, each with p coordinates.
     λ              the variance of the noise ε
     ψ              all that is left to choose: ρ, λ, and δ's variance and length scales
 
-θ enters only through μ and C, which come from equation 1.3.
+θ enters only through μ and C, which `term.py` gets from equation 1.3.
 
 In the chapter, δ has the mean zero. Here it may have a regression for its mean, as
 the emulator had, so the same letters are used again: H, (n, q), is a basis at the
-sites, and its coefficients β are integrated out. The chapter's case is q = 0.
+sites, and its coefficients β are integrated out. By default H is a constant. The
+chapter's case, q = 0, is `discrepancy_basis=None`.
 """
 
 from dataclasses import dataclass
@@ -48,7 +49,7 @@ class Model:
     x: Array
     z: Array
     H: Array
-    axes: Array  # (p, p): the identity, unless δ's length scales lie at a slant
+    axes: Array  # (p, p): rotates the sites. It is the identity but for B_discrepancy
     least_variance: float  # sets the size of any jitter, if V's diagonal has a zero
 
     def V_delta(self, x1: Array, x2: Array, psi: Psi) -> Array:

@@ -75,7 +75,8 @@ class Kernel:
             return c
         columns = np.ascontiguousarray(Z2.T)[:, None]  # (p, 1, n)
         for rows in cached_blocks(len(Z1), Z2.size):
-            s = np.subtract(Z1[rows].T[:, :, None], columns, order="C")  # (p, ·, n)
+            # Each gap, as (p, rows, n).
+            s = np.subtract(Z1[rows].T[:, :, None], columns, order="C")
             s = s.reshape(len(columns), -1)  # a row per input, a column per pair
             np.square(s, out=s)
             c[rows] = self.product(s, shares).reshape(-1, len(Z2))

@@ -51,7 +51,7 @@ def learn(recipe: Recipe, inputs: Inputs, X: Array, y: Array, rng: np.random.Gen
     """The recipe must have been read for these inputs."""
     with one_thread():
         basis, data = _prepared(recipe, inputs, X, y)
-        scales = _scales(recipe, inputs, data)
+        scales = _scales(recipe, inputs, data)  # the default's fits on each scale of y, made only if they are asked for
         transform = recipe.named_transform
         if recipe.transform == "auto" and not _on_the_trend(data):
             transform = best_transform([scales], y)
@@ -133,7 +133,7 @@ def _of_one_kernel(
     kernel = recipe.one_kernel
     metric = _fixed_metric(recipe, inputs)
     nugget = recipe.fixed_nugget
-    if metric is not None and nugget is not None and kernel.form != "anova":
+    if metric is not None and nugget is not None and kernel.form != "anova":  # all is given, so nothing is learnt
         return Hyperparameters("fixed", [Setting(kernel, metric, nugget=nugget)], jitter=0.0)
     if not exact:
         return _estimated(recipe, inputs, data, metric, rng)

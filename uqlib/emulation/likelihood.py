@@ -6,8 +6,8 @@ those of `process.py`. With β and σ² integrated out,
     log p(y | ℓ) = −½ log |A| + ½ log |W| − (ν/2) log σ̂² + a constant,
 
 where σ̂² = S/(ν − 2), and ν = n − q. The last term rewards a small misfit S. The first
-penalises short length scales, which can fit any data. With the second it measures how
-wide a range of outputs the model allows, so the two are called the *volume*.
+penalises short length scales, which can fit any data. With the second it is minus the
+log of a *volume*: that of the range of outputs which the model allows.
 
 A calibration uses the same likelihood, but there A is a whole covariance, such as that
 of z in equation 1.8. There is then no σ² to integrate out, and the last term is −S/2.
@@ -51,7 +51,7 @@ def log_likelihood_given_variance(regression: Regression) -> float:
 class Likelihood:
     """The log likelihood at one A, and its derivatives in the hyperparameters v.
 
-    Write Aⱼ for ∂A/∂vⱼ, and take P and α from `Regression`. The first two terms
+    Write Aⱼ for ∂A/∂vⱼ, and take P and α from `Regression`. The volume's two terms
     have the derivative −½ tr(P Aⱼ), and S has the derivative −αᵀAⱼα. Together,
 
         ∂ log p / ∂vⱼ = −½ tr(G Aⱼ),   where G = P − τ ααᵀ.
@@ -89,8 +89,9 @@ class Likelihood:
             gradient    ½ (ν gⱼ/S − tr(P Aⱼ))
             curvature   ½ (ν/S) (bⱼᵀP bₖ − gⱼgₖ/S)
 
-        The true curvature, and its expectation, both need a costly product of n × n
-        matrices. In their average, the *average information*, that product cancels.
+        A curvature is minus the second derivative. The true one and its expectation
+        both need a costly product of n × n matrices. In their average, which is the
+        *average information* above, that product cancels.
         """
         nu = self.data.dof
         S = self.regression.S

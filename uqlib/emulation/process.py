@@ -8,12 +8,17 @@ The model is η(x) ~ GP(h(x)ᵀβ, σ² c(x, x′)). The correlation c is given 
     m*(x)     = hᵀβ̂ + tᵀA⁻¹(y − Hβ̂)                         in `Regression.condition`
     c*(x, x′) = c(x, x′) − t(x)ᵀA⁻¹t(x′) + u(x)ᵀW u(x′)     in `Process.joint`
 
+`Process.marginals` gives only c*(x, x), which is all that an interval needs.
+
 There are n runs, p inputs, q terms of the basis, and N new points.
 
     X   (n, p)   the runs' inputs        x   (N, p)   the new points
     y   (n,)     their outputs           h   (N, q)   the basis there, a row each
     H   (n, q)   the basis at the runs                (the chapter has a column each)
     A   (n, n)   c among the runs        t   (n, N)   c between runs and new points
+
+The inputs arrive rescaled to run from −½ to ½, with their length scales to match. So H,
+β̂ and W have other values than in the chapter, but every prediction is the same.
 
 The chapter inverts A. That is slow and loses digits, so here A = L Lᵀ is factored
 once. Multiplying by L⁻¹ makes the runs uncorrelated, or *white*. With white_t = L⁻¹t,
@@ -47,10 +52,11 @@ class Training:
 
     Under the chapter's weak prior, ν = n − q, and the last two fields can be ignored.
 
-    They are for the informative prior of equation 1d.1, where ν = n + r. That prior
-    says what q more observations would: that β is b, with errors of covariance σ²V.
-    Once whitened they are the rows V^(−½) [I b], and go below L⁻¹[H y]. The same least
-    squares then gives the W and β̂ of 1d.1, and its (ν − 2) σ̂² is a + S.
+    Skip the rest unless you have read equation 1d.1, whose informative prior they
+    hold. For σ², it is worth r earlier runs with the sum of squares a, so ν = n + r.
+    For β, it says what q more observations would: that β is b, with errors of
+    covariance σ²V. Once whitened those are the rows V^(−½) [I b], and go below
+    L⁻¹[H y]. The same least squares then gives 1d.1, in which (ν − 2) σ̂² is a + S.
     """
 
     X: Array
@@ -86,7 +92,7 @@ class Regression:
         # On white rows, this is ordinary least squares. One QR decomposition gives
         # a triangle R with RᵀR = [H y]ᵀA⁻¹[H y], from which all three are read:
         #     R = [ Mᵀ  Mᵀβ̂ ]
-        #         [ 0   √S  ],  where M Mᵀ = HᵀA⁻¹H = W⁻¹.
+        #         [ 0  ±√S  ],  where M Mᵀ = HᵀA⁻¹H = W⁻¹.
         R = triangle_of_qr(rows)
         self.M = R[:q, :q].T
         self.beta = solve_lower(self.M, R[:q, q], transposed=True)
