@@ -762,7 +762,7 @@ page.figure(fig, "plug_in", "simulated")
 
 # %% [markdown]
 # <a id="fig-plug_in" title="Left, a cloud of draws that slopes downwards, cut by a horizontal line. Right, a histogram of C that is narrower when the estimates are plugged in."></a>
-# **Figure 1.9.** A smaller ρ can make up for a larger parameter C: their correlation is <span data-n="trade_off">−0.7</span>.
+# **Figure 1.9.** A smaller ρ can make up for a larger parameter C: their correlation is <span data-n="trade_off">−0.6</span>.
 # Stage 3 sees only the slice along the red line. The star is the truth.
 #
 # Plugging in hides that doubt. It gives C a standard deviation of <span data-n="sd_plugged">0.14</span>, where averaging

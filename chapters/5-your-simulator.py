@@ -93,7 +93,7 @@ page.figure(uq.plots.validation(check, label="warming (K)"), "check", "simulated
 
 # %% [markdown]
 # <a id="fig-check" title="Four diagnostic panels. The predictions lie on the line of equality, and the errors are small."></a>
-# **Figure 5.1.** The intervals hold <span data-n="inside">6</span> of the 10 held-out runs. In the last panel, a slope
+# **Figure 5.1.** The intervals hold <span data-n="inside">5</span> of the 10 held-out runs. In the last panel, a slope
 # steeper than the line means errors larger than the emulator allows for.
 #
 # Ten runs are a rough check, because the errors of neighbouring runs go together. Look at the size of the errors too.
@@ -151,7 +151,7 @@ page.numbers(".4f", long_rmse=long_check.rmse)
 page.expect(long_check.rmse < 0.02, "well below the observations' own")
 
 # %% [markdown]
-# Its intervals hold <span data-n="long_inside">31</span> of the 40 held-out values, and its error of
+# Its intervals hold <span data-n="long_inside">30</span> of the 40 held-out values, and its error of
 # <span data-n="long_rmse">0.0003</span> K is well below the observations' own. Now calibrate with that emulator, as in
 # [chapter 1](1-bacco.ipynb). `ranges` gives the parameters θ a uniform prior, and the input that is left, `years`, is $x$. The
 # discrepancy has a mean of zero, and changes over some 60 years.
