@@ -75,3 +75,49 @@ def test_a_flat_grey_is_not_tinted_by_the_colours_around_it():
     pixels[:50] = 217
     reduced = np.asarray(figures.in_few_colours(Image.fromarray(pixels)).convert("RGB"))
     assert np.all(reduced[:50] == 217) and np.abs(reduced.astype(int) - pixels).max() < 25
+
+
+def test_a_stream_starts_again_whatever_was_drawn_or_spawned_from_it():
+    stream = page.streams(7, "design", "chain")
+    first = stream("chain").random(), stream("chain").spawn(1)[0].random()
+    assert (stream("chain").random(), stream("chain").spawn(1)[0].random()) == first
+    assert first[0] == np.random.default_rng(7).spawn(2)[1].random() != stream("design").random()
+    assert page.streams(7, "design", "chain", "later")("chain").random() == first[0]
+
+
+def test_a_stream_needs_a_whole_seed_and_a_name_of_its_own():
+    with pytest.raises(ValueError, match="seed must be a whole number"):
+        page.streams(1.5, "a")
+    with pytest.raises(ValueError, match="named twice"):
+        page.streams(1, "a", "a")
+    with pytest.raises(ValueError, match="one of 'a', not 'b'"):
+        page.streams(1, "a")("b")
+
+
+def own_table(tmp_path, text):
+    (tmp_path / "mine.csv").write_text(text)
+    columns = {"year": (1850, 2030), "warming": (-5, 5), "sd": (0.001, 5)}
+    return page.own_table(tmp_path / "mine.csv", columns, optional=["sd"], key="year", least=2)
+
+
+def test_a_readers_table_is_read_as_any_other_and_sorted(tmp_path):
+    table = own_table(tmp_path, "Station;Warming;YEAR\nKew;0,5;2001\nKew;0,25;2000\n")
+    assert table.to_dict() == {"warming": {2000: 0.25, 2001: 0.5}} and list(table.index) == [2000, 2001]
+    assert list(own_table(tmp_path, "year,warming,SD\n2000,0,1\n2001,0,2\n").sd) == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        ("year,t\n2000,1\n2001,1\n", "mine.csv has no column 'warming'. Its columns are: year, t."),
+        ("year,warming\n2000,1\n2001,\n", "Line 3 of mine.csv has no finite warming"),
+        ("year,warming\n2000,288\n2001,1\n", "Line 2 of mine.csv has warming = 288; it must be from -5 to 5."),
+        ("year,warming,sd\n2000,1,0\n2001,1,1\n", "Line 2 of mine.csv has sd = 0"),
+        ("year,warming\n2000,1\n2000.5,1\n", "Line 3 of mine.csv has year = 2000.5; it must be a whole number."),
+        ("year,warming\n2000,1\n2001,1\n2000,2\n", "Lines 2 and 4 of mine.csv both have year = 2000"),
+        ("year,warming\n2000,1\n", "at least 2 rows"),
+    ],
+)
+def test_a_readers_table_is_refused_with_the_line_at_fault(tmp_path, text, complaint):
+    with pytest.raises(ValueError, match=complaint):
+        own_table(tmp_path, text)

@@ -15,7 +15,7 @@ from PIL import Image
 
 from ..gate.checks import choice
 
-KINDS = ("original", "substitute", "simulated")
+KINDS = ("original", "substitute", "simulated", "your own")
 DENSITY = 2  # pixels of a figure to each pixel of the page, for sharpness on a high-density screen
 STAMP_INCHES = 0.17  # room for one line of small text below a frame
 

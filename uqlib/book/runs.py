@@ -16,10 +16,13 @@ from urllib.parse import quote
 
 import nbformat
 
+from ..core.storage import located
 from ..datasets.sources import CATALOGUE, checksum, files
 from ..gate.checks import choice
 from . import PROFILES, prose
 from .notebooks import Notebook, show, write_if_changed
+
+FILE_ENDING = "_file"  # of the name of a parameter that gives the path of a reader's own file
 
 
 def defaults(notebook: Notebook) -> dict[str, Any]:
@@ -40,9 +43,19 @@ def read_parameters(notebook: Notebook, pairs: Sequence[Sequence[str]]) -> dict[
         if name not in known:
             valid = ", ".join(f"{key} (now {value})" for key, value in known.items())
             raise ValueError(f"{notebook.name} has no parameter {name!r}. It has: {valid}.")
+        if name.endswith(FILE_ENDING) and text:
+            text = _existing(text, name)
         given[name] = text if isinstance(known[name], str) else _like(known[name], name, text)
     choice(given.get("profile", "book"), "profile", PROFILES)
     return given
+
+
+def _existing(file: str, name: str) -> str:
+    """A file's whole path, as the notebook runs in another folder."""
+    path = located(file)
+    if not path.is_file():
+        raise ValueError(f"{name} must name a file, and there is none at {file!r}.")
+    return str(path.resolve())
 
 
 def _like(default: object, name: str, text: str) -> object:
@@ -67,13 +80,15 @@ def record(notebook: Notebook, parameters: dict[str, Any]) -> dict[str, Any]:
     versions = {name: metadata.version(name) for name in ["uqlib", *needed]}
     # Simulators read shipped data too, so every shipped file is listed, with this notebook's downloads.
     names = [name for name, entry in CATALOGUE.items() if "file" in entry] + notebook.downloads()
+    data = {name: files(name) for name in names}
+    data |= {name: [Path(path)] for name, path in parameters.items() if name.endswith(FILE_ENDING) and path}
     return {
         "notebook": notebook.name,
         "script_sha256": checksum(notebook.script),
         "started": datetime.now(UTC).isoformat(timespec="seconds"),
         "parameters": defaults(notebook) | parameters,
         "versions": {"python": platform.python_version()} | versions,
-        "data_sha256": {name: {file.name: checksum(file) for file in files(name)} for name in names},
+        "data_sha256": {name: {file.name: checksum(file) for file in some} for name, some in data.items()},
     }
 
 

@@ -12,12 +12,13 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from ..core import storage
-from ..core.terminal import say, visible
+from ..core.terminal import say
 from ..core.warnings import warn
 from ..emulation.emulator import Emulator
 from ..emulation.fit import EmulatorFit
 from ..emulation.many import MultiOutputFit
 from ..gate.axes import listed
+from .columns import column_of, spelt_out
 from .reading import read_at_most, read_table
 from .screening import failed_cells, likely_inputs
 
@@ -36,41 +37,19 @@ OUTPUTS_NAMED = 12
 """The report's first line names at most so many."""
 
 
-def _spelt_out(name: str) -> str:
-    """A name without control characters or semicolons.
-
-    Quotes cannot protect a semicolon: a spreadsheet that splits at those heeds no quote that follows a comma.
-    """
-    return visible(name).replace(";", r"\x3b")
-
-
-def _column(table: "pd.DataFrame", wanted: str, file: str) -> str:
-    """The column with this name, whatever its case. The name may be typed as it is printed."""
-    name = " ".join(wanted.split())
-    found = [name] if name in table else [c for c in table if _spelt_out(c).casefold() == _spelt_out(name).casefold()]
-    if len(found) != 1:
-        how_many = "more than one" if found else "no"
-        raise ValueError(f"{file} has {how_many} column {name!r}. Its columns are: {', '.join(table)}.")
-    name = found[0]
-    if table[name].dtype.kind != "f":
-        example = table[name].iloc[0][:30]
-        raise ValueError(f"Column {name!r} of {file} holds text, such as {example!r}; it must be numbers.")
-    return name
-
-
 def _outputs(table: "pd.DataFrame", given: Sequence[str], file: str) -> list[str]:
     """The columns that each --output lists. One that is a column's whole name is not split at its commas."""
-    names = {_spelt_out(name).casefold() for name in table}
+    names = {spelt_out(name).casefold() for name in table}
     outputs = []
     for text in given:
-        is_whole = _spelt_out(" ".join(text.split())).casefold() in names
-        outputs += [_column(table, name, file) for name in ([text] if is_whole else text.split(","))]
+        is_whole = spelt_out(" ".join(text.split())).casefold() in names
+        outputs += [column_of(table, name, file) for name in ([text] if is_whole else text.split(","))]
     return list(dict.fromkeys(outputs))
 
 
 def _as_text(name: str) -> str:
     """Keep a spreadsheet from splitting a column's name, or taking it for a formula."""
-    text = _spelt_out(name)
+    text = spelt_out(name)
     narrow = unicodedata.normalize("NFKC", text)  # East Asian keyboards have wide forms of the signs
     return f"'{text}" if narrow.startswith(FORMULA_SIGNS) else text
 
@@ -93,7 +72,7 @@ def _points(file: str, inputs: Sequence[str], decimal: str | None, encoding: str
             table = read_table(file, decimal=decimal, encoding=encoding)
     except ValueError as error:
         raise ValueError(f"{error} (--header and --sheet apply only to the runs, so edit this file.)") from None
-    points = table[[_column(table, name, file) for name in inputs]].set_axis(list(inputs), axis=1)
+    points = table[[column_of(table, name, file) for name in inputs]].set_axis(list(inputs), axis=1)
     points.index = [f"line {line}" for line in table.attrs["lines"]]
     gaps = failed_cells(points)
     if gaps.any():
@@ -124,7 +103,7 @@ def _runs(arguments: argparse.Namespace) -> tuple["pd.DataFrame", list[str]]:
             f"Too few runs: {file} has {len(table)} rows for {table.shape[1]} columns. List the inputs in --inputs."
         )
     if arguments.inputs:
-        inputs = [_column(table, name, file) for name in arguments.inputs.split(",")]
+        inputs = [column_of(table, name, file) for name in arguments.inputs.split(",")]
     else:
         inputs = likely_inputs(table.drop(columns=outputs))
     if len({*outputs, *inputs}) < len(outputs) + len(inputs):
@@ -163,7 +142,7 @@ def _fit(runs: "pd.DataFrame", outputs: list[str], arguments: argparse.Namespace
     def reworded(message: object) -> str:
         return re.sub(rf"(?<![\w'])({'|'.join(terms)})(?![\w'])", lambda m: terms[m[0]], str(message))
 
-    logged = [_column(runs, name, arguments.runs) for name in (arguments.log_inputs or "").split(",") if name]
+    logged = [column_of(runs, name, arguments.runs) for name in (arguments.log_inputs or "").split(",") if name]
     nugget: Literal["estimate"] | float = "estimate" if arguments.noisy else 0
     emulator = Emulator(arguments.basis, nugget=nugget, transform=arguments.transform, log_inputs=logged)
     try:
