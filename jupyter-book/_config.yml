@@ -9,7 +9,7 @@ execute:
 bibtex_bibfiles: [references.bib]
 
 parse:
-  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath, html_image]
 
 html:
   use_multitoc_numbering: false

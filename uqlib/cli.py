@@ -97,10 +97,11 @@ def _lab(arguments: argparse.Namespace) -> int:
     _require("book", "jupyterlab", "jupytext")
     from nbformat.sign import NotebookNotary
 
+    from .book.lab import COMMAND
     from .book.trust import trust_shipped_outputs
 
     trust_shipped_outputs(_project(), NotebookNotary())
-    return subprocess.call([sys.executable, "-m", "jupyterlab", *arguments.passed_on], cwd=_project())
+    return subprocess.call([*COMMAND, *arguments.passed_on], cwd=_project())
 
 
 def _data(_: argparse.Namespace) -> int:

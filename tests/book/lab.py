@@ -3,13 +3,13 @@
 import json
 import os
 import subprocess
-import sys
 import time
 from contextlib import contextmanager, suppress
 
 from nbformat.sign import NotebookNotary
 
 from tests.book.browser import browser_tab
+from uqlib.book.lab import COMMAND
 from uqlib.book.trust import trust_shipped_outputs
 
 OFFLINE = ["--LabApp.news_url=None", "--LabApp.extension_manager=readonly"]
@@ -36,7 +36,7 @@ def lab(root, home, trusted=True):
         file.parent.mkdir(parents=True)
         file.write_text(json.dumps(settings))
     folders = {f"JUPYTER_{kind}_DIR": str(home) for kind in ("CONFIG", "DATA", "RUNTIME")}
-    command = [sys.executable, "-m", "jupyterlab", "--no-browser", "--allow-root", "--ip=127.0.0.1", "--port=0"]
+    command = [*COMMAND, "--no-browser", "--allow-root", "--ip=127.0.0.1", "--port=0"]
     command.append("--expose-app-in-browser")
     with (home / "log").open("w") as log:
         server = subprocess.Popen([*command, *OFFLINE], cwd=root, env=os.environ | folders, stdout=log, stderr=log)

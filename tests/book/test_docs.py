@@ -46,3 +46,16 @@ def test_the_readmes_two_answers_are_the_chapters_own():
     _, tables = printed("6-sea-level")
     rises = re.findall(r"(\d+) cm \((?:90%: )?(\d+) to (\d+)\)", readme)
     assert len(rises) == 2 and all(f"RCP8.5 {low} {median} {high}" in tables for median, low, high in rises)
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *ROOT.glob("jupyter-book/**/*.md")], ids=lambda page: page.name)
+def test_links_lead_to_files_of_the_checkout_as_jupyterlab_needs(page):
+    text = re.sub(r"(`+).*?\1", "", page.read_text("utf-8"), flags=re.DOTALL)
+    links = prose.LOCAL_LINK.findall(text) + re.findall(r'<img src="([^"]+)"', text)
+    assert not [link for link in links if not (page.parent / link.split("#")[0]).is_file()]
+
+
+def test_the_claims_page_links_to_every_notebook_that_has_verdicts():
+    linked = re.findall(r"\.\./chapters/([\w-]+)\.ipynb", (ROOT / "jupyter-book/claims.md").read_text("utf-8"))
+    files = sorted(ROOT.glob("chapters/*.ipynb"))
+    assert linked == [file.stem for file in files if prose.recorded(nbformat.read(file, 4), "claims")]

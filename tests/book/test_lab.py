@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 from tests.book.browser import move_each_slider
 from tests.book.lab import lab, open_notebook, read_notebook
 from tests.support import ROOT
-from uqlib.book import course, notebooks, prose
+from uqlib.book import course, notebooks, prose, staleness
 
 PATIENCE = {"timeout": 90_000}
 
@@ -86,3 +86,43 @@ def test_a_student_can_follow_links_unfold_edit_run_and_save(tab, copy):
 
     shown.get_by_role("link", name="about a second").click()
     expect(tab.locator(".lm-TabBar-tabLabel", has_text="benchmarks.md")).to_be_visible(**PATIENCE)
+
+
+def command(tab, name, **arguments):
+    tab.evaluate(
+        "async ([name, arguments_]) => { await jupyterapp.commands.execute(name, arguments_) }", [name, arguments]
+    )
+
+
+def test_a_link_from_the_manual_opens_its_chapter(tab):
+    read_notebook(tab, "1d-details")  # to load JupyterLab
+    command(tab, "docmanager:open", path="jupyter-book/teaching.md", factory="Markdown Preview")
+    tab.locator(".jp-MarkdownViewer:visible a[href*='/chapters/0b-climate.ipynb']").first.click()
+    expect(tab.get_by_role("heading", name="A primer on climate")).to_be_visible(**PATIENCE)
+
+
+def test_reading_changes_no_file_and_a_rerun_shows_what_is_stale(tab, copy):
+    pair = [copy / f"chapters/0b-climate.{suffix}" for suffix in ("py", "ipynb")]
+    before = [file.read_text("utf-8") for file in pair]
+    saved = pair[1].stat().st_mtime_ns
+    shown = open_notebook(tab, "0b-climate")
+    tab.wait_for_function("jupyterapp.shell.currentWidget?.model.getMetadata('language_info')?.version")
+    command(tab, "docmanager:save")
+    assert pair[1].stat().st_mtime_ns != saved
+    assert [file.read_text("utf-8") for file in pair] == before
+
+    link = shown.locator(".jp-RenderedMarkdown a[href^='#fig-']:visible").last
+    landing = f"[data-jupyter-id='{link.get_attribute('href')[1:]}']"
+    link.click()
+    expect(shown.locator(f".jp-OutputArea:has({landing}) img")).to_be_in_viewport(ratio=0.95)
+
+    shown.locator(".cm-line", has_text="sensitivity = 3.0").click()
+    tab.keyboard.press("End")
+    tab.keyboard.insert_text("\nsensitivity = 4.5")
+    command(tab, "notebook:run-all-cells")
+    notes = shown.locator(".jp-OutputArea-output blockquote", has_text=staleness.HEADING)
+    expect(notes.locator("small").first).to_be_visible(**PATIENCE)
+    assert not re.search(
+        r"^\w+ = \S+$", "\n".join(shown.locator(".jp-OutputArea-output:visible").all_inner_texts()), re.M
+    )
+    expect(shown.locator(".jp-showHiddenCellsButton")).to_have_count(before[0].count(prose.SOLUTION))

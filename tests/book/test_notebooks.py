@@ -5,13 +5,14 @@ import os
 import re
 import shutil
 from functools import cache
+from itertools import pairwise
 
 import nbformat
 import pytest
 from jupytext import TextFileContentsManager
 
 from tests.support import ROOT
-from uqlib.book import course, notebooks, prose
+from uqlib.book import UNSEEN, course, notebooks, prose
 
 pytestmark = pytest.mark.parametrize("notebook", notebooks.find(ROOT), ids=lambda notebook: notebook.name)
 REFRESH = "run: python3 run.py refresh"
@@ -103,6 +104,22 @@ def test_every_figure_ends_its_cell_and_has_alt_text_and_a_caption_below(noteboo
             caption = prose.CAPTION.match(following.source)
             assert output is cell.outputs[-1] and caption["name"] == prose.name_of(output)
             assert caption["alt"] and caption["text"]
+
+
+def test_no_list_of_names_clutters_the_page(notebook):
+    numbers = [o for cell in cells(notebook) for o in cell.get("outputs", []) if prose.number_in(o) is not None]
+    assert not [prose.name_of(output) for output in numbers if output.data.get("text/html") != UNSEEN]
+
+
+def test_solutions_are_folded_on_colab_and_after_run_all(notebook):
+    saved = nbformat.read(notebook.committed, 4)
+    headings = [cell for cell in saved.cells if cell.source == prose.SOLUTION]
+    folded = saved.metadata.get("colab", {}).get("collapsed_sections", [])
+    assert folded == [cell.metadata.id for cell in headings] == [cell.id for cell in headings]
+    for cell, following in pairwise(saved.cells):
+        if "solution" in prose.tags(cell) and "solution" not in prose.tags(following):
+            assert re.match("#{1,3} ", following.source), "a fold reaches to the next heading"
+    assert "solution" not in prose.tags(saved.cells[-1]), "Run All ends on the last cell, and would unfold it"
 
 
 def test_downloads_are_declared(notebook):

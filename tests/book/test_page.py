@@ -20,8 +20,11 @@ def test_draws_are_doubled_until_the_watched_parameters_pass():
     assert page.settled(sampler, 100, "book", watch=["a"], ess=600).sizes["draw"] == 400
 
 
-def test_chains_that_never_settle_warn_except_at_the_quick_profile():
-    assert page.settled(sampler, 100, "quick").sizes["draw"] == 100
+def test_chains_that_never_settle_warn_except_at_the_quick_profile_which_only_says_so(capsys):
+    assert page.settled(sampler, 100, "quick", watch=["a"], ess=50, r_hat=1.1).sizes["draw"] == 100
+    assert not capsys.readouterr().out
+    assert page.settled(sampler, 100, "quick", ess=50, r_hat=1.1).sizes["draw"] == 100
+    assert "have not settled for stuck." in capsys.readouterr().out
     with pytest.warns(uq.SamplingWarning, match="for stuck after 1600"):
         page.settled(sampler, 100, "book")
 

@@ -25,6 +25,7 @@ def without_solutions(notebook: NotebookNode) -> NotebookNode:
         else:
             cells.extend(group)
     notebook.cells = cells
+    notebook.metadata.pop("colab", None)  # it lists the solutions
     return notebook
 
 

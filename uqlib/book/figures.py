@@ -74,6 +74,11 @@ def encoded(image: Image.Image, form: str = "png", **options: Any) -> bytes:
     return file.getvalue()
 
 
+def landing(name: str) -> str:
+    """A mark to go above a figure. JupyterLab takes a link there, sooner than to the anchor in the caption below."""
+    return f'<span data-jupyter-id="fig-{escape(name)}"></span>'
+
+
 def slider_html(frames: Sequence[Image.Image], texts: Sequence[str], label: str, start: int) -> str:
     """Every frame is in the page, so it needs no kernel, script file or network."""
     files = (encoded(frame, "webp", lossless=True, method=2) for frame in frames)

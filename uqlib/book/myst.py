@@ -8,9 +8,9 @@ from itertools import groupby
 from nbformat import NotebookNode
 from nbformat.v4 import new_markdown_cell, new_output
 
-from . import PRIVATE, prose
+from . import PRIVATE, UNSEEN, prose
 
-DETAILS = re.compile(r"<details>\s*<summary>(?P<title>.*?)</summary>\s*(?P<text>.*?)\s*</details>", re.S)
+DETAILS = re.compile(r"(?<!`)<details>\s*<summary>(?P<title>.*?)</summary>\s*(?P<text>.*?)\s*</details>", re.S)
 GLUED_TEXT = re.compile(r"\{glue:text\}`(\w+)`")
 FENCE = "`" * 5  # longer than any that the text inside would use
 
@@ -51,8 +51,13 @@ def _directives(text: str, label: str) -> str:
     text = prose.EQUATION.sub(equation, text)
     text = prose.REFERENCE.sub(lambda m: re.sub(r"\[(.*)\]\((#.*)\)", r'<a href="\2">\1</a>', m[0]), text)
     text = prose.CITATION.sub(r"{cite:\g<style>}`\g<key>`", text)
-    text = DETAILS.sub(rf"`{FENCE}{{admonition}} \g<title>\n:class: dropdown\n\n\g<text>\n`{FENCE}", text)
+    text = with_dropdowns(text)
     return prose.LOCAL_LINK.sub(lambda found: found[0].replace("../jupyter-book/", "../"), text)
+
+
+def with_dropdowns(text: str) -> str:
+    """Turn each folded note into the theme's kind."""
+    return DETAILS.sub(rf"`{FENCE}{{admonition}} \g<title>\n:class: dropdown\n\n\g<text>\n`{FENCE}", text)
 
 
 def _with_exercises(cells: list[NotebookNode], label: str) -> list[NotebookNode]:
@@ -75,15 +80,21 @@ def _with_exercises(cells: list[NotebookNode], label: str) -> list[NotebookNode]
 
 
 def _outputs(outputs: list[NotebookNode], captioned: set[str], quiet: bool) -> list[NotebookNode]:
-    """Hide figures that their captions will show. Print numbers on one line, unless their code is folded or draws."""
+    """Hide figures that their captions will show. Print other numbers than the prose's on one line.
+
+    Code that is folded, or that draws, prints none.
+    """
     result = []
+    outputs = [output for output in outputs if "landing" not in output.get("metadata", {}).get("uqlib", {})]
     quiet = quiet or any(prose.name_of(output) in captioned for output in outputs)
     for are_numbers, group in groupby(outputs, lambda output: prose.number_in(output) is not None):
         some = list(group)
         shown = []
         for output in some:
             if are_numbers and "text/plain" in output.data:
-                shown.append(output.data.pop("text/plain"))
+                line = output.data.pop("text/plain")
+                if output.data.pop("text/html", None) != UNSEEN:
+                    shown.append(line)
             if prose.name_of(output) in captioned and "image/png" in output.data:
                 output.data = {PRIVATE + mime: data for mime, data in output.data.items()}
                 output.metadata.scrapbook.mime_prefix = PRIVATE

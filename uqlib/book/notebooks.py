@@ -19,7 +19,7 @@ from nbformat import NotebookNode
 from ..core.storage import located, replacing
 from ..core.terminal import MultilineError, say
 from ..datasets.sources import DataUnavailable, files, is_set
-from . import prose, watcher
+from . import prose, staleness, watcher
 
 # One statement with no value, which leaves no name behind in the notebook.
 START_WATCHER = "__import__('runpy').run_path(__import__('os').environ['UQLIB_WATCHER'], run_name='__main__');"
@@ -65,6 +65,7 @@ class Notebook:
             prose.fill(notebook, self.label, citations)
         except ValueError as error:
             raise ValueError(f"{self.name}: {error}") from None
+        prose.flag_unmet(notebook)
         prose.fold(notebook)
         return notebook
 
@@ -98,6 +99,7 @@ class Notebook:
         figures.mkdir(parents=True, exist_ok=True)
         # Kernels inherit the environment. A mirror's path must survive their change of folder.
         settings = {"UQLIB_FIGURES": str(figures), "TQDM_DISABLE": "1"}
+        settings[staleness.OPEN_NOTEBOOK] = ""  # in case this is called from another notebook
         if cores:
             settings["LOKY_MAX_CPU_COUNT"] = str(cores)
         if os.environ.get("UQLIB_DATA"):
@@ -165,7 +167,7 @@ def show(complaints: list[str]) -> None:
 def tidied(notebook: NotebookNode) -> NotebookNode:
     """An executed notebook without timings, paths or anything else that differs from run to run."""
     for index, cell in enumerate(notebook.cells):
-        cell.id = f"cell-{index}"
+        cell.id = cell.metadata.get("id", f"cell-{index}")  # Colab knows a folded heading by either
         cell.metadata.pop("papermill", None)
         cell.metadata.pop("execution", None)
         cell.metadata = {name: value for name, value in cell.metadata.items() if value != []}

@@ -28,7 +28,7 @@ from ..sampling.chains import can_extend, extend
 from ..sampling.diagnostics import ESS_AT_LEAST, R_HAT_AT_MOST, summarise
 from ..tables import columns as table_columns
 from ..tables.reading import read_table
-from . import PRIVATE, PROFILES, cards, figures
+from . import PRIVATE, PROFILES, UNSEEN, cards, figures, staleness
 from .verdicts import VERDICTS, Estimate, estimate, judge, verdict
 
 if TYPE_CHECKING:
@@ -62,6 +62,7 @@ def start(profile: str, **sizes: tuple[Any, Any, Any]) -> SimpleNamespace:
     column = PROFILES.index(choice(profile, "profile", PROFILES))
     plt.close(plt.figure())  # Jupyter applies its own style at the first figure, so that must come first
     use_style()
+    staleness.forget()
     one_thread()
     address = os.environ.get("UQLIB_DASK")
     if address:
@@ -138,7 +139,8 @@ def settled(
 
     The library's samplers continue their chains; any other function is called again. `watch` names the parameters that
     must pass, by default all. A name that the draws lack is refused, unless it is a constant that a `ClimateRecord`
-    holds. After four doublings it warns and gives up. The ``"quick"`` profile takes the first run as it is.
+    holds. After four doublings it warns and gives up. The ``"quick"`` profile takes the first run as it is, and says
+    if that has not settled.
     """
     found: Any = None
     for doublings in range(DOUBLINGS + 1):
@@ -153,7 +155,10 @@ def settled(
         poor = _unsettled(found, watch, r_hat, ess)
         if unweighed:
             poor.append("the modes' shares")
-        if profile == "quick" or not poor:
+        if not poor:
+            return found
+        if profile == "quick":
+            say(f"These short chains have not settled for {', '.join(poor)}. The book profile runs them until they do.")
             return found
         if found.sizes["draw"] < wanted:  # the user interrupted it, and it kept what it had
             break
@@ -179,14 +184,20 @@ def _show(name: str, bundle: dict[str, Any], prefix: str = "", **metadata: Any) 
 
 
 def numbers(spec: str, **values: Any) -> None:
-    """Format values and show them. The prose quotes one as ``<span data-n="name"></span>``."""
+    """Format values for the prose, which quotes one as ``<span data-n="name"></span>``. Any other is shown.
+
+    If a cell is run in JupyterLab and a value is not the one in the prose, a note quotes its sentence with both.
+    """
     texts = {name: format(value, spec) for name, value in values.items()}
     if get_ipython() is None:
         say(", ".join(f"{name} = {text}" for name, text in texts.items()))
         return
     for name, text in texts.items():
         quoted = re.sub(r"(?<![a-df-zA-Z])-(?=[\d.])", "−", text)
-        _show(name, {"text/plain": f"{name} = {text}", f"{PRIVATE}text/plain": quoted}, PRIVATE)
+        bundle = {"text/plain": f"{name} = {text}", f"{PRIVATE}text/plain": quoted}
+        if staleness.compare_with_prose(name, quoted):
+            bundle["text/html"] = UNSEEN
+        _show(name, bundle, PRIVATE)
 
 
 def figure(fig: Figure, name: str, *kinds: str, answers: str | None = None) -> None:
@@ -227,6 +238,7 @@ def slider(
 
 
 def _show_image(name: str, image: Image, bundle: dict[str, str]) -> None:
+    display({"text/html": figures.landing(name), "text/plain": ""}, raw=True, metadata={"uqlib": {"landing": name}})
     shown = {"image/png": {"width": image.width // figures.DENSITY}}
     _show(name, {"image/png": b64encode(figures.encoded(image)).decode(), **bundle}, "", **shown)
 
@@ -260,9 +272,13 @@ def _rounded(value: object, spec: str) -> object:
 
 def expect(holds: Any, words: str) -> None:
     """State the condition behind some `words` of the prose. If it fails, say so, and `uqlib refresh` will refuse."""
-    if not np.all(holds):
-        note = f"This run does not bear out the words “{words}”, which were written for the default run."
-        display({"text/plain": note}, raw=True, metadata={"uqlib": {"unmet": words}})
+    if np.all(holds):
+        return
+    text = f"**This run does not bear out the words** “{words}”, which were written for the default run."
+    sentence = staleness.sentence_with(words)
+    if sentence:
+        text += f"\n\n- {sentence}"
+    display(staleness.note(text), raw=True, metadata={"uqlib": {"unmet": words}})
 
 
 def claims(rows: Iterable[tuple[str, str, str]], *, own: bool = False) -> None:

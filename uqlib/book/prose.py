@@ -3,17 +3,20 @@
 ``contributing.md`` shows each form. Text in any other form, MyST included, is left as it is.
 """
 
+from __future__ import annotations
+
 import html
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
-from nbformat import NotebookNode
+from . import PRIVATE, UNSEEN
 
-from . import PRIVATE
+if TYPE_CHECKING:  # a notebook's kernel uses this file too, and may have no nbformat
+    from nbformat import NotebookNode
 
-NUMBER = re.compile(r'<span data-n="(?P<name>[^"]+)">.*?</span>', re.S)
+NUMBER = re.compile(r'<span data-n="(?P<name>[^"]+)">(?P<text>.*?)</span>', re.S)
 CAPTION = re.compile(
     r'<a id="fig-(?P<name>[\w-]+)" title="(?P<alt>[^"]*)"></a>\s*\*\*Figure[^*]*\*\*\s*(?P<text>.*?)(?=\n\n|\Z)', re.S
 )
@@ -22,6 +25,7 @@ REFERENCE = re.compile(r"\[[^\[\]]*\]\(#(?P<kind>fig|eq)-(?P<name>[\w-]+)\)")
 CITATION = re.compile(r'\[[^\[\]]*\]\(\S+\s+"cite:(?P<style>[tp]) (?P<key>[\w-]+)"\)')
 EXERCISE = re.compile(r"\A### Exercise(?: \w+\.\d+)?$", re.M)
 SOLUTION = "#### Solution"
+UNMET = "<mark>(not so in this run)</mark>"
 LOCAL_LINK = re.compile(r"(?<=\]\()(?![a-z]+:|#)[^)\s]+")
 REPOSITORY = re.compile(r'^repository = ".*?"', re.M)
 
@@ -122,7 +126,7 @@ def fill(notebook: NotebookNode, label: str, citations: Mapping[str, tuple[str, 
     """Write an executed notebook's numbers and citations into its prose, and count its figures from `label`.1."""
     cells = markdown(notebook)
     text = "\n\n".join(cell.source for cell in cells)
-    quoted = set(NUMBER.findall(text))
+    quoted = {found["name"] for found in NUMBER.finditer(text)}
     values = _Known(
         "The prose quotes {}, which no call of page.numbers gives.",
         ((name, value) for name, value in named_numbers(notebook) if name in quoted),
@@ -165,18 +169,38 @@ def fill(notebook: NotebookNode, label: str, citations: Mapping[str, tuple[str, 
         cell.source = EQUATION.sub(equation, cell.source)
         cell.source = REFERENCE.sub(reference, cell.source)
         cell.source = CITATION.sub(citation, cell.source)
+    for name, output in named_outputs(notebook):
+        if name in quoted and number_in(output) is not None:
+            output.data["text/html"] = UNSEEN
     exercises = [cell for cell in cells if EXERCISE.match(cell.source)]
     for k, cell in enumerate(exercises, 1):
         cell.source = EXERCISE.sub(f"### Exercise {label}.{k}", cell.source)
 
 
+def flag_unmet(notebook: NotebookNode) -> None:
+    """Put a warning right after any words of the prose that the results do not bear out."""
+    for words in dict.fromkeys(recorded(notebook, "unmet")):
+        across_lines = r"\s+".join(map(re.escape, words.split()))
+        outside_tags = re.compile(rf"{across_lines}(?![^<>]*></a>)")  # alt text may have the same words
+        for cell in markdown(notebook):
+            cell.source = outside_tags.sub(lambda found: f"{found[0]} {UNMET}", cell.source)
+
+
 def fold(notebook: NotebookNode) -> None:
-    """Have JupyterLab fold solutions, and code tagged ``hide-input``. This is kept in the notebook, not the script."""
+    """Have JupyterLab fold solutions and code tagged ``hide-input``, and Colab fold solutions.
+
+    This is kept in the notebook, and not in the script.
+    """
+    headings = []
     for cell in notebook.cells:
         if "hide-input" in tags(cell):
             cell.metadata["jupyter"] = {"source_hidden": True}
         if cell.cell_type == "markdown" and cell.source == SOLUTION:
             cell.metadata["jp-MarkdownHeadingCollapsed"] = True
+            cell.metadata["id"] = f"solution-{len(headings) + 1}"
+            headings.append(cell.metadata["id"])
+    if headings:
+        notebook.metadata["colab"] = {"collapsed_sections": headings}
 
 
 def set_repository(notebook: NotebookNode, address: str) -> None:

@@ -42,8 +42,9 @@ def stage(root: Path, profile: str | None, folder: Path, *, force: bool = False)
     shutil.copytree(root / "figures", folder / "chapters" / "figures")  # executions write over these
     (folder / "downloads").mkdir()
     _copy_library(folder / "uqlib")
-    for page in folder.glob("equations/*.md"):  # in a checkout, the library is one folder further up
-        page.write_text(page.read_text("utf-8").replace("../../uqlib/", "../uqlib/"), "utf-8")
+    for page in folder.rglob("*.md"):
+        text = myst.with_dropdowns(page.read_text("utf-8"))
+        page.write_text(_with_shorter_links(text, depth=len(page.relative_to(folder).parts) - 1), "utf-8")
     repository = Repository.of(root)
     _configure(folder / "_config.yml", repository)
     (folder / "launch.md").write_text(pages.launch_note(repository), "utf-8")
@@ -87,6 +88,13 @@ def was_rendered_from(site: Path, staged: Path) -> bool:
 
 def _fingerprint(staged: Path) -> str:
     return dependencies.digest([dependencies.contents(staged), dependencies.software()])
+
+
+def _with_shorter_links(text: str, depth: int) -> str:
+    """In a checkout, the chapters, the figures and the library are one folder further up than they are when staged."""
+    to_top = "../" * depth
+    link = re.compile(rf'(\]\(|src="|\{{\w+\}} ){re.escape(to_top)}\.\./(?=(?:chapters|figures|uqlib)/)')
+    return link.sub(rf"\1{to_top}", text)
 
 
 def _copy_library(folder: Path) -> None:
