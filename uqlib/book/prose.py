@@ -191,7 +191,7 @@ def fold(notebook: NotebookNode) -> None:
 
     This is kept in the notebook, and not in the script.
     """
-    headings = []
+    headings: list[str] = []
     for cell in notebook.cells:
         if "hide-input" in tags(cell):
             cell.metadata["jupyter"] = {"source_hidden": True}
