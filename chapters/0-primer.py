@@ -35,7 +35,11 @@
 # and what is not. `profile` sets how much work is done: `"quick"` for a classroom, `"book"` for these pages, and
 # `"paper"` for the largest samples. `size` takes from each triple of numbers the one for that profile. `uq` is the book's library of methods. `page` only presents results: it shows
 # figures and tables, passes numbers to the text, and checks that they bear the text out. You can skip any line that
-# begins with it. Later notebooks fold away the cell that makes `size` and the generators of random numbers, whose names end in `_rng`.
+# begins with it.
+#
+# Each experiment has its own *stream* of random numbers, which we name in `page.streams`. Calling `stream("world")`
+# starts that stream from its beginning, so a cell draws the same numbers however often you run it, and whatever you ran
+# before. Later notebooks fold away the cell that makes `size` and `stream`.
 
 # %% tags=["parameters"]
 seed = 1
@@ -73,9 +77,9 @@ size = page.start(
     steps=(2000, 5000, 20_000),  # in a chain
     stride=(2, 1, 1),  # a slider shows every frame, or every other one
 )
-generators = np.random.default_rng(seed).spawn(9)
-world_rng, path_rng, record_rng, variance_rng, weight_rng = generators[:5]
-walk_rng, gibbs_rng, check_rng, exercise_rng = generators[5:]
+experiments = ["world", "path", "record", "variance", "weight", "walk", "gibbs"]
+experiments += ["check", "steps", "hastings", "library", "friend", "peaks"]
+stream = page.streams(seed, *experiments)
 blue, red, green = uq.plots.COLOURS[:3]
 
 # %% [markdown]
@@ -113,7 +117,7 @@ blue, red, green = uq.plots.COLOURS[:3]
 mu_S, sigma_S = 3.0, 1.0  # the prior
 h, sigma, z = 0.4, 0.2, 0.9  # the model's share, the error's sd, the measurement
 
-grid = np.linspace(-2, 8, 1001)  # five of the prior's sds to either side
+grid = np.linspace(mu_S - 5 * sigma_S, mu_S + 5 * sigma_S, 1001)
 prior = stats.norm.pdf(grid, mu_S, sigma_S)
 product = prior * stats.norm.pdf(z, h * grid, sigma)
 posterior = product / np.trapezoid(product, grid)
@@ -134,13 +138,15 @@ def draw_update(error_sd):
     ax.plot(grid, both / np.trapezoid(both, grid), lw=2, label="posterior")
     ax.plot(grid, prior, "--", label="prior")
     ax.plot(grid, likelihood, ":", label="likelihood, scaled")
-    ax.set(xlabel="sensitivity S (K)", ylabel="density", xlim=(0, 6), ylim=(0, 2.2))
+    ax.set(xlabel="sensitivity S (K)", ylabel="density", xlim=S_limits)
+    ax.set(ylim=(0, 0.43 * np.hypot(1 / sigma_S, h / error_sds[0])))  # the tallest peak
     ax.legend(loc="upper right")
     return fig
 
 
 third = 2 // size.stride  # each slider starts at the third of its values
-error_sds = [0.08, 0.12, sigma, 0.5, 1.5][:: size.stride]
+error_sds = sigma * np.array([0.4, 0.6, 1, 2.5, 7.5])[:: size.stride]
+S_limits = mu_S - 3 * sigma_S, mu_S + 3 * sigma_S
 page.slider(draw_update, error_sds, "update", "simulated", label="σ (K)", start=third)
 
 # %% [markdown]
@@ -162,8 +168,9 @@ page.slider(draw_update, error_sds, "update", "simulated", label="σ (K)", start
 # In each, we draw a sensitivity from the prior, and then a measurement from [(0.1)](#eq-story).
 
 # %%
-possible_S = world_rng.normal(mu_S, sigma_S, size.draws)
-possible_z = h * possible_S + world_rng.normal(0, sigma, size.draws)
+rng = stream("world")
+possible_S = rng.normal(mu_S, sigma_S, size.draws)
+possible_z = h * possible_S + rng.normal(0, sigma, size.draws)
 sample_cov = np.cov(possible_S, possible_z)
 print(sample_cov.round(2))
 
@@ -179,15 +186,18 @@ def draw_ellipse(ax, mean, cov, radius, **style):
 def draw_worlds(ax):
     ax.plot(possible_S[:600], possible_z[:600], ".", color="0.75", ms=3)
     for radius in (1, 2):
-        centre = possible_S.mean(), possible_z.mean()
-        draw_ellipse(ax, centre, sample_cov, radius, color=blue)
-    ax.set(ylabel="measurement z (K)", xlim=(0, 6), ylim=(-0.1, 2.5))
+        draw_ellipse(ax, sample_mean, sample_cov, radius, color=blue)
+    ax.set(ylabel="measurement z (K)", xlim=S_limits, ylim=z_limits)
 
 
+sample_mean = np.array([possible_S.mean(), possible_z.mean()])
+sample_sd = np.sqrt(np.diag(sample_cov))
+z_limits = sample_mean[1] - 3 * sample_sd[1], sample_mean[1] + 3 * sample_sd[1]
+square, triangle = sample_mean + sample_sd * [[1, 1], [1, -1]]
 fig, ax = plt.subplots()
 draw_worlds(ax)
-ax.plot(4, 1.65, "s", color=green, ms=7, label="an ordinary world")
-ax.plot(4, 0.75, "^", color=red, ms=8, label="a very strange world")
+ax.plot(*square, "s", color=green, ms=7, label="an ordinary world")
+ax.plot(*triangle, "^", color=red, ms=8, label="a very strange world")
 ax.set(xlabel="sensitivity S (K)")
 ax.legend(loc="upper left")
 page.figure(fig, "worlds", "simulated")
@@ -252,6 +262,7 @@ A = np.array([[1, 0], [h, 1]])
 pair_mean = A @ [mu_S, 0]
 pair_cov = A @ np.diag([sigma_S**2, sigma**2]) @ A.T
 print(pair_cov.round(2))
+page.expect(abs(sample_cov / pair_cov - 1) < 0.1, "agrees with the simulation")
 
 # %% [markdown]
 # Let us make the story more real. Instead of one measurement we have a *record* of 40 years,
@@ -288,7 +299,7 @@ page.numbers(".0f", years_worth=(sigma / average_sd[-1]) ** 2)
 fig, ax = plt.subplots(figsize=(5.5, 2.4))
 ax.plot(years, average_sd, label="errors that linger")
 ax.plot(years, sigma / np.sqrt(years), "--", label="independent errors")
-ax.set(xlabel="years averaged, n", ylabel="sd of the average (K)", ylim=(0, 0.21))
+ax.set(xlabel="years averaged, n", ylabel="sd of the average (K)", ylim=(0, None))
 ax.legend()
 page.figure(fig, "average", "simulated")
 
@@ -328,7 +339,7 @@ print(pair_factor.round(2))
 # one for what is still unexplained. The same recipe draws 40 years of errors.
 
 # %%
-u = path_rng.standard_normal((len(years), 3))  # a column for each of three draws
+u = stream("path").standard_normal((len(years), 3))  # a column for each of three draws
 
 
 def error_paths(timescale):
@@ -339,11 +350,11 @@ def error_paths(timescale):
 def draw_paths(timescale):
     fig, ax = plt.subplots(figsize=(5.5, 2.4))
     ax.plot(years, error_paths(timescale))
-    ax.set(xlabel="year", ylabel="error (K)", ylim=(-0.7, 0.7))
+    ax.set(xlabel="year", ylabel="error (K)", ylim=(-3.5 * sigma, 3.5 * sigma))
     return fig
 
 
-taus = [0.2, 1, tau, 25, 125][:: size.stride]
+taus = tau * np.array([1 / 25, 1 / 5, 1, 5, 25])[:: size.stride]
 page.slider(draw_paths, taus, "paths", "simulated", label="τ (years)", start=third)
 
 # %% [markdown]
@@ -369,7 +380,7 @@ def misfit_and_volume(e, cov):
     return whitened @ whitened / 2, np.log(np.diag(L)).sum()
 
 
-strange = np.array([4, 0.75])  # the triangle among the possible worlds
+strange = pair_mean + np.sqrt(np.diag(pair_cov)) * [1, -1]  # the triangle
 by_hand = -sum(misfit_and_volume(strange - pair_mean, pair_cov)) - np.log(2 * np.pi)
 by_scipy = stats.multivariate_normal.logpdf(strange, pair_mean, pair_cov)
 print(f"log density: {by_hand:.3f} by hand, {by_scipy:.3f} by SciPy")
@@ -389,9 +400,10 @@ print(f"log density: {by_hand:.3f} by hand, {by_scipy:.3f} by SciPy")
 # is to keep that slice and discard the rest, and we can do it quite literally.
 
 # %%
-in_slice = np.abs(possible_z - z) < 0.05  # thin, but with enough worlds in it
+in_slice = np.abs(possible_z - z) < sigma / 4  # thin, but with enough worlds in it
 kept_S = possible_S[in_slice]
 page.numbers(".2f", slice_mean=kept_S.mean(), slice_sd=kept_S.std())
+page.expect(abs(kept_S.mean() - grid_mean) < grid_sd / 4, "that is the posterior")
 
 # %% [markdown]
 # In the worlds that are left, $S$ is <span data-n="slice_mean">2.42</span> ± <span data-n="slice_sd">0.44</span> K.
@@ -402,7 +414,7 @@ page.numbers(".2f", slice_mean=kept_S.mean(), slice_sd=kept_S.std())
 # %% tags=["hide-input"]
 def draw_slice(measured):
     slope = pair_cov[0, 1] / pair_cov[1, 1]
-    heights = np.array([-0.1, 2.5, measured])
+    heights = np.array([*z_limits, measured])
     centres = mu_S + slope * (heights - pair_mean[1])
     sd = np.sqrt(pair_cov[0, 0] - slope * pair_cov[0, 1])
     fig, (top, bottom) = plt.subplots(
@@ -415,12 +427,12 @@ def draw_slice(measured):
     top.legend(loc="upper left")
     bottom.plot(grid, prior, "--", color=red, label="before")
     bottom.plot(grid, stats.norm.pdf(grid, centres[2], sd), color=blue, label="given z")
-    bottom.set(xlabel="sensitivity S (K)", ylabel="density", ylim=(0, 1.3))
+    bottom.set(xlabel="sensitivity S (K)", ylabel="density", ylim=(0, 0.58 / sd))
     bottom.legend(loc="upper left", ncols=2, borderaxespad=0)
     return fig
 
 
-measurements = [0.3, 0.6, z, 1.2, 1.5, 1.8, 2.1][:: size.stride]
+measurements = z + 1.5 * sigma * np.arange(-2, 5)[:: size.stride]
 page.slider(draw_slice, measurements, "slice", "simulated", label="z (K)", start=third)
 
 # %% [markdown]
@@ -539,7 +551,7 @@ record_map[1:, 0] = shares  # each year is its share of S, plus its own error
 joint_mean = record_map[:, 0] * mu_S
 joint_cov = record_map @ linalg.block_diag(sigma_S**2, lingering) @ record_map.T
 
-standard = record_rng.standard_normal((size.draws, len(joint_mean)))
+standard = stream("record").standard_normal((size.draws, len(joint_mean)))
 worlds = joint_mean + standard @ np.linalg.cholesky(joint_cov).T  # one in each row
 truth = worlds[0]
 
@@ -634,7 +646,7 @@ def score(sd):
     return misfit_and_volume(e[~lost], cov[np.ix_(~lost, ~lost)])
 
 
-trial_sds = np.linspace(0.1, 0.5, 41)
+trial_sds = np.linspace(0.5 * sigma, 2.5 * sigma, 41)
 misfit, volume = np.transpose([score(sd) for sd in trial_sds])
 best_sd = trial_sds[np.argmin(misfit + volume)]
 page.numbers(".2f", best_sd=best_sd)
@@ -725,8 +737,9 @@ count, s = len(readings), readings.std(ddof=1)
 nu, centre = count - 1, readings.mean() / h
 
 rate = nu * s**2 / 2
-precisions = variance_rng.gamma(nu / 2, 1 / rate, size.draws)  # NumPy takes 1/rate
-mixed_S = variance_rng.normal(centre, 1 / (h * np.sqrt(count * precisions)))
+rng = stream("variance")
+precisions = rng.gamma(nu / 2, 1 / rate, size.draws)  # NumPy takes 1/rate
+mixed_S = rng.normal(centre, 1 / (h * np.sqrt(count * precisions)))
 student = stats.t(nu, centre, s / (h * np.sqrt(count)))
 plugged_in = stats.norm(centre, s / (h * np.sqrt(count)))
 page.numbers(".0%", plugged_share=np.ptp(student.cdf(plugged_in.interval(0.95))))
@@ -734,16 +747,17 @@ page.numbers(".2f", t_reach=stats.t.ppf(0.975, nu))
 
 # %% tags=["hide-input"]
 fig, (top, bottom) = plt.subplots(2, 1, figsize=(5.5, 4.2))
-trial_precisions = np.linspace(0, 90, 200)
+trial_precisions = np.linspace(0, 4 / s**2, 200)
 top.plot(trial_precisions, stats.gamma.pdf(trial_precisions, nu / 2, scale=1 / rate))
 top.axvline(1 / s**2, color=red, ls="--", label="plugged in, 1/s²")
 top.set(xlabel="precision 1/σ² (K⁻²)", ylabel="density")
 top.legend()
-edges = np.linspace(0.75, 3.75, 51)
+edges = centre + plugged_in.std() * np.linspace(-6.5, 6.5, 51)
+trial_S = np.linspace(edges[0], edges[-1], 300)
 per_draw = np.full(size.draws, 1 / (size.draws * np.diff(edges)[0]))
 bottom.hist(mixed_S, edges, weights=per_draw, color="0.8", label="draws")
-bottom.plot(grid, student.pdf(grid), label="Student-t")
-bottom.plot(grid, plugged_in.pdf(grid), "--", label="plugged in")
+bottom.plot(trial_S, student.pdf(trial_S), label="Student-t")
+bottom.plot(trial_S, plugged_in.pdf(trial_S), "--", label="plugged in")
 bottom.set(xlabel="sensitivity S (K)", ylabel="density", xlim=edges[[0, -1]])
 bottom.legend()
 page.figure(fig, "student", "simulated")
@@ -802,7 +816,7 @@ def log_posterior(S):
 # unknown constant.
 
 # %%
-prior_draws = weight_rng.normal(mu_S, sigma_S, size.draws)
+prior_draws = stream("weight").normal(mu_S, sigma_S, size.draws)
 prior_draws = prior_draws[prior_draws > 0]
 
 
@@ -814,7 +828,7 @@ def normalised(log_weights):
 w = normalised(log_likelihood(prior_draws))
 curved = normalised(np.array([log_posterior(S) for S in grid]))  # the grid, to check
 page.numbers(".2f", weighted_mean=w @ prior_draws, curved_mean=curved @ grid)
-page.numbers(".0%", weighted_risk=w @ (prior_draws > 3))
+page.numbers(".0%", weighted_risk=w @ (prior_draws > mu_S))
 
 # %% [markdown]
 # The weighted mean is <span data-n="weighted_mean">2.38</span> K, where the grid gives
@@ -885,7 +899,10 @@ def run_chain(propose, start, rng):
     return np.array(chain)
 
 
-def add_step(S, rng, step=1.5):  # about twice the posterior's sd
+usual_step = 1.5  # about twice the posterior's sd
+
+
+def add_step(S, rng, step=usual_step):
     proposal = S + rng.normal(0, step)
     return proposal, log_posterior(proposal) - log_posterior(S)
 
@@ -896,8 +913,9 @@ def add_step(S, rng, step=1.5):  # about twice the posterior's sd
 
 # %%
 warm_up = 200
-walk = run_chain(add_step, 8.0, walk_rng)
+walk = run_chain(add_step, 8.0, stream("walk"))
 page.numbers(".2f", walk_mean=walk[warm_up:].mean())
+page.expect(abs(walk[warm_up:].mean() - curved @ grid) < 0.15, "its values match")
 
 # %% tags=["hide-input"]
 fig, (top, bottom) = plt.subplots(2, 1, figsize=(5.5, 4))
@@ -906,7 +924,7 @@ top.set(xlabel="step", ylabel="S (K)")
 bottom.hist(walk[warm_up:], 30, density=True, color="0.8", label="the chain")
 bottom.plot(grid, curved / np.trapezoid(curved, grid), label="posterior")
 bottom.plot(grid, prior, "--", label="prior")
-bottom.set(xlabel="sensitivity S (K)", ylabel="density", xlim=(0, 6))
+bottom.set(xlabel="sensitivity S (K)", ylabel="density", xlim=S_limits)
 bottom.legend()
 page.figure(fig, "walk", "simulated")
 
@@ -943,8 +961,9 @@ def multiply(S, rng, hastings=True):
     return proposal, log_ratio + (np.log(proposal / S) if hastings else 0)
 
 
-right = run_chain(multiply, mu_S, walk_rng)[warm_up:]
-wrong = run_chain(partial(multiply, hastings=False), mu_S, walk_rng)[warm_up:]
+rng = stream("hastings")
+right = run_chain(multiply, mu_S, rng)[warm_up:]
+wrong = run_chain(partial(multiply, hastings=False), mu_S, rng)[warm_up:]
 page.numbers(".2f", right_mean=right.mean(), wrong_mean=wrong.mean())
 page.expect(wrong.mean() < curved @ grid - 0.05, "which is too low")
 
@@ -984,30 +1003,35 @@ page.expect(wrong.mean() < curved @ grid - 0.05, "which is too low")
 
 
 # %%
-def trio(error_sd, discrepancy_sd=0.4):
+discrepancy_sd = 0.4
+
+
+def trio(error_sd):
     """The mean and covariance of S, the discrepancy and z."""
     to_trio = np.array([[1, 0, 0], [0, 1, 0], [h, 1, 1]])
     variances = np.diag([sigma_S**2, discrepancy_sd**2, error_sd**2])
     return to_trio @ [mu_S, 0, 0], to_trio @ variances @ to_trio.T
 
 
-def gibbs(error_sd, sweeps=15):
-    state = np.array([3.5, -0.5, z])  # a start that fits the measurement
+def gibbs(error_sd, rng, sweeps=15):
+    first_S = mu_S + sigma_S / 2
+    state = np.array([first_S, z - h * first_S, z])  # a start that fits the measurement
     visited = [state[:2].copy()]
     for turn in [0, 1] * sweeps:
         others = np.arange(3) != turn
         mean, cov = condition(*trio(error_sd), others, state[others])
-        state[turn] = gibbs_rng.normal(mean[0], np.sqrt(cov[0, 0]))
+        state[turn] = rng.normal(mean[0], np.sqrt(cov[0, 0]))
         visited.append(state[:2].copy())
     return np.array(visited)
 
 
 # %% tags=["hide-input"]
+rng = stream("gibbs")
 fig, axes = plt.subplots(1, 2, figsize=(5.5, 2.9), sharex=True, sharey=True)
 for ax, error_sd in zip(axes, (sigma, sigma / 10), strict=True):
     target = condition(*trio(error_sd), np.array([False, False, True]), [z])
     draw_ellipse(ax, *target, 2, color=blue, lw=1)
-    stairs = gibbs(error_sd)
+    stairs = gibbs(error_sd, rng)
     ax.plot(*stairs.T, color=red, lw=1)
     ax.plot(*stairs[0], "ko")
     ax.set(title=f"σ = {error_sd:g} K", xlabel="sensitivity S (K)")
@@ -1031,11 +1055,12 @@ page.figure(fig, "gibbs", "simulated")
 # model with our usual step, and four with a tiny one.
 
 # %%
+rng = stream("check")
 starts = [0.5, 2.0, 4.0, 6.0]
 chains = {}
-for step in (1.5, 0.02):
+for step in (usual_step, 0.02):
     propose = partial(add_step, step=step)
-    runs = [run_chain(propose, start, check_rng) for start in starts]
+    runs = [run_chain(propose, start, rng) for start in starts]
     chains[step] = np.array(runs)[:, warm_up:]
 
 
@@ -1044,10 +1069,9 @@ def r_hat(runs):
     return np.sqrt(runs.var() / runs.var(axis=1).mean())
 
 
-page.numbers(".2f", good_r_hat=r_hat(chains[1.5]), poor_r_hat=r_hat(chains[0.02]))
-page.expect(
-    r_hat(chains[1.5]) < 1.01 < r_hat(chains[0.02]), "Only the upper four agree"
-)
+good_r_hat, poor_r_hat = (r_hat(runs) for runs in chains.values())
+page.numbers(".2f", good_r_hat=good_r_hat, poor_r_hat=poor_r_hat)
+page.expect(good_r_hat < 1.01 < poor_r_hat, "Only the upper four agree")
 
 # %% tags=["hide-input"]
 fig, axes = plt.subplots(2, 1, figsize=(5.5, 3.8), sharex=True, sharey=True)
@@ -1095,7 +1119,7 @@ draws = uq.metropolis(
     bounds={"S": (0, None)},
     draws=1000,
     warmup=300,
-    rng=check_rng,
+    rng=stream("library"),
     n_jobs=1,
 )
 page.table(uq.summarise(draws), ess=".0f")
@@ -1144,10 +1168,11 @@ page.table(uq.summarise(draws), ess=".0f")
 to_three = np.array([[1, 0, 0], [h, 1, 0], [h, 0, 1]])
 three_mean = to_three @ [mu_S, 0, 0]
 three_cov = to_three @ np.diag([sigma_S**2, sigma**2, sigma**2]) @ to_three.T
-at_once, _ = condition(three_mean, three_cov, np.array([False, True, True]), [z, 1.3])
+z_2 = 1.3
+at_once, _ = condition(three_mean, three_cov, np.array([False, True, True]), [z, z_2])
 
 second_gain = h * one_cov[0, 0] / (h**2 * one_cov[0, 0] + sigma**2)
-in_turn = one_mean[0] + second_gain * (1.3 - h * one_mean[0])
+in_turn = one_mean[0] + second_gain * (z_2 - h * one_mean[0])
 print(f"at once {at_once[0]:.3f} K, in turn {in_turn:.3f} K, gain {second_gain:.2f}")
 
 # %% [markdown]
@@ -1166,7 +1191,7 @@ print(f"at once {at_once[0]:.3f} K, in turn {in_turn:.3f} K, gain {second_gain:.
 
 # %% tags=["solution"]
 for repeats in (1, 10, 1000):
-    added_precision = h**2 / (0.4**2 + sigma**2 / repeats)
+    added_precision = h**2 / (discrepancy_sd**2 + sigma**2 / repeats)
     print(f"n = {repeats}: sd {(1 / sigma_S**2 + added_precision) ** -0.5:.2f} K")
 
 # %% [markdown]
@@ -1204,8 +1229,9 @@ print(f"sd {naive_sd:.2f} K, and not {found_sd[0]:.2f}; coverage {naive_coverage
 # proposals are accepted.
 
 # %% tags=["solution"]
-for trial_step in (0.05, 1.5, 30):
-    states = run_chain(partial(add_step, step=trial_step), mu_S, exercise_rng)[warm_up:]
+rng = stream("steps")
+for trial_step in (0.05, usual_step, 30):
+    states = run_chain(partial(add_step, step=trial_step), mu_S, rng)[warm_up:]
     moved = np.mean(np.diff(states) != 0)
     memory = np.corrcoef(states[:-10], states[10:])[0, 1]
     print(f"step {trial_step}: {moved:.0%} accepted, correlation {memory:z.1f}")
@@ -1231,10 +1257,12 @@ def from_prior(S, rng, compare):
     return proposal, compare(proposal) - compare(S) if proposal > 0 else -np.inf
 
 
+rng = stream("friend")
 for compared in (log_likelihood, log_posterior):
-    sampled = run_chain(partial(from_prior, compare=compared), mu_S, exercise_rng)
+    sampled = run_chain(partial(from_prior, compare=compared), mu_S, rng)
     print(f"comparing {compared.__name__}: mean {sampled[warm_up:].mean():.2f} K")
 print(f"the grid: mean {curved @ grid:.2f} K")
+page.expect(sampled[warm_up:].mean() > curved @ grid, "is pulled towards the prior")
 
 # %% [markdown]
 # ### Exercise 0.6
@@ -1255,7 +1283,8 @@ print(f"the grid: mean {curved @ grid:.2f} K")
 
 # %% tags=["solution"]
 def log_two_peaks(S):
-    return np.logaddexp(-(((S - 2) / 0.2) ** 2) / 2, -(((S - 6) / 0.2) ** 2) / 2)
+    distances = (S - np.array([2, 6])) / 0.2  # in sds, from each peak
+    return np.logaddexp(*(-(distances**2) / 2))
 
 
 def step_on_peaks(S, rng):
@@ -1263,8 +1292,9 @@ def step_on_peaks(S, rng):
     return proposal, log_two_peaks(proposal) - log_two_peaks(S)
 
 
+rng = stream("peaks")
 for name, origins in {"together": [1.7, 1.9, 2.1, 2.3], "scattered": starts}.items():
-    four = np.array([run_chain(step_on_peaks, at, exercise_rng) for at in origins])
+    four = np.array([run_chain(step_on_peaks, at, rng) for at in origins])
     settled = four[:, warm_up:]
     print(f"{name}: mean {settled.mean():.1f} K, R-hat {r_hat(settled):.1f}")
 

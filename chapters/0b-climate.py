@@ -36,8 +36,8 @@
 # %% tags=["parameters"]
 seed = 1
 profile = "book"  # this notebook has one size
-sensitivity = 3.0  # our model's final warming for doubled CO₂, in K
-uptake = 0.7  # how readily its deep ocean takes heat, in W/m² per K
+sensitivity = 3.0  # our model's final warming for doubled CO₂, from 1 to 10 K
+uptake = 0.7  # how readily its deep ocean takes heat, from 0 to 2 W/m² per K
 
 # %% tags=["install", "hide-input"]
 # Where uqlib is missing, as on Colab, install it from the book's repository.
@@ -65,16 +65,14 @@ import uqlib as uq
 from uqlib.book import page
 
 # %% tags=["hide-input"]
-if not 1 <= sensitivity <= 10:
-    raise ValueError("sensitivity must be from 1 to 10 K.")
-if not 0 <= uptake <= 2:
-    raise ValueError("uptake must be from 0 to 2 W/m² per K.")
+if not (isinstance(sensitivity, int | float) and 1 <= sensitivity <= 10):
+    raise ValueError("sensitivity must be a number from 1 to 10 K.")
+if not (isinstance(uptake, int | float) and 0 <= uptake <= 2):
+    raise ValueError("uptake must be a number from 0 to 2 W/m² per K.")
 page.start(profile)
+stream = page.streams(seed, "weather", "pause")
 blue, red, green, orange = uq.plots.COLOURS[:4]
 page.numbers("g", sensitivity=sensitivity, uptake=uptake)
-
-# %%
-weather_rng, pause_rng = np.random.default_rng(seed).spawn(2)  # one for each experiment
 
 # %% [markdown]
 # ## The record to be explained
@@ -92,21 +90,29 @@ weather_rng, pause_rng = np.random.default_rng(seed).spawn(2)  # one for each ex
 
 
 # %%
+BASE_START, BASE_END = 1850, 1900
+
+
 def anomaly(series):
-    return series - series.loc[1850:1900].mean()
+    return series - series.loc[BASE_START:BASE_END].mean()
+
+
+def recent_mean(series):
+    return series.loc[2011:2020].mean()
 
 
 record = uq.datasets.load("temperature").to_dataframe()
 observed = anomaly(record.temperature)
-page.numbers(".1f", warming_so_far=observed.loc[2011:2020].mean())
+page.numbers(".1f", warming_so_far=recent_mean(observed))
 
 # %% tags=["hide-input"]
+warming_label = f"warming since {BASE_START}–{BASE_END} (K)"
 fig, ax = plt.subplots(figsize=(5.5, 2.8))
 band = observed - 2 * record.sd, observed + 2 * record.sd
 ax.fill_between(observed.index, *band, color="0.82", lw=0)
 ax.plot(observed, "k", lw=1)
 ax.axhline(0, color="0.5", lw=0.6)
-ax.set(xlabel="year", ylabel="warming since 1850–1900 (K)")
+ax.set(xlabel="year", ylabel=warming_label)
 page.figure(fig, "record", "substitute")
 
 # %% [markdown]
@@ -263,8 +269,9 @@ page.numbers(".1f", planck_only=DOUBLING / planck)
 # $\lambda$ rises, each quantile of $S$ comes from the opposite quantile of $\lambda$.
 
 # %%
-feedback_sd = (1.81 - 1.16) / stats.norm.ppf(0.95)
-feedback_belief = stats.norm(1.16, feedback_sd)
+feedback_mean, feedback_high = 1.16, 1.81
+feedback_sd = (feedback_high - feedback_mean) / stats.norm.ppf(0.95)
+feedback_belief = stats.norm(feedback_mean, feedback_sd)
 S_low, S_median, S_high = DOUBLING / feedback_belief.ppf([0.95, 0.5, 0.05])
 page.numbers(".1f", S_low=S_low, S_median=S_median, S_high=S_high)
 
@@ -287,15 +294,17 @@ def draw_tail(centre):
         ax.plot(values, density, color=colour)
         ax.fill_between(values, density, where=inside, color=colour, alpha=0.3, lw=0)
         ax.set(ylabel="density")
-    above.set(xlabel="feedback parameter λ (W/m² per K)", xlim=(0, 4), ylim=(0, 1.1))
+    above.set(xlabel="feedback parameter λ (W/m² per K)", xlim=(0, 4))
+    above.set(ylim=(0, 1.1 * belief.pdf(centre)))
     below.set(xlabel="sensitivity S (K)", xlim=(0, 12), ylim=(0, 1.1 * S_density.max()))
     below.set_yticks([])
     above.set_yticks([])
     return fig
 
 
-centres = [1.0, 1.16, 1.5, 2.0, 2.6, 3.3]
-page.slider(draw_tail, centres, "tail", label="mean of λ", spec=".2f", start=1)
+centres = sorted({1.0, feedback_mean, 1.5, 2.0, 2.6, round(planck, 1)})
+ours = centres.index(feedback_mean)
+page.slider(draw_tail, centres, "tail", label="mean of λ", spec=".2f", start=ours)
 
 # %% [markdown]
 # <a id="fig-tail" title="Above, a symmetric bell curve for the feedback parameter. Below, the density of the sensitivity, which has a long tail to the right when the bell is near zero, and is a narrow spike when it is far from zero."></a>
@@ -407,6 +416,7 @@ ax.plot(deep_run.surface, color=blue, label="two boxes: surface")
 ax.plot(deep_run.deep, color=blue, ls="--", label="two boxes: deep")
 ax.set(xlabel="years since CO₂ doubled", ylabel="warming (K)", ylim=(0, None))
 ax.legend(loc="lower right")
+page.expect(deep_run.surface[100] < 0.98 * shallow_run[100], "there are two speeds")
 page.figure(fig, "delay", "simulated")
 
 # %% [markdown]
@@ -436,7 +446,8 @@ page.figure(fig, "delay", "simulated")
 # - **The sun** brightens and dims slightly, in a cycle of about 11 years.
 
 # %%
-components = uq.datasets.load("forcing").to_dataframe().loc[:2022]
+TODAY = observed.index[-1]  # the record's last year
+components = uq.datasets.load("forcing").to_dataframe().loc[:TODAY]
 particles = ["sulphate_direct", "aerosol_indirect", "carbonaceous"]
 aerosols = components[particles].sum(axis=1)
 historical = components.sum(axis=1)
@@ -474,28 +485,36 @@ layered_warming = pd.Series(layered.temperature, historical.index)
 layered_heat = pd.Series(layered.heat_content, historical.index)
 observed_heat = uq.datasets.load("heat_content").heat_content.to_series()
 
+
+def heat_gain(run):
+    return run.heat[2018] - run.heat[1971]  # the years for which the IPCC gives it
+
+
 misses = (observed - anomaly(our_run.surface)).dropna()
-page.numbers(".1f", modelled_so_far=anomaly(our_run.surface).loc[2011:2020].mean())
-page.numbers(".0f", heat_gain=our_run.heat[2018] - our_run.heat[1971])
+page.numbers(".1f", modelled_so_far=recent_mean(anomaly(our_run.surface)))
+page.numbers(".0f", heat_gain=heat_gain(our_run))
 page.numbers(".2f", miss_correlation=misses.autocorr())
 
 
 # %% tags=["hide-input"]
 def heat_anomaly(series):
-    return series.loc[1955:2022] - series.loc[1955:1974].mean()
+    return series.loc[1955:TODAY] - series.loc[1955:1974].mean()
 
 
 fig, (above, below) = plt.subplots(2, 1, figsize=(5.5, 5))
 above.plot(observed, "k", lw=0.9, label="observed")
-above.plot(anomaly(our_run.surface).loc[1850:], color=blue, label="two boxes")
-above.plot(anomaly(layered_warming).loc[1850:], color=green, ls="--", label="40 layers")
-above.set(ylabel="warming since 1850–1900 (K)")
+measured = observed.index
+above.plot(anomaly(our_run.surface)[measured], color=blue, label="two boxes")
+above.plot(anomaly(layered_warming)[measured], color=green, ls="--", label="40 layers")
+above.set(ylabel=warming_label)
 below.plot(heat_anomaly(observed_heat), "k", lw=0.9, label="observed, top 700 m")
 below.plot(heat_anomaly(our_run.heat), color=blue, label="two boxes, whole ocean")
 below.plot(heat_anomaly(layered_heat), color=green, ls="--", label="40 layers, 700 m")
 below.set(xlabel="year", ylabel="heat since 1955–74 (10²² J)")
 above.legend()
 below.legend()
+page.expect(abs(recent_mean(misses)) < 0.35, "this is a good likeness")
+page.expect(misses.loc[1905:1915].mean() < -0.1, "It misses the cold years")
 page.expect(misses.autocorr() > 0.4, "too warm or too cold for years on end")
 page.figure(fig, "history", "substitute", "simulated")
 
@@ -564,10 +583,11 @@ def typical_miss(modelled):
 
 
 # %%
-worlds = {S: other_forcing + best_scale(S) * aerosols for S in (2, 5)}
+mild, hot = 2, 5  # the ends of the IPCC's very likely range for S
+worlds = {S: other_forcing + best_scale(S) * aerosols for S in (mild, hot)}
 fits = {S: response(forcing, S) for S, forcing in worlds.items()}
-page.numbers(".1f", scale_2=best_scale(2), scale_5=best_scale(5))
-page.numbers(".2f", miss_2=typical_miss(fits[2]), miss_5=typical_miss(fits[5]))
+page.numbers(".1f", scale_2=best_scale(mild), scale_5=best_scale(hot))
+page.numbers(".2f", miss_2=typical_miss(fits[mild]), miss_5=typical_miss(fits[hot]))
 
 # %% [markdown]
 # To see the whole picture, we also try every pair of values on a grid, and keep each year's miss.
@@ -588,7 +608,8 @@ grid_typical = np.sqrt(np.mean(grid_misses**2, axis=2))  # over (sensitivity, sc
 fig, (above, below) = plt.subplots(2, 1, figsize=(5.5, 5.4))
 above.plot(observed, "k", lw=0.7, label="observed")
 levels = [0.1, 0.125, 0.15, 0.2, 0.3, 0.5]
-aerosol_grid = scale_grid * aerosols[2014]
+dated = 2014  # the year of the IPCC's range for the aerosols
+aerosol_grid = scale_grid * aerosols[dated]
 shading = below.contourf(
     S_grid,
     aerosol_grid,
@@ -597,22 +618,24 @@ shading = below.contourf(
     colors=plt.cm.Greys([170, 125, 85, 50, 25]),
 )
 fig.colorbar(shading, label="typical miss (K)")
-for S, colour, line in [(2, blue, "-"), (5, red, "--")]:
+for S, colour, line in [(mild, blue, "-"), (hot, red, "--")]:
     above.plot(fits[S], color=colour, ls=line, label=f"S = {S} K")
-    below.plot(S, best_scale(S) * aerosols[2014], "o", color=colour, ms=8, mec="white")
+    below.plot(S, best_scale(S) * aerosols[dated], "o", color=colour, ms=8, mec="white")
 for end in aerosol_range:
     below.axhline(end, color="k", ls=":")
 above.set(xlabel="year", ylabel="warming (K)")
 above.legend()
-below.set(xlabel="sensitivity S (K)", ylabel="aerosols in 2014 (W/m²)")
-fitted_aerosols = np.array([best_scale(S) for S in worlds]) * aerosols[2014]
-page.expect((-2 < fitted_aerosols) & (fitted_aerosols < -0.6), "Both lie within")
+below.set(xlabel="sensitivity S (K)", ylabel=f"aerosols in {dated} (W/m²)")
+fitted_aerosols = np.array([best_scale(S) for S in worlds]) * aerosols[dated]
+weak, strong = aerosol_range
+page.expect((strong < fitted_aerosols) & (fitted_aerosols < weak), "Both lie within")
 page.numbers(".1f", cooling_2=fitted_aerosols[0], cooling_5=fitted_aerosols[1])
-F_5, T_5 = worlds[5][2014], two_boxes(worlds[5], 5, uptake).surface[2014]
-N_5 = F_5 - DOUBLING / 5 * T_5
+F_5, T_5 = worlds[hot][dated], two_boxes(worlds[hot], hot).surface[dated]
+N_5 = F_5 - DOUBLING / hot * T_5
 page.numbers(".2f", F_5=F_5, T_5=T_5, N_5=N_5)
 page.expect(N_5 > imbalance, "more than the 0.8")
-page.expect(abs(typical_miss(fits[2]) - typical_miss(fits[5])) < 0.02, "almost equally")
+page.expect(np.ptp([typical_miss(fits[S]) for S in worlds]) < 0.02, "almost equally")
+page.expect(recent_mean(fits[hot] - observed) > 0, "runs warm at the end")
 page.figure(fig, "ridge", "substitute", "simulated")
 
 # %% [markdown]
@@ -791,11 +814,12 @@ page.figure(fig, "chaos", "simulated")
 
 # %%
 WEATHER_SD = 0.6  # W/m²
+future_years = range(TODAY + 1, 2101)
 
 
 def scenario(forcing_in_2100):
-    future = np.linspace(historical[2022], forcing_in_2100, 2100 - 2022 + 1)
-    return pd.concat([historical, pd.Series(future[1:], range(2023, 2101))])
+    future = np.linspace(historical[TODAY], forcing_in_2100, len(future_years) + 1)
+    return pd.concat([historical, pd.Series(future[1:], future_years)])
 
 
 def with_weather(forcing, rng):
@@ -807,17 +831,18 @@ def project(forcing, S=sensitivity):
 
 
 # %%
+rng = stream("weather")
 middling = scenario(4.5)
 layered_future = uq.simulators.energy_balance(middling, sensitivity).temperature
 ensembles = {
-    "Weather": [project(with_weather(middling, weather_rng)) for _ in range(10)],
-    "Parameters": [project(middling, S) for S in np.linspace(2, 5, 7)],
+    "Weather": [project(with_weather(middling, rng)) for _ in range(10)],
+    "Parameters": [project(middling, S) for S in np.linspace(mild, hot, 7)],
     "Models": [
         anomaly(one_box(middling, sensitivity)),
         project(middling),
         anomaly(pd.Series(layered_future, middling.index)),
     ],
-    "Scenarios": [project(scenario(level)) for level in (2.6, 4.5, 8.5)],
+    "Scenarios": [project(scenario(2.6)), project(middling), project(scenario(8.5))],
 }
 
 # %% tags=["hide-input"]
@@ -828,10 +853,12 @@ for ax, (name, members) in zip(axes.flat, ensembles.items(), strict=True):
     ax.plot(observed.loc[1950:], "k", lw=0.8)
     ax.set(title=name, xticks=[1950, 2000, 2050, 2100])
 fig.supxlabel("year")
-fig.supylabel("warming since 1850–1900 (K)")
+fig.supylabel(warming_label)
 spread = {name: np.ptp(members, axis=0) for name, members in ensembles.items()}
+wander = np.std(ensembles["Weather"], axis=0).mean()
+page.expect(0.05 < wander < 0.15, "wander by about 0.1 K")
 page.expect(
-    min(spread["Parameters"][-1], spread["Scenarios"][-1]) > spread["Weather"][-1],
+    min(spread["Parameters"][-1], spread["Scenarios"][-1]) > 2 * spread["Weather"][-1],
     "matter far more than the weather",
 )
 page.figure(fig, "ensembles", "substitute", "simulated")
@@ -1030,10 +1057,13 @@ print(f"{albedo_forcing:.1f} W/m², and {albedo_forcing * 3 / DOUBLING:.1f} K")
 
 # %% tags=["solution"]
 ramp = pd.Series(DOUBLING * np.arange(1, 71) / 70)
+errors = []
 for S in (2, 3, 5):
     transient = two_boxes(ramp, S).surface.iloc[-1]
     formula = DOUBLING / (DOUBLING / S + uptake)
     print(f"S = {S} K: the model gives {transient:.2f} K, the formula {formula:.2f} K")
+    errors.append(transient / formula - 1)
+page.expect(np.abs(errors) < 0.1, "The formula is close")
 
 # %% [markdown]
 # ### Exercise 0b.3
@@ -1049,7 +1079,8 @@ for S in (2, 3, 5):
 # hardly any do, which is one reason for defining climate over such a span.
 
 # %% tags=["solution"]
-many = [project(with_weather(middling, pause_rng)) for _ in range(200)]
+rng = stream("pause")
+many = [project(with_weather(middling, rng)) for _ in range(200)]
 cooling_share = {}
 for last in (2034, 2054):
     span = pd.concat(many, axis=1).loc[2025:last]
@@ -1073,10 +1104,12 @@ page.expect(cooling_share[2034] > 0.05 > cooling_share[2054], "hardly any do")
 # its aerosols, and it also responds more to losing them. A good fit to the record does not make a projection right.
 
 # %% tags=["solution"]
-clean_air = pd.Series(other_forcing[2022], range(2023, 2101))
-for S, past in worlds.items():
-    cleaned = project(pd.concat([past, clean_air]), S)
-    print(f"S = {S} K: {cleaned[2022]:.1f} K in 2022, {cleaned[2100]:.1f} K in 2100")
+clean_air = pd.Series(other_forcing[TODAY], future_years)
+cleaned = {S: project(pd.concat([past, clean_air]), S) for S, past in worlds.items()}
+for S, path in cleaned.items():
+    print(f"S = {S} K: {path[TODAY]:.1f} K in {TODAY}, {path[2100]:.1f} K in 2100")
+apart = cleaned[hot] - cleaned[mild]
+page.expect(apart[2100] > 2 * apart[TODAY], "is several times what it is")
 
 # %% [markdown]
 # ### Exercise 0b.5
@@ -1097,9 +1130,8 @@ for S, past in worlds.items():
 for gamma in (0.3, 0.7, 1.5):
     errors = [typical_miss(response(historical, S, gamma)) for S in S_grid]
     best_S = S_grid[np.argmin(errors)]
-    stored = two_boxes(historical, best_S, gamma).heat
     print(f"γ = {gamma}: S = {best_S:.1f} K, miss {min(errors):.2f} K,", end=" ")
-    print(f"heat {stored[2018] - stored[1971]:.0f}")
+    print(f"heat {heat_gain(two_boxes(historical, best_S, gamma)):.0f}")
 
 # %% [markdown]
 # ### Exercise 0b.6
@@ -1132,6 +1164,7 @@ for rho in (0, best_misses.autocorr()):
     widths.append(high - low)
     print(f"ρ = {rho:.2f}: S is between {low:.1f} and {high:.1f} K")
 page.expect(widths[1] > widths[0], "widens the interval")
+page.expect(widths[1] < 0.7 * (hot - mild), "far narrower than the IPCC's")
 
 # %% [markdown]
 # ## Further reading

@@ -44,8 +44,8 @@
 seed = 1
 profile = "book"  # "quick", "book" or "paper"
 order = 7  # how many past years the emulator looks back on, from 1 to 20
-nugget = 0.5  # the share of the emulator's residual variance that is pure noise
-rapid_fall = 2.5  # Sv, from one decade's mean to the next
+nugget = 0.5  # the share of its residual variance that is pure noise, from 0 to 1
+rapid_fall = 2.5  # from one decade's mean to the next: above 0, and up to 20 Sv
 
 # %% tags=["install", "hide-input"]
 # Where uqlib is missing, as on Colab, install it from the book's repository.
@@ -75,14 +75,18 @@ import uqlib as uq
 from uqlib.book import page
 
 # %% tags=["hide-input"]
-if order not in range(1, 21):
+if not (isinstance(order, int) and 1 <= order <= 20):
     raise ValueError("order must be a whole number from 1 to 20.")
+if not (isinstance(nugget, int | float) and 0 <= nugget <= 1):
+    raise ValueError("nugget must be a number from 0 to 1.")
+if not (isinstance(rapid_fall, int | float) and 0 < rapid_fall <= 20):
+    raise ValueError("rapid_fall must be a number above 0, and up to 20 Sv.")
 size = page.start(
     profile, runs=(175, 250, 358), tests=(30, 120, 120), inputs=(30, 250, 900)
 )
-generators = np.random.default_rng(seed).spawn(8)  # one for each experiment
-paths_rng, volume_rng, pairs_rng, level_rng = generators[:4]
-draws_rng, risk_rng, wave_rng, control_rng = generators[4:]
+stream = page.streams(
+    seed, "paths", "volume", "pairs", "level", "draws", "risk", "wave", "control"
+)
 blue, red, green, orange, pink, sky, grey = uq.plots.COLOURS
 
 # %% [markdown]
@@ -243,12 +247,12 @@ standard = {"cloud": 0, "feedback": 1.5, "polar": 0.8, "freshwater": 0.35}
 standard |= {"hydrology": 0.07, "mixing": 1, "gyre": 15, "storms": 8, "co2_rate": 0.02}
 nudged = standard | {"storms": 8.000000001}
 one, other = uq.simulators.overturning(pd.DataFrame([standard, nudged])).amoc.values
-years = np.arange(1, 121)
+years = np.arange(1, len(one) + 1)
 
 # %% tags=["hide-input"]
 fig, axes = plt.subplots(2, height_ratios=(3, 2), figsize=(5.5, 4.2))
-axes[0].plot(years, one, color=blue, lw=1, label="storms = 8")
-axes[0].plot(years, other, color=red, lw=1, label="storms = 8.000000001")
+axes[0].plot(years, one, color=blue, lw=1, label=f"storms = {standard['storms']}")
+axes[0].plot(years, other, color=red, lw=1, label=f"storms = {nudged['storms']}")
 axes[0].set(xlabel="year", ylabel="AMOC (Sv)")
 axes[0].legend(loc="lower left")
 axes[1].semilogy(years[:15], abs(one - other)[:15], "ko-")
@@ -298,6 +302,10 @@ def shade(ax, x, paths, share, **style):
     ax.fill_between(x, *ends, lw=0, **style)
 
 
+def mark_eruptions(ax, height, **style):
+    ax.plot(data.eruptions, np.full(len(data.eruptions), height), "k^", **style)
+
+
 before = amoc[:, 30:50].mean(axis=1)
 change = amoc[:, -20:].mean(axis=1) - before
 examples = np.argsort(amoc.mean(axis=1))[[12, 600, -12]]
@@ -308,7 +316,7 @@ axes[1].plot(100 * X.co2_rate, change, ".", color="0.7", ms=2)
 for run, colour in zip(examples, (red, blue, green), strict=True):
     axes[0].plot(years, amoc[run], color=colour, lw=0.9)
     axes[1].plot(100 * X.co2_rate[run], change[run], "o", color=colour, ms=6)
-axes[0].plot(data.eruptions, [0.7] * 3, "k^", label="eruptions")
+mark_eruptions(axes[0], 0.7, label="eruptions")
 axes[0].set(xlabel="year", ylabel="AMOC (Sv)", ylim=(0, 27))
 axes[0].legend(loc="lower left")
 axes[1].set(xlabel="growth of CO₂ (% a year)", ylabel="change (Sv)")
@@ -387,17 +395,26 @@ page.table(likeness)
 
 
 # %%
+cut_off = 3
+toy_z = 3
+toy_variance = 0.2**2 + 0.3**2  # the observation's and the discrepancy's
+
+
+def toy(feedback):
+    return 3.7 / feedback
+
+
+# %%
 def toy_match(runs, points):
     emulator = uq.Emulator(
         basis="constant", kernel="gaussian", lengthscales=0.6, nugget=0
     )
-    f = emulator.fit(runs[:, None], 3.7 / runs).predict(points[:, None])
-    variance = f.sd**2 + 0.2**2 + 0.3**2  # emulator, observation and discrepancy
-    return f, abs(3 - f.mean) / np.sqrt(variance)
+    f = emulator.fit(runs[:, None], toy(runs)).predict(points[:, None])
+    return f, abs(toy_z - f.mean) / np.sqrt(f.sd**2 + toy_variance)
 
 
 feedbacks = np.linspace(0.5, 3, 251)
-first_runs = np.linspace(0.5, 3, 5)
+first_runs = np.linspace(feedbacks[0], feedbacks[-1], 5)
 first_f, first_I = toy_match(first_runs, feedbacks)
 
 
@@ -407,21 +424,21 @@ def draw_wave(runs, f, implausibility, left):
     band = f.mean - 3 * f.sd, f.mean + 3 * f.sd
     top.fill_between(feedbacks, *band, color=sky, alpha=0.4, lw=0)
     top.plot(feedbacks, f.mean, color=blue, label="emulator, ± 3 sd")
-    top.plot(feedbacks, 3.7 / feedbacks, "k:", label="simulator")
-    top.plot(runs, 3.7 / runs, "ko", label="runs")
-    top.axhline(3, color=orange, label="observation")
+    top.plot(feedbacks, toy(feedbacks), "k:", label="simulator")
+    top.plot(runs, toy(runs), "ko", label="runs")
+    top.axhline(toy_z, color=orange, label="observation")
     top.set(ylabel="warming (K)", ylim=(-2.5, 10))
     top.legend(loc="upper right", ncols=2)
     style = {"color": green, "alpha": 0.2, "lw": 0, "label": "not ruled out yet"}
     bottom.fill_between(feedbacks, 0, 8, where=left, **style)
     bottom.plot(feedbacks, implausibility, "k")
-    bottom.axhline(3, color=red, ls="--", label="cut-off")
+    bottom.axhline(cut_off, color=red, ls="--", label="cut-off")
     bottom.set(xlabel="feedback x (W m⁻² K⁻¹)", ylabel="implausibility I", ylim=(0, 8))
     bottom.legend(loc="upper right", ncols=2, frameon=True, framealpha=1)
     return fig
 
 
-first_left = first_I <= 3
+first_left = first_I <= cut_off
 page.numbers(".0%", first_left=first_left.mean())
 fig = draw_wave(first_runs, first_f, first_I, first_left)
 page.figure(fig, "first_wave", "simulated")
@@ -441,10 +458,10 @@ page.figure(fig, "first_wave", "simulated")
 # %%
 both_runs = np.append(first_runs, [0.85, 1.4, 2.05])
 second_f, second_I = toy_match(both_runs, feedbacks)
-second_left = (first_I <= 3) & (second_I <= 3)
+second_left = (first_I <= cut_off) & (second_I <= cut_off)
 
 # %% tags=["hide-input"]
-perfect_left = abs(3 - 3.7 / feedbacks) / np.hypot(0.2, 0.3) <= 3
+perfect_left = abs(toy_z - toy(feedbacks)) / np.sqrt(toy_variance) <= cut_off
 page.expect(second_left[feedbacks > 2.4].any(), "The island on the right")
 page.numbers(".0%", second_left=second_left.mean(), perfect_left=perfect_left.mean())
 fig = draw_wave(both_runs, second_f, second_I, second_left)
@@ -496,7 +513,8 @@ V_discrepancy = discrepancy_sd**2
 # %%
 physics = list(X)[:8]  # every input but the growth of CO₂
 noisy = uq.Emulator(nugget="estimate", estimate="mode")
-emulators = {name: noisy.fit(X[physics][:200], data[name][:200]) for name in decades}
+wave = slice(200)  # the runs that we fit to
+emulators = {name: noisy.fit(X[physics][wave], data[name][wave]) for name in decades}
 
 implausibility = pd.DataFrame()
 for name, emulator in emulators.items():
@@ -517,16 +535,17 @@ match = uq.HistoryMatch(
     observed=z,
     observation_variance=V_observation,
     discrepancy_variance=V_discrepancy,
+    threshold=cut_off,
 )
 kept = match.keeps(X)
-ruled_out = match.fraction_ruled_out(rng=volume_rng)
-print("The same as by hand:", np.array_equal(kept, largest <= 3))
+ruled_out = match.fraction_ruled_out(rng=stream("volume"))
+print("The same as by hand:", np.array_equal(kept, largest <= cut_off))
 print("The true inputs are kept:", match.keeps(pd.DataFrame([standard])).all())
 
 
 # %% tags=["hide-input"]
-def draw_cut_off(cut_off):
-    inside = largest.to_numpy() <= cut_off
+def draw_cut_off(limit):
+    inside = largest.to_numpy() <= limit
     points = np.column_stack([data.temperature, data.salinity])
     fig, ax = plt.subplots(figsize=(5.5, 3.2))
     ax.plot(*points[~inside].T, ".", color="0.78", ms=3, label="ruled out")
@@ -538,12 +557,13 @@ def draw_cut_off(cut_off):
     return fig
 
 
-alone = (implausibility > 3).mean()
+alone = (implausibility > cut_off).mean()
 page.expect(alone[["contrast", "wind"]] < 0.01, "rule out next to nothing")
 page.numbers(".0%", ruled_out=ruled_out, **alone[["temperature", "salinity"]])
 page.numbers("d", kept_runs=kept.sum())
-cut_offs = [1, 1.5, 2, 2.5, 3, 4, 5, 6]
-page.slider(draw_cut_off, cut_offs, "cut_off", "simulated", label="cut-off", start=4)
+limits = sorted({1, 1.5, 2, 2.5, 3, 4, 5, 6, cut_off})
+ours = limits.index(cut_off)
+page.slider(draw_cut_off, limits, "cut_off", "simulated", label="cut-off", start=ours)
 
 # %% [markdown]
 # <a id="fig-cut_off" title="A cloud of runs by temperature and salinity. Those that are kept fill a box around the observation, which grows with the cut-off."></a>
@@ -564,7 +584,7 @@ page.slider(draw_cut_off, cut_offs, "cut_off", "simulated", label="cut-off", sta
 
 # %% tags=["hide-input"]
 inputs = ["cloud", "freshwater", "gyre"]
-fig = uq.plots.implausibility(match, inputs, points=8192, bins=8, rng=pairs_rng)
+fig = uq.plots.implausibility(match, inputs, points=8192, bins=8, rng=stream("pairs"))
 page.figure(fig, "pairs", "simulated")
 
 # %% [markdown]
@@ -635,7 +655,11 @@ page.figure(fig, "not_ruled_out", "simulated", answers="williamson-2")
 # The noise and the drift are normal with mean zero, and are new each year. A model of this kind, with one equation for
 # what we see and one for how a hidden *state* moves, is a *state-space model*. This simplest one is the *local level
 # model*. Suppose for now that we know the noise's variance to be $v = 1.5$ Sv², which is about that of the record.
-#
+
+# %%
+known_v = 1.5
+
+# %% [markdown]
 # **Prior.** Say that at the end of 2008 our belief about the level is normal, with mean $m = 18$ Sv and variance
 # $C = 0.25$ Sv².
 #
@@ -659,24 +683,28 @@ def bell(ax, mean, variance, label=None, **style):
     ax.plot(strengths, density, label=label, **style)
 
 
+m, C, measured = 18, 0.25, record[2009]
+R = 2 * C
+Q = R + known_v
+gain = R / Q
 fig, axes = plt.subplots(4, sharex=True, sharey=True, figsize=(5.5, 5.4))
 faint = {"color": "0.6", "ls": ":"}
-bell(axes[0], 18, 0.25, "last year's level: C", color=grey)
-bell(axes[1], 18, 0.25, **faint)
-bell(axes[1], 18, 0.5, "this year's level: R", color=orange)
-bell(axes[2], 18, 0.5, **faint)
-bell(axes[2], 18, 2, "the measurement: Q", color=green)
-bell(axes[3], 18, 0.5, **faint)
-bell(axes[3], 18 - 3.1 / 4, 0.375, "the new belief", color=blue)
-axes[2].annotate("", (14.9, 0.35), (18, 0.35), arrowprops={"arrowstyle": "->"})
-axes[2].text(15.6, 0.42, "error e")
+bell(axes[0], m, C, "last year's level: C", color=grey)
+bell(axes[1], m, C, **faint)
+bell(axes[1], m, R, "this year's level: R", color=orange)
+bell(axes[2], m, R, **faint)
+bell(axes[2], m, Q, "the measurement: Q", color=green)
+bell(axes[3], m, R, **faint)
+bell(axes[3], m + gain * (measured - m), (1 - gain) * R, "the new belief", color=blue)
+axes[2].annotate("", (measured, 0.35), (m, 0.35), arrowprops={"arrowstyle": "->"})
+axes[2].text(measured + 0.7, 0.42, "error e")
 titles = "1. Prior", "2. Forecast", "3. Observation", "4. Update"
 for ax, title in zip(axes, titles, strict=True):
     ax.set(title=title, yticks=[], ylim=(0, 0.85))
     ax.legend(loc="upper right", handlelength=1, borderaxespad=0)
 for ax in axes[2:]:
-    ax.vlines(14.9, 0, 0.6, color="k")
-    ax.text(14.9, 0.65, "F", ha="center")
+    ax.vlines(measured, 0, 0.6, color="k")
+    ax.text(measured, 0.65, "F", ha="center")
 axes[3].set(xlabel="AMOC (Sv)")
 fig.supylabel("probability density")
 page.figure(fig, "one_step")
@@ -725,7 +753,7 @@ def filter_level(series, m, C, v, delta_w):
 # We run it through the observed record, from a vague first belief of 17 ± 3 Sv, with a discount of 0.8.
 
 # %%
-known_v, level_discount = 1.5, 0.8
+level_discount = 0.8
 level_m, level_C = filter_level(record, 17, 3**2, known_v, level_discount)
 
 # %% tags=["hide-input"]
@@ -813,14 +841,17 @@ def kalman_step(m, C, F, H, v, delta_w):
 
 # %% [markdown]
 # We try it on the last 80 years of 30 runs. We measure them from 15 Sv, so that $\beta_t$ is the push on a run of that
-# typical strength.
+# typical strength. Our first belief about the two coefficients is vague.
 
 # %%
-F = amoc[:30, 40:] - 15  # runs by years
+N, skipped, usual = 30, 40, 15  # runs, early years, and Sv
+F = amoc[:N, skipped:] - usual  # runs by years
+late_years = years[skipped:]
+vague_m, vague_C = np.array([0.5, 0.0]), np.eye(2)
 
 
 def regressors(t):
-    return np.array([F[:, t - 1], np.ones(30)])  # the matrix H for column t of F
+    return np.array([F[:, t - 1], np.ones(N)])  # the matrix H for column t of F
 
 
 # %% tags=["hide-input"]
@@ -831,20 +862,21 @@ def ellipse(ax, mean, covariance, **style):
     ax.plot(*mean, "o", color=style["color"])
 
 
-after_eruption = int(data.eruptions[1]) + 2 - years[40]  # a column of F
-new = np.array([0.5, 0.0]), np.eye(2)
+after_eruption = int(data.eruptions[1]) + 2 - late_years[0]  # a column of F
+forgetful = 0.5
+new = vague_m, vague_C
 for t in range(1, after_eruption + 1):
     old = new
-    new = kalman_step(*old, F[:, t], regressors(t), known_v, delta_w=0.5)[:2]
+    new = kalman_step(*old, F[:, t], regressors(t), known_v, forgetful)[:2]
 fig, axes = plt.subplots(1, 2, figsize=(5.5, 3.2))
 axes[0].axhline(0, color="0.85", lw=0.8)
 axes[0].plot(F[:, t - 1], F[:, t] - F[:, t - 1], "k.")
 ends = np.array([F[:, t - 1].min(), F[:, t - 1].max()])
 axes[0].plot(ends, (old[0][0] - 1) * ends + old[0][1], "--", color=orange)
 axes[0].plot(ends, (new[0][0] - 1) * ends + new[0][1], color=blue)
-axes[0].set(xlabel="last year's AMOC − 15 (Sv)", ylabel="this year's rise (Sv)")
+axes[0].set(xlabel=f"last year's AMOC − {usual} (Sv)", ylabel="this year's rise (Sv)")
 ellipse(axes[1], *old, color=grey, ls=":", label="prior")
-ellipse(axes[1], old[0], old[1] / 0.5, color=orange, ls="--", label="forecast")
+ellipse(axes[1], old[0], old[1] / forgetful, color=orange, ls="--", label="forecast")
 ellipse(axes[1], *new, color=blue, label="update")
 axes[1].set(xlabel="multiple θ of last year", ylabel="push β (Sv)")
 axes[1].locator_params(nbins=4)
@@ -916,7 +948,10 @@ page.figure(fig, "step", "simulated")
 
 
 # %%
-def update(belief, F, H, delta_w=0.9, delta_v=0.8):
+DELTA_W, DELTA_V = 0.9, 0.8
+
+
+def update(belief, F, H, delta_w=DELTA_W, delta_v=DELTA_V):
     m, C, n, d = belief
     S = d / n
     m, C, e, Q = kalman_step(m, C, F, H, S, delta_w)
@@ -926,21 +961,22 @@ def update(belief, F, H, delta_w=0.9, delta_v=0.8):
 
 
 # %%
-belief = (np.array([0.5, 0.0]), np.eye(2), 2, 2)  # a vague m, C, n and d
+vague_n, vague_d = 2, 2
+belief = (vague_m, vague_C, vague_n, vague_d)
 beliefs = []
-for t in range(1, 80):
+for t in range(1, len(late_years)):
     belief = update(belief, F[:, t], regressors(t))
     beliefs.append(belief)
 
 # %% tags=["hide-input"]
-yearly = np.array([np.polyfit(F[:, t - 1], F[:, t], 1) for t in range(1, 80)])
+yearly = np.array([np.polyfit(F[:, t - 1], F[:, t], 1) for t in range(1, F.shape[1])])
 misfits = F[:, 1:] - yearly[:, 0] * F[:, :-1] - yearly[:, 1]
 counts, sums = np.transpose([each[2:] for each in beliefs])
 band = 1 / stats.gamma.ppf([[0.975], [0.025]], counts / 2, scale=2 / sums)
 fig, ax = plt.subplots(figsize=(5.5, 2.8))
-ax.fill_between(years[41:], *band, color=sky, alpha=0.4, lw=0)
-ax.plot(years[41:], sums / counts, color=blue, label="S, with a 95% band")
-ax.plot(years[41:], misfits.var(axis=0, ddof=2), "k.", label="from one year alone")
+ax.fill_between(late_years[1:], *band, color=sky, alpha=0.4, lw=0)
+ax.plot(late_years[1:], sums / counts, color=blue, label="S, with a 95% band")
+ax.plot(late_years[1:], misfits.var(axis=0, ddof=2), "k.", label="from one year alone")
 ax.set(xlabel="year", ylabel="noise's variance (Sv²)", ylim=(0, None))
 fig.legend(loc="outside upper center", ncols=2)
 page.figure(fig, "variance", "simulated")
@@ -954,9 +990,12 @@ page.figure(fig, "variance", "simulated")
 # makes the runs' noises independent, and `roughness` then has no effect. Part 5 explains both.
 
 # %%
-vague = uq.DynamicPrior([0.5, 0.0], np.eye(2), n=2, d=2)
-small = uq.DynamicEmulator(order=1, basis=["1"], nugget=1, roughness=1, prior=vague)
-simplest = small.fit(X[:30], F)
+vague = uq.DynamicPrior(vague_m, vague_C, n=vague_n, d=vague_d)
+forgetting = {"coefficient_discount": DELTA_W, "variance_discount": DELTA_V}
+small = uq.DynamicEmulator(
+    order=1, basis=["1"], nugget=1, roughness=1, prior=vague, **forgetting
+)
+simplest = small.fit(X[:N], F)
 
 last_m, last_C = beliefs[-1][:2]
 last = simplest.states.isel(time=-1)
@@ -975,7 +1014,7 @@ print("The same:", np.allclose(last.m, last_m) and np.allclose(last.C, last_C))
 discounts = [0.1, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 1]
 filters = {}
 for delta_w in discounts:
-    filters[delta_w] = replace(small, coefficient_discount=delta_w).fit(X[:30], F)
+    filters[delta_w] = replace(small, coefficient_discount=delta_w).fit(X[:N], F)
 log_likelihood = pd.Series({key: fit.log_likelihood for key, fit in filters.items()})
 
 
@@ -985,11 +1024,11 @@ def draw_discount(delta_w):
     sd = np.sqrt(push.C)
     fig, axes = plt.subplots(1, 2, width_ratios=(5, 2), figsize=(5.5, 2.8))
     axes[0].fill_between(
-        years[41:], push.m - 2 * sd, push.m + 2 * sd, color=sky, alpha=0.5, lw=0
+        late_years[1:], push.m - 2 * sd, push.m + 2 * sd, color=sky, alpha=0.5, lw=0
     )
-    axes[0].plot(years[41:], push.m, color=blue)
-    axes[0].plot(years[41:], yearly[:, 1], "k.", ms=3)
-    axes[0].plot(data.eruptions, [-1.33] * 3, "k^")
+    axes[0].plot(late_years[1:], push.m, color=blue)
+    axes[0].plot(late_years[1:], yearly[:, 1], "k.", ms=3)
+    mark_eruptions(axes[0], -1.33)
     axes[0].set(xlabel="year", ylabel="push β (Sv)", ylim=(-1.4, 1.4))
     axes[1].plot(relative, ".-", color="0.6")
     axes[1].plot(delta_w, relative[delta_w], "o", color=blue, ms=8)
@@ -1062,7 +1101,7 @@ def sweep_back(m, C, delta_w, normals):
 
 
 smoothed = sweep_back(level_m, level_C, level_discount, np.zeros(len(record)))
-normals = level_rng.standard_normal((8, len(record)))
+normals = stream("level").standard_normal((8, len(record)))
 histories = [sweep_back(level_m, level_C, level_discount, row) for row in normals]
 
 # %% tags=["hide-input"]
@@ -1116,7 +1155,7 @@ page.figure(fig, "smoother", "substitute")
 
 
 # %%
-def step_back(belief, psi, v, rng, delta_w=0.9, delta_v=0.8):
+def step_back(belief, psi, v, rng, delta_w=DELTA_W, delta_v=DELTA_V):
     m, C, n, d = belief
     eta = rng.gamma((1 - delta_v) * n / 2, scale=2 / d)  # NumPy asks for 1 / rate
     v = 1 / (delta_v / v + eta)
@@ -1147,20 +1186,23 @@ def draw_path(start, rng):
 
 
 # %%
-unseen = amoc[40, 40:] - 15  # a run that is not among the 30
-by_hand = np.array([draw_path(unseen[0], paths_rng) for _ in range(200)])
-by_library = simplest.sample(X.iloc[40], 2000, start=unseen[:1], rng=paths_rng)
+rng = stream("paths")
+new_run = N + 10  # any that is not among the first N would do
+unseen = amoc[new_run, skipped:] - usual
+by_hand = np.array([draw_path(unseen[0], rng) for _ in range(200)])
+by_library = simplest.sample(X.iloc[new_run], 2000, start=unseen[:1], rng=rng)
 
 # %% tags=["hide-input"]
 fig, ax = plt.subplots(figsize=(5.5, 3.2))
-shade(ax, years[40:], by_hand + 15, 0.8, color=sky, alpha=0.4, label="80% by hand")
-ends = np.quantile(by_library + 15, [0.1, 0.9], axis=0).T
-ax.plot(years[40:], ends, "--", color=grey, lw=1, label=["80% by uqlib", None])
-ax.plot(years[40:], by_hand[:3].T + 15, blue, lw=0.7, label=["draws", None, None])
-ax.plot(years[40:], unseen + 15, color="k", label="the run")
+in_sv = by_hand + usual
+shade(ax, late_years, in_sv, 0.8, color=sky, alpha=0.4, label="80% by hand")
+ends = np.quantile(by_library + usual, [0.1, 0.9], axis=0).T
+ax.plot(late_years, ends, "--", color=grey, lw=1, label=["80% by uqlib", None])
+ax.plot(late_years, in_sv[:3].T, blue, lw=0.7, label=["draws", None, None])
+ax.plot(late_years, unseen + usual, color="k", label="the run")
 ax.set(xlabel="year", ylabel="AMOC (Sv)")
 fig.legend(loc="outside upper center", ncols=4, columnspacing=1)
-gap = np.quantile(by_hand + 15, [0.1, 0.9], axis=0).T - ends
+gap = np.quantile(in_sv, [0.1, 0.9], axis=0).T - ends
 page.expect(abs(gap).mean() < 0.6, "agree to within sampling error")
 page.figure(fig, "simplest", "simulated")
 
@@ -1245,14 +1287,17 @@ page.figure(fig, "simplest", "simulated")
 
 
 # %%
+Delta, kappa, power = 0.5, 1, 1.9
+
+
 def correlation(these, those):
-    widths = np.ptp(X[:30].values, axis=0)
+    widths = np.ptp(X[:N].values, axis=0)
     gaps = abs(these.values[:, None] - those.values) / widths
-    return 0.5 * np.exp(-np.sum(gaps**1.9, axis=2))
+    return (1 - Delta) * np.exp(-np.sum(kappa * gaps**power, axis=2))
 
 
-K = correlation(X[:30], X[:30]) + 0.5 * np.eye(30)
-k = correlation(X[:30], X[40:41])[:, 0]
+K = correlation(X[:N], X[:N]) + Delta * np.eye(N)
+k = correlation(X[:N], X.iloc[[new_run]])[:, 0]
 weights = np.linalg.solve(K, k)
 
 # %% [markdown]
@@ -1260,13 +1305,13 @@ weights = np.linalg.solve(K, k)
 # means. The central path that results is called the *forecast function*.
 
 # %%
-steered = replace(small, nugget=0.5).fit(X[:30], F)
+steered = replace(small, nugget=Delta, roughness=kappa, power=power).fit(X[:N], F)
 path = [unseen[0]]
 for t, (theta, beta) in enumerate(steered.states.smoothed.values, start=1):
     r = F[:, t] - theta * F[:, t - 1] - beta
     path.append(theta * path[-1] + beta + weights @ r)
 
-print("The same:", np.allclose(path, steered.forecast(X.iloc[40], unseen[:1])))
+print("The same:", np.allclose(path, steered.forecast(X.iloc[new_run], unseen[:1])))
 
 # %% tags=["hide-input"]
 then = steered.states.isel(time=after_eruption - 1)
@@ -1287,12 +1332,12 @@ axes["new"].plot(stats.norm.pdf(heights, 0, sd), heights, "--", color=orange)
 axes["new"].plot(conditioned, heights, color=blue)
 axes["new"].set(title="The new run's", xlabel="density", xticks=[], xlim=(0, None))
 axes["new"].tick_params(labelleft=False)
-plain = simplest.forecast(X.iloc[40], unseen[:1])
+plain = simplest.forecast(X.iloc[new_run], unseen[:1])
 ax = axes["paths"]
-ax.plot(years[40:], plain + 15, "--", color=orange, label="without the process")
-ax.plot(years[40:], np.add(path, 15), color=blue, label="steered by it")
-ax.plot(years[40:], unseen + 15, "k", lw=0.8, label="the run")
-ax.plot(data.eruptions, [12] * 3, "k^")
+ax.plot(late_years, plain + usual, "--", color=orange, label="without the process")
+ax.plot(late_years, np.add(path, usual), color=blue, label="steered by it")
+ax.plot(late_years, unseen + usual, "k", lw=0.8, label="the run")
+mark_eruptions(ax, 12)
 ax.set(title="Forecast functions", xlabel="year", ylabel="AMOC (Sv)")
 fig.legend(loc="outside upper center", ncols=3)
 page.numbers(".1f", steer=steer)
@@ -1327,7 +1372,7 @@ page.figure(fig, "steered", "simulated")
 
 # %%
 low, high = np.array(list(ranges.values())).T
-shown = slice(40 - order, None)
+shown = slice(skipped - order, None)
 
 
 def scaled(inputs):
@@ -1346,8 +1391,8 @@ def co2(rate):
 U = scaled(X)
 series = amoc[:, shown]
 forcing = co2(X.co2_rate.values)
-train = np.flatnonzero(kept)[: size.runs]
 test = np.flatnonzero(kept)[-size.tests :]
+train = np.flatnonzero(kept)[: -size.tests][: size.runs]
 
 # %% [markdown]
 # There are hundreds of powers and products of the inputs that could go into $g$. But [Figure 2.4](#fig-everything) showed that the
@@ -1360,7 +1405,8 @@ test = np.flatnonzero(kept)[-size.tests :]
 
 # %%
 others = np.setdiff1d(X.index, test)
-level = uq.stepwise(U[physics].iloc[others], amoc[others, 30:40].mean(axis=1))
+early = amoc[others, skipped - 10 : skipped].mean(axis=1)
+level = uq.stepwise(U[physics].iloc[others], early)
 print(*level.terms)
 
 # %% [markdown]
@@ -1398,7 +1444,7 @@ print(*response.terms)
 #   rough. [A side study](2d-emulator-parts.ipynb) shows how soon the discount forgets it.
 
 # %%
-n0 = len(train) / (1 - 0.8)
+n0 = len(train) / (1 - DELTA_V)
 d0 = 0.25 * n0
 prior = uq.DynamicPrior.from_regressions(level, response, order=order, n=n0, d=d0)
 
@@ -1416,10 +1462,11 @@ prior = uq.DynamicPrior.from_regressions(level, response, order=order, n=n0, d=d
 # the exponent is 1.9 too.) The other inputs get $b = 4.5$, which gives that chance to a correlation above 0.4.
 
 # %%
-b = {"co2_rate": 1.9}
+b_curved, b_straight = 1.9, 4.5
+b = {"co2_rate": b_curved}
 for name in physics:
     curved = any(name in term and term != name for term in level.terms)
-    b[name] = 1.9 if curved else 4.5
+    b[name] = b_curved if curved else b_straight
 
 # %% [markdown]
 # Last, the parameter `nugget` sets $\Delta$. Its default of a half is a guess that chaos makes up half of the residual. Then
@@ -1428,7 +1475,13 @@ for name in physics:
 # %%
 basis = level.terms + response.terms
 recipe = uq.DynamicEmulator(
-    order, basis=basis, nugget=nugget, prior=prior, half_length_b=b
+    order,
+    basis=basis,
+    nugget=nugget,
+    power=power,
+    prior=prior,
+    half_length_b=b,
+    **forgetting,
 )
 training = U.iloc[train], series[train], {"co2": forcing[train]}
 dynamic = recipe.fit(*training)
@@ -1438,6 +1491,7 @@ roughness = pd.Series(dynamic.roughness, name="κ")
 sensible = {"mixing", "freshwater", "polar*co2", "feedback*co2"} <= set(basis)
 page.expect(sensible, "The terms make physical sense")
 page.table(roughness.to_frame("roughness κ"), ".2g")
+page.expect(roughness.median() < 0.1, "Most roughnesses are near zero")
 stand_out = roughness[["gyre", "mixing"]] > 3 * roughness.nlargest(3).min()
 page.expect(stand_out, "Two roughnesses stand out")
 
@@ -1465,7 +1519,7 @@ left_out = dynamic.leave_one_out(
 fig, axes = plt.subplots(2, 2, sharex=True, sharey=True, figsize=(5.5, 4.2))
 lower, upper = left_out.interval()
 misses = np.mean((left_out.forecast - left_out.observed)[:, order:] ** 2, axis=1) ** 0.5
-ranks = {"best": 0, "7th": 6, "14th": 13, "worst": 19}
+ranks = {"best": 0, "7th": 6, "14th": 13, "worst": -1}
 for ax, (rank, place) in zip(axes.flat, ranks.items(), strict=True):
     run = np.argsort(misses)[place]
     band = lower[run], upper[run]
@@ -1478,6 +1532,9 @@ fig.supxlabel("year")
 fig.supylabel("AMOC (Sv)")
 page.numbers(".2f", mode_rmse=left_out.rmse)
 page.numbers(".0%", mode_coverage=left_out.coverage())
+rises = np.diff([left_out.forecast, left_out.observed])[..., order:]
+in_step = np.corrcoef(rises.reshape(2, -1))[0, 1]
+page.expect(in_step > 0.3, "the decline and the ringing")
 page.figure(fig, "at_mode", "simulated", answers="williamson-5")
 
 # %% [markdown]
@@ -1518,10 +1575,11 @@ page.expect(abs(rmse / rmse["as built"] - 1) < 0.05, "Neither changes the error 
 # run, from its own first values.
 
 # %%
+rng = stream("draws")
 drawn = []
 for run in test:
     start, own = series[run, :order], {"co2": forcing[run]}
-    drawn.append(dynamic.sample(U.iloc[run], 100, start, forcing=own, rng=draws_rng))
+    drawn.append(dynamic.sample(U.iloc[run], 100, start, forcing=own, rng=rng))
 draws = np.array(drawn)  # test runs by draws by years
 
 # %% tags=["hide-input"]
@@ -1545,7 +1603,7 @@ page.figure(fig, "beside", "simulated", answers="williamson-7")
 # %%
 def wiggles(paths):
     modelled = paths[..., order:]
-    cubic = np.vander(np.linspace(-1, 1, 80), 4)
+    cubic = np.vander(np.linspace(-1, 1, len(late_years)), 4)
     trend = modelled @ cubic @ np.linalg.pinv(cubic)  # each path's least-squares fit
     return modelled - trend
 
@@ -1603,15 +1661,16 @@ def chance(rate, rng):
 
 
 rates = data.co2_rate.values
-emulated = np.array(uq.replicate(chance, rates, rng=risk_rng, n_jobs=1))
+emulated = np.array(uq.replicate(chance, rates, rng=stream("risk"), n_jobs=1))
 
 # %% [markdown]
 # For comparison, we count in two more ways. One uses the smooth forecast functions at 1% a year, with no invented wiggles.
 # The other uses runs of the stand-in that have neither eruptions nor a rise in CO₂.
 
 # %%
-at_one = scaled(plausible.assign(co2_rate=0.01)).to_numpy()
-smooth = np.array([dynamic.forecast(u, forcing={"co2": co2(0.01)}) for u in at_one])
+slow = rates[1]  # 1% a year
+at_one = scaled(plausible.assign(co2_rate=slow)).to_numpy()
+smooth = np.array([dynamic.forecast(u, forcing={"co2": co2(slow)}) for u in at_one])
 smooth_risk = np.mean(largest_fall(smooth) > rapid_fall)
 
 quiet = uq.datasets.load("overturning")
@@ -1619,8 +1678,9 @@ quiet_runs = quiet.control.values[match.keeps(quiet.inputs), shown]
 quiet_risk = np.mean(largest_fall(quiet_runs) > rapid_fall)
 
 # %% tags=["hide-input"]
+# Of each fresh run, the data keep only the largest fall in its last 80 years.
 counted = np.array([page.estimate(row > rapid_fall) for row in fresh.fresh_fall.values])
-page.numbers(".1f", fall=rapid_fall)
+page.numbers("g", fall=rapid_fall)
 page.numbers("d", fresh_runs=fresh.sizes["fresh_run"], asked=len(plausible))
 page.numbers(".0%", risk_0=emulated[0, 0], risk_1=emulated[1, 0], risk_4=emulated[4, 0])
 page.numbers(".0%", runs_0=counted[0, 0], runs_1=counted[1, 0], runs_4=counted[4, 0])
@@ -1629,14 +1689,15 @@ page.numbers(".0f", risk_gap=100 * abs(emulated - counted)[:, 0].max())
 page.numbers("d", train_runs=len(train))
 page.expect(smooth_risk < counted[1, 0] / 2, "would have missed most of the risk")
 page.expect(quiet_risk < counted[0, 0] / 2, "owe much to our eruptions")
+page.expect(counted[:, 0].mean() > 0.1, "Our declines were common")
 fig, ax = plt.subplots(figsize=(5.5, 3))
 ax.fill_between(100 * rates, *emulated.T[1:], alpha=0.2, lw=0)
 ax.plot(100 * rates, emulated[:, 0], "o-", label="emulator's draws")
 bars = abs(counted.T[1:] - counted[:, 0])
 ax.errorbar(100 * rates, counted[:, 0], bars, fmt="ks", label="fresh runs")
-ax.plot(1, smooth_risk, "D", color=red, clip_on=False, label="smooth forecasts")
+ax.plot(100 * slow, smooth_risk, "D", c=red, clip_on=False, label="smooth forecasts")
 ax.set(xlabel="growth of CO₂ (% a year)", ylabel="chance of a rapid decline")
-ax.set(ylim=(0, 1), xticks=range(5))
+ax.set(ylim=(0, 1), xticks=100 * rates)
 ax.legend(loc="upper left")
 page.figure(fig, "risk", "simulated")
 
@@ -1756,11 +1817,16 @@ print((level_C[[0, 1, 4, 9, 18]] / known_v).round(2))
 # With no lags, only what the runs share is left to give the wiggles a memory. The first lag does most of the work.
 
 # %% tags=["solution"]
+memories = {}
 for lags in (0, 1, 7):
-    trial = uq.DynamicEmulator(lags, roughness=1, nugget=0.95).fit(*training)
+    with_lags = uq.DynamicEmulator(lags, roughness=1, nugget=0.95, **forgetting)
+    trial = with_lags.fit(*training)
     its_co2 = {"co2": forcing[test[0]]}
     trial_paths = trial.sample(U.iloc[test[0]], 500, forcing=its_co2, rng=seed)
-    print(f"order {lags}: {memory(wiggles(trial_paths)):z.1f}")
+    memories[lags] = memory(wiggles(trial_paths))
+    print(f"order {lags}: {memories[lags]:z.1f}")
+first_lag, the_rest = np.diff(list(memories.values()))
+page.expect(first_lag > abs(the_rest), "The first lag does most of the work")
 
 # %% [markdown]
 # ### Exercise 2.5
@@ -1784,9 +1850,10 @@ second = uq.HistoryMatch(
     observed=dict(z, amoc=15.6),
     observation_variance=dict(V_observation, amoc=0.7**2),
     discrepancy_variance=dict(V_discrepancy, amoc=0),
+    threshold=cut_off,
     previous=match,
 )
-after_two = second.fraction_ruled_out(rng=wave_rng)
+after_two = second.fraction_ruled_out(rng=stream("wave"))
 print(f"Ruled out by one wave: {ruled_out:.0%}, and by two: {after_two:.0%}")
 
 # %% [markdown]
@@ -1822,7 +1889,7 @@ page.table(indices[["total"]].nlargest(2, "total"), ".1f")
 #
 # This section is for those who read Williamson and Blaker alongside. Its Figures 1, 2, 5 and 7 are answered by our
 # [Figure 2.4](#fig-everything), [Figure 2.9](#fig-not_ruled_out), [Figure 2.18](#fig-at_mode) and [Figure 2.19](#fig-beside), and its Figures 3, 4 and 6 in
-# [the side study](2d-emulator-parts.ipynb). The discounts, the order and the nugget are the paper's.
+# [the side study](2d-emulator-parts.ipynb). The discounts, and the defaults of `order` and `nugget`, are the paper's.
 #
 # <details><summary>Some misprints in the paper</summary>
 #
@@ -1863,7 +1930,7 @@ typical = series[train].mean(axis=0)
 offsets = (series[test] - typical)[:, :order].mean(axis=1)
 guess = squared_errors((typical + offsets[:, None])[:, None])
 unrelated = np.roll(draws, 1, axis=0)
-noise = control_rng.standard_normal(draws.shape) * real.std()
+noise = stream("control").standard_normal(draws.shape) * real.std()
 page.numbers("d", test_runs=len(test))
 of_tests = f"resampling the {len(test)} test runs"
 skill = ratio_of(error, guess)

@@ -33,7 +33,7 @@
 # %% tags=["parameters"]
 seed = 1
 profile = "book"  # "quick", "book" or "paper"
-order = 7  # lags in the autoregression
+order = 7  # lags in the autoregression, from 1 to 20
 
 # %% tags=["install", "hide-input"]
 # Where uqlib is missing, as on Colab, install it from the book's repository.
@@ -63,13 +63,18 @@ import uqlib as uq
 from uqlib.book import page
 
 # %% tags=["hide-input"]
+if not (isinstance(seed, int) and seed >= 0):
+    raise ValueError("seed must be a whole number of at least 0.")
+if not (isinstance(order, int) and 1 <= order <= 20):
+    raise ValueError("order must be a whole number from 1 to 20.")
 size = page.start(profile, draws=(50, 400, 2000), inner=(5, 21, 21))
 blue, red, green, orange, pink, sky, grey = uq.plots.COLOURS
+page.numbers("d", order=order)
 
 # %%
 data = uq.datasets.load("hadgem3_amoc")
 data = data.sel(year=slice(None, 2097))  # two runs stop there
-X = data.inputs.to_pandas()
+parameters = data.inputs.to_pandas()
 series = data.amoc.values
 years = data.year.values
 rapid = uq.datasets.load("rapid").amoc
@@ -110,9 +115,9 @@ page.figure(fig, "ensemble", "substitute")
 # correlation with a run's mean AMOC.
 
 # %%
-twins = X.corr().abs() > 0.999
+twins = parameters.corr().abs() > 0.999
 repeats = np.tril(twins, -1).any(axis=1)  # the twin of an earlier parameter
-X = X.loc[:, ~repeats]
+X = parameters.loc[:, ~repeats]
 
 
 # %%
@@ -131,7 +136,8 @@ ranked = strength(X, series)
 # %%
 shuffle_rng = np.random.default_rng(seed)
 by_luck = [strength(X, shuffle_rng.permutation(series)).max() for _ in range(200)]
-luck = np.quantile(by_luck, 0.95)
+sureness = 0.95
+luck = np.quantile(by_luck, sureness)
 
 # %% tags=["hide-input"]
 page.table(ranked[:4].to_frame())
@@ -140,7 +146,7 @@ page.expect(abs(ranked.iloc[0] - luck) < 0.1, "is near that")
 page.numbers("d", free=X.shape[1])
 fig, ax = plt.subplots(figsize=(5.5, 2.7))
 ax.hist(by_luck, np.linspace(0, 1, 41), color="0.8", label="the best of each shuffle")
-ax.axvline(luck, color="k", ls="--", lw=1, label="their 95% point")
+ax.axvline(luck, color="k", ls="--", lw=1, label=f"their {sureness:.0%} point")
 ax.plot(ranked, np.full(len(ranked), -2), "|", color=blue, ms=9, label="the parameters")
 ax.set(xlabel="size of the correlation with the mean AMOC", ylabel="shuffles")
 ax.set(xlim=(0, 0.9), ylim=(-4.5, None))
@@ -189,7 +195,7 @@ def predict(fit, x, start, rng):
 
 
 # %% [markdown]
-# A path also needs its first seven years. We try three starts: the run's own years; a regression of those years on the
+# A path also needs its first <span data-n="order">7</span> years. We try three starts: the run's own years; a regression of those years on the
 # inputs, with its error drawn too (the default, `None`); and that regression alone.
 
 
@@ -281,7 +287,16 @@ page.numbers(
     fixed_coverage=fixed.coverage,
 )
 bare = scores.coverage.xs("no input", level="emulator")
-page.expect(drawn.coverage > fixed.coverage, "Drawing that error too")
+none = scores.rmse["own years", "no input"]
+three = scores.rmse["regression with error", "three inputs"]
+page.expect(own.rmse < drawn.rmse, "The start does most of the work")
+page.expect(abs(none / offset_rule - 1) < 0.05, "the emulator matches that rule")
+page.expect(drawn.rmse < mean_rule, "The parameters tell us a little")
+page.expect(abs(three / drawn.rmse - 1) < 0.1, "Three inputs do about as well as one")
+raised = drawn.coverage - fixed.coverage
+page.expect(raised > 0, "Drawing that error too")
+bare_raised = bare["regression with error"] - bare["regression"]
+page.expect(bare_raised > raised, "the more is at stake")
 page.numbers(
     ".0%", bare_fixed=bare["regression"], bare_drawn=bare["regression with error"]
 )
@@ -289,7 +304,7 @@ page.numbers(
 # %% tags=["hide-input"]
 fig, axes = plt.subplots(2, 2, sharex=True, sharey=True, figsize=(5.5, 4.4))
 for ax, run in zip(
-    axes.flat, np.argsort(series.mean(axis=1))[[0, 7, 14, 21]], strict=True
+    axes.flat, np.argsort(series.mean(axis=1))[[0, 7, 14, -1]], strict=True
 ):
     for how, colour in (("regression with error", "0.65"), ("own years", sky)):
         low, high = checks[how, "one input"].interval()
@@ -318,14 +333,15 @@ page.figure(fig, "left_out", "substitute")
 # %% [markdown]
 # ## What 22 runs allow
 #
-# **The start does most of the work.** Given a run's first seven years, the emulator with one input errs by
+# **The start does most of the work.** Given a run's first <span data-n="order">7</span> years, the emulator with one input errs by
 # <span data-n="own_rmse">1.97</span> Sv, and its bands hold <span data-n="own_coverage">99%</span> of the years. The fading
 # offset errs by <span data-n="offset_rule">1.82</span>. With no input at all the emulator matches that rule, and each
 # parameter that it is given makes it worse, perhaps by pulling the paths towards a poorly estimated level.
 #
-# The best guide to a run's level is its start. So make the mean of the first seven years an *input*, in a plain dynamic
+# The best guide to a run's level is its start. So make the mean of those first years an *input*, in a plain dynamic
 # regression with no Gaussian process. But we have now looked at the results, and trying recipes until one wins would be
-# cheating. So each fold chooses its own recipe, by leaving out each of *its* 21 runs in turn.
+# cheating. So each fold chooses its own recipe, by leaving out each of *its* 21 runs in turn. (The quick
+# profile leaves out only five.)
 
 
 # %%
@@ -471,8 +487,10 @@ in_draws = declines_rapidly(lookalikes).mean()
 page.numbers(".2f", louder=louder, longer=longer, uneven=uneven)
 page.numbers(".0%", in_draws=in_draws, runs_low=in_runs.low, runs_high=in_runs.high)
 page.numbers("d", in_runs=declines_rapidly(series).sum())
-page.expect(0.8 < louder.low and louder.high < 1.25, "The size is about right")
-page.expect(longer.low < 0.1 < longer.high, "may be right, or may be too long")
+similar, same_memory = 0.8, 0.1  # the chapter's criteria: a ratio, and a difference
+right_size = similar < louder.low and louder.high < 1 / similar
+page.expect(right_size, "The size is about right")
+page.expect(longer.low < same_memory < longer.high, "may be right, or may be too long")
 page.expect(uneven.low < 1 < uneven.high, "No difference shows in the unevenness")
 page.expect(in_runs.value < in_draws < in_runs.high, "may overstate the risk")
 
@@ -510,12 +528,12 @@ page.expect(in_runs.value < in_draws < in_runs.high, "may overstate the risk")
 # close to what shuffling gave. With 100, the level is about half as high.
 
 # %% tags=["solution"]
-each = 0.95 ** (1 / X.shape[1])
-n = pd.Series({"22 runs": 22, "100 runs": 100})
+each = sureness ** (1 / X.shape[1])
+n = pd.Series({f"{count} runs": count for count in (len(X), 100)})
 t = stats.t.ppf((1 + each) / 2, n - 2)
 level = t / np.sqrt(n - 2 + t**2)
 page.table(level.to_frame("level of luck"))
-page.expect(abs(level["22 runs"] - luck) < 0.07, "close to what shuffling gave")
+page.expect(abs(level.iloc[0] - luck) < 0.07, "close to what shuffling gave")
 
 # %% [markdown]
 # ### Exercise 2b.2
@@ -597,11 +615,11 @@ page.claims(
             "The dynamic emulator's draws vary as much as a real climate model's runs",
             "Size of their wiggles, divided by the runs'",
             louder,
-            above=0.8,
-            below=1.25,
+            above=similar,
+            below=1 / similar,
             control=("the draws' mean", size_ratio(mean_path, series)),
             positive=(as_runs, size_ratio(*own_draws)),
-            interval="resampling the 22 runs",
+            interval=f"resampling the {len(X)} runs",
             says=f"The draws wiggle about their trend by {character.draws.iloc[0]:.2f} "
             f"sverdrups, and HadGEM3's runs by {character.runs.iloc[0]:.2f}.",
             evidence="fig-beside",
@@ -610,11 +628,11 @@ page.claims(
             "The dynamic emulator's draws have the memory of a real climate model",
             "Their wiggles' correlation from one year to the next, less the runs'",
             longer,
-            above=-0.1,
-            below=0.1,
+            above=-same_memory,
+            below=same_memory,
             control=("white noise", memory_gap(white, series)),
             positive=(as_runs, memory_gap(*own_draws)),
-            interval="the spread over the 22 runs",
+            interval=f"the spread over the {len(X)} runs",
             says="From one year to the next, the draws have a correlation of "
             f"{character.draws.memory:.2f}, and HadGEM3's runs of "
             f"{character.runs.memory:.2f}.",

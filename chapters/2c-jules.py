@@ -33,7 +33,7 @@
 # %% tags=["parameters"]
 seed = 1
 profile = "book"  # "quick", "book" or "paper"
-barren_below = 10  # net primary production, in GtC a year
+barren_below = 10  # net primary production, from 0.1 to 35 GtC a year
 
 # %% tags=["install", "hide-input"]
 # Where uqlib is missing, as on Colab, install it from the book's repository.
@@ -62,6 +62,10 @@ import uqlib as uq
 from uqlib.book import page
 
 # %% tags=["hide-input"]
+if not (isinstance(seed, int) and seed >= 0):
+    raise ValueError("seed must be a whole number of at least 0.")
+if not (isinstance(barren_below, int | float) and 0.1 <= barren_below <= 35):
+    raise ValueError("barren_below must be a number from 0.1 to 35 GtC a year.")
 size = page.start(
     profile,
     kernel=("matern52", "auto", "auto"),
@@ -85,7 +89,8 @@ print("{credit}.\n    Licence: {licence}.".format(**uq.datasets.load("jules").at
 
 # %%
 data = uq.datasets.load("jules")
-outputs = ["vegetation", "soil", "npp", "nbp"]
+stocks, fluxes = ["vegetation", "soil"], ["npp", "nbp"]
+outputs = stocks + fluxes
 X = data.inputs.to_pandas()
 Y = data.outputs.to_pandas()[outputs]
 ranges = {name: (X[name].min(), X[name].max()) for name in X}
@@ -111,6 +116,8 @@ page.numbers(
     crashed=crashed[first].sum(),
     barren=barren[first].sum(),
 )
+page.numbers("g", barren_below=barren_below)
+page.expect(Y.npp[barren].mean() < low.npp / 10, "next to nothing grows")
 page.expect(table.hit.idxmin() == "vegetation", "Vegetation is the hardest")
 
 fig, axes = plt.subplots(1, 2, sharey=True)
@@ -136,7 +143,8 @@ page.figure(fig, "cliffs", "substitute")
 # output, and are marked along the bottom.
 #
 # Only <span data-n="good_first">41</span> runs of the first wave are acceptable. Vegetation is the hardest target to hit.
-# <span data-n="crashed">24</span> runs crashed, and <span data-n="barren">99</span> more are *barren*: next to nothing grows.
+# <span data-n="crashed">24</span> runs crashed, and <span data-n="barren">99</span> more are *barren*: next to nothing grows,
+# and their production is under <span data-n="barren_below">10</span> GtC a year.
 #
 # ## Matching on the first wave
 #
@@ -161,7 +169,8 @@ page.figure(fig, "cliffs", "substitute")
 finished = first & ~crashed
 simple = uq.Emulator(kernel="matern52", nugget="estimate")
 plain_fits = {name: simple.fit(X[finished], Y[name][finished]) for name in outputs}
-plain = uq.HistoryMatch(ranges, plain_fits, observed=targets)
+cut_off = 3
+plain = uq.HistoryMatch(ranges, plain_fits, observed=targets, threshold=cut_off)
 
 # %% [markdown]
 # Here is [(2c.1)](#eq-range) by hand, for the vegetation at the second wave's inputs.
@@ -178,16 +187,16 @@ rank = np.argsort(everywhere.mean)
 fig, ax = plt.subplots(figsize=(5.5, 3))
 ax.axhspan(*targets["vegetation"], color="0.9", label="target")
 ax.errorbar(
-    range(1, 33),
+    1 + np.arange(len(rank)),
     everywhere.mean[rank],
-    3 * everywhere.sd[rank],
+    cut_off * everywhere.sd[rank],
     fmt="o",
     lw=0.8,
-    label="the emulator's mean, with three standard deviations",
+    label=f"the emulator's mean, with {cut_off} standard deviations",
 )
 ax.set(xlabel="input, in order of its prediction", ylabel="vegetation (GtC)")
 fig.legend(loc="outside upper center")
-reaches = everywhere.mean + 3 * everywhere.sd > low.vegetation
+reaches = everywhere.mean + cut_off * everywhere.sd > low.vegetation
 page.expect(np.mean(everywhere.mean < low.vegetation) > 0.5, "Most means lie below")
 page.expect(reaches.mean() > 0.5, "most bars reach it")
 page.numbers(".0%", plain_out=plain.fraction_ruled_out(size.points, rng=seed))
@@ -217,7 +226,7 @@ page.figure(fig, "reach", "substitute")
 def emulate(runs, **settings):
     fits = {}
     for name in outputs:
-        scale = "log" if name in ("vegetation", "soil") else None
+        scale = "log" if name in stocks else None
         emulator = uq.Emulator(nugget="estimate", transform=scale, **settings)
         fits[name] = emulator.fit(X[runs], Y[name][runs])
     return fits
@@ -225,7 +234,11 @@ def emulate(runs, **settings):
 
 failed = crashed | barren
 fits = emulate(first & ~failed, kernel=size.kernel)
-match = uq.HistoryMatch(ranges, fits, targets, crashes=(X[first], failed[first]))
+too_likely = 0.9
+rules = {"threshold": cut_off, "crash_threshold": too_likely}
+match = uq.HistoryMatch(
+    ranges, fits, targets, crashes=(X[first], failed[first]), **rules
+)
 
 # %% [markdown]
 # Can the probability of failure be trusted? Hold out each third of the wave in turn, and group the runs by what the
@@ -247,7 +260,7 @@ def held_out(happened):
 def reliability(happened):
     said = held_out(happened)
     runs = pd.DataFrame({"said": said, "happened": happened[first]})
-    bins = pd.cut(said.values, [0, 0.1, 0.5, 0.9, 1])
+    bins = pd.cut(said.values, sorted({0, 0.1, 0.5, too_likely, 1}))
     groups = runs.groupby(bins, observed=True)
     return groups.mean().assign(runs=groups.size())
 
@@ -256,7 +269,8 @@ failures = reliability(failed)
 
 # %% tags=["hide-input"]
 page.table(failures)
-page.expect(failures.happened.iloc[-1] > 0.9, "over nine in ten did fail")
+last = failures.iloc[-1]
+page.expect(last.said > too_likely and last.happened > 0.9, "over nine in ten did fail")
 
 # %% [markdown]
 # In each group, `said` is the mean probability of failure, and `happened` is the share that failed. The two should
@@ -289,7 +303,7 @@ page.table(coverage, ".0%")
 # %% tags=["hide-input"]
 fig, axes = plt.subplots(2, 2, figsize=(5.6, 5.4))
 for ax, name in zip(axes.flat, outputs, strict=True):
-    stock = name in ("vegetation", "soil")
+    stock = name in stocks
     unit = "GtC" if stock else "GtC a year"
     uq.plots.predicted(checks["ours", name], ax=ax, label=f"{name} ({unit})")
     ax.collections[0].set_alpha(0.15)
@@ -310,8 +324,8 @@ page.numbers(".0%", plain_held=coverage.loc["plain"].mean())
 page.numbers(".0%", ours_held=coverage.loc["ours"].mean())
 page.expect(blown_up.sum() == 1, "One run")
 gain = coverage.loc["ours"] - coverage.loc["plain"]
-page.expect(gain[:2].min() > max(gain[2:].max(), 0), "The stocks' intervals gain most")
-page.expect(coverage.loc["ours", outputs[2:]] < 0.93, "are still too narrow")
+page.expect(gain[stocks] > max(*gain[fluxes], 0), "The stocks' intervals gain most")
+page.expect(coverage.loc["ours", fluxes] < 0.93, "are still too narrow")
 page.figure(fig, "second", "substitute")
 
 # %% [markdown]
@@ -372,7 +386,7 @@ def marks(wave, thresholds):
 
 
 # %%
-thresholds = [3, 2.5, 2, 1.5]
+thresholds = sorted({cut_off, 2.5, 2, 1.5}, reverse=True)
 plain_marks = marks(plain, thresholds)
 ours = marks(match, thresholds)
 
@@ -380,16 +394,16 @@ ours = marks(match, thresholds)
 both = pd.concat({"plain": plain_marks, "ours": ours}, names=["recipe", "threshold"])
 page.table(both, ".0%")
 good_second = acceptable[second].sum()
-page.numbers(".0%", ours_out=ours["ruled out"][3])
+page.numbers(".0%", ours_out=ours["ruled out"][cut_off])
 page.numbers(
     "d",
     good_second=good_second,
-    good_kept=ours["acceptable kept"][3],
+    good_kept=ours["acceptable kept"][cut_off],
     bad_second=second.sum() - good_second,
-    bad_out=ours["others ruled out"][3],
+    bad_out=ours["others ruled out"][cut_off],
 )
 page.expect(
-    ours["ruled out"][3] > plain_marks["ruled out"][2],
+    ours["ruled out"][cut_off] > plain_marks["ruled out"][2],
     "more than the plain match does at 2",
 )
 page.expect(ours["acceptable kept"][1.5] < good_second, "at the price of")
@@ -409,10 +423,12 @@ page.expect(ours["acceptable kept"][1.5] < good_second, "at the price of")
 # save time they use one kernel. `previous` keeps out whatever is already ruled out, where they have seen no runs.
 
 # %%
-failed = failed | blown_up
-training = ~failed & match.keeps(X)
+all_failed = failed | blown_up
+training = ~all_failed & match.keeps(X)
 refits = emulate(training, basis="constant", kernel="matern52")
-rematch = uq.HistoryMatch(ranges, refits, targets, previous=match, crashes=(X, failed))
+rematch = uq.HistoryMatch(
+    ranges, refits, targets, previous=match, crashes=(X, all_failed), **rules
+)
 left = rematch.fraction_left(size.points, rng=seed)
 third = rematch.design(size.runs, rng=seed)
 
@@ -429,9 +445,10 @@ for name, fit in refits.items():
 
 # %% tags=["hide-input"]
 page.numbers("d", training=training.sum(), runs=len(third))
-page.numbers(".0%", left=left, left_before=1 - ours["ruled out"][3])
+page.numbers(".0%", left=left, left_before=1 - ours["ruled out"][cut_off])
 page.numbers(".0%", expected=chance.mean(), first_rate=acceptable[first].mean())
 page.numbers(".0%", second_rate=acceptable[second].mean())
+page.expect(left < 1 - ours["ruled out"][cut_off], "what is left falls")
 page.expect(chance.mean() < 0.5, "most of what is left will prove unacceptable")
 
 means = pd.DataFrame({"second": X[second].mean(), "third": third.mean()}).T
@@ -486,7 +503,7 @@ page.figure(fig, "third", "substitute")
 # %% tags=["solution"]
 crashes = reliability(crashed)
 page.table(crashes)
-page.expect(crashes.said.max() < 0.9, "none would be ruled out")
+page.expect(crashes.said.max() < too_likely, "none would be ruled out")
 page.expect(abs(crashes.said - crashes.happened) < 0.15, "It holds")
 
 # %% [markdown]
@@ -508,9 +525,9 @@ top = high.replace(np.inf, 10)
 centre = (low + top) / 2
 sd = (top - low) / 6
 middle = replace(match, observed=centre, observation_variance=sd**2)
-stricter = marks(middle, [3])
+stricter = marks(middle, [cut_off])
 page.table(stricter, ".0%")
-lost = stricter["acceptable kept"][3] < ours["acceptable kept"][3]
+lost = stricter["acceptable kept"][cut_off] < ours["acceptable kept"][cut_off]
 page.expect(lost, "it loses acceptable runs")
 
 # %% [markdown]
@@ -544,3 +561,13 @@ negative = np.mean(tiny.sample(1000, rng=seed).a < 0)
 print(f"10^{np.log10(share):.0f} is left, and {negative:.1f} of it has a < 0")
 page.expect(abs(np.log(share / 0.96e-6)) < 0.4, "one in a million")
 page.expect(abs(negative - 1 / 3) < 0.07, "a third of it")
+
+# %% [markdown]
+# ## Further reading
+#
+# - [McNeall et al. (2024)](https://doi.org/10.5194/gmd-17-1059-2024 "cite:t mcneall2024") made these runs. They also ask which parameters matter most, and how they
+#   might be changed to lessen the model's biases.
+# - [Vernon et al. (2010)](https://doi.org/10.1214/10-BA524 "cite:t vernon2010") take a simulator of galaxies through several waves.
+# - [The manual](../jupyter-book/history.md) shows how to history match runs of your own.
+#
+# Next, [a side study](2d-emulator-parts.ipynb) returns to chapter 2's dynamic emulator, and asks what each of its parts is for.

@@ -31,7 +31,7 @@
 seed = 1
 profile = "book"  # "quick", "book" or "paper"
 order = 7  # lags in the autoregression, from 1 to 20
-nugget = 0.5  # the paper's share of noise in the residual
+nugget = 0.5  # the share of noise in the residual: above 0, and below 1
 
 # %% tags=["install", "hide-input"]
 # Where uqlib is missing, as on Colab, install it from the book's repository.
@@ -75,8 +75,10 @@ from uqlib.book import page
 # also holds the scaled inputs `U`, the `series`, and their CO₂ `forcing`.
 
 # %% tags=["hide-input"]
-if order not in range(1, 21):
+if not (isinstance(order, int) and 1 <= order <= 20):
     raise ValueError("order must be a whole number from 1 to 20.")
+if not (isinstance(nugget, int | float) and 0 < nugget < 1):
+    raise ValueError("nugget must be a number above 0 and below 1.")
 size = page.start(
     profile,
     runs=(175, 250, 358),
@@ -85,13 +87,22 @@ size = page.start(
     gibbs=(50, 200, 1000),
 )
 blue, red, green, orange, pink, sky, grey = uq.plots.COLOURS
-generators = np.random.default_rng(seed).spawn(6)
-chain_rng, paths_rng, patterns_rng, control_rng, gibbs_rng, leftover_rng = generators
+stream = page.streams(
+    seed, "chain", "paths", "patterns", "control", "gibbs", "leftover"
+)
+
+DELTA_V = 0.8  # the variance's discount
+usual_guess = 0.25  # the first guess at that variance, in Sv²
+b_curved, b_straight = 1.9, 4.5  # the roughnesses' two priors
+similar = 0.8  # the book calls two things similar if the smaller is over this share
+slight = 0.05  # and a relative change slight if it is under this
+same_memory = 0.1  # the largest slight difference between two correlations
 
 ranges = uq.simulators.overturning.ranges
 physics = list(ranges)[:8]  # every input but the growth of CO₂
 years = np.arange(1, 121)
-shown = slice(40 - order, None)  # the last 80 years, and those that start the lags
+skipped = 40  # early years, which we do not model
+shown = slice(skipped - order, None)  # the rest, and those that start the lags
 noisy = uq.Emulator(nugget="estimate", estimate="mode")
 
 
@@ -102,9 +113,10 @@ def not_ruled_out(data, X):
     decades = pd.DataFrame()
     for name in discrepancy_sd.index:
         decades[name] = data[f"standard_{name}"].values.reshape(-1, 10).mean(axis=1)
+    wave = slice(200)
     match = uq.HistoryMatch(
         ranges,
-        {name: noisy.fit(X[physics][:200], data[name][:200]) for name in decades},
+        {name: noisy.fit(X[physics][wave], data[name][wave]) for name in decades},
         observed=decades.iloc[0],
         observation_variance=decades.var(ddof=0),
         discrepancy_variance=discrepancy_sd**2,
@@ -115,21 +127,27 @@ def not_ruled_out(data, X):
 def recipe_for(data, U, forcing, train, test):
     amoc = data.amoc.values
     others = np.setdiff1d(U.index, test)
-    level = uq.stepwise(U[physics].iloc[others], amoc[others, 30:40].mean(axis=1))
+    early = amoc[others, skipped - 10 : skipped].mean(axis=1)
+    level = uq.stepwise(U[physics].iloc[others], early)
     twin = np.polyval(np.polyfit(years, data.control.values[train].T, 3), years[-1])
     final = U[physics].iloc[train].assign(co2=forcing[train, -1])
     response = uq.stepwise(final, amoc[train, -1] - twin, involving="co2")
 
-    n0 = len(train) / (1 - 0.8)
-    d0 = n0 / 4
+    n0 = len(train) / (1 - DELTA_V)
+    d0 = usual_guess * n0
     prior = uq.DynamicPrior.from_regressions(level, response, order=order, n=n0, d=d0)
-    b = {"co2_rate": 1.9}
+    b = {"co2_rate": b_curved}
     for name in physics:
         curved = any(name in term and term != name for term in level.terms)
-        b[name] = 1.9 if curved else 4.5
+        b[name] = b_curved if curved else b_straight
     basis = level.terms + response.terms
     return uq.DynamicEmulator(
-        order, basis=basis, nugget=nugget, prior=prior, half_length_b=b
+        order,
+        basis=basis,
+        nugget=nugget,
+        variance_discount=DELTA_V,
+        prior=prior,
+        half_length_b=b,
     )
 
 
@@ -249,7 +267,7 @@ page.expect(costs.quiet["regression"] > 1.2, "only the loss of the regression hu
 page.expect(
     costs.quiet.drop("regression") < 1.02, "only the loss of the regression hurts"
 )
-page.expect(costs.erupting > 1.05, "every part earns its place")
+page.expect(costs.erupting > 1 + slight, "every part earns its place")
 
 unexplained = quiet.series[quiet.test] - quiet.series[quiet.train].mean(axis=0)
 page.numbers(
@@ -259,12 +277,13 @@ page.numbers(
     bare_rmse=np.sqrt(full["quiet"].mean()) * costs.quiet["process"],
 )
 fig, ax = plt.subplots(figsize=(5, 2.8))
+places = np.arange(len(removals))
 for name, shift, style in (("quiet", -0.13, "o"), ("erupting", 0.13, "^")):
     values, lows, highs = np.transpose([cost[name, part] for part in removals])
     bars = [values - lows, highs - values]
-    ax.errorbar(values, np.arange(4) + shift, xerr=bars, fmt=style, label=name)
+    ax.errorbar(values, places + shift, xerr=bars, fmt=style, label=name)
 ax.axvline(1, color="0.8", lw=1, zorder=0)
-ax.set_yticks(range(4), [f"no {part}" for part in removals])
+ax.set_yticks(places, [f"no {part}" for part in removals])
 ax.invert_yaxis()
 ax.set(xlabel="RMSE, divided by the full emulator's")
 ax.legend(loc="lower right")
@@ -312,8 +331,8 @@ page.figure(fig, "removals", "simulated")
 # %% tags=["hide-input"]
 fig, ax = plt.subplots(figsize=(5, 2.4))
 correlations = np.linspace(0, 1, 100)
-ax.plot(correlations, stats.beta(1, 1.9).pdf(correlations), label="b = 1.9")
-ax.plot(correlations, stats.beta(1, 4.5).pdf(correlations), "--", label="b = 4.5")
+for b, style in ((b_curved, "-"), (b_straight, "--")):
+    ax.plot(correlations, stats.beta(1, b).pdf(correlations), style, label=f"b = {b}")
 ax.set(xlabel="correlation at half the range", ylabel="prior density")
 ax.legend()
 page.figure(fig, "priors", answers="williamson-3")
@@ -348,7 +367,7 @@ b_gyre = quiet.recipe.half_length_b["gyre"]
 grid = mode["gyre"] * np.exp(np.linspace(-0.6, 0.6, 13))
 log_posterior = []
 for kappa in grid:
-    s = np.exp(-kappa / 2**1.9)
+    s = np.exp(-kappa / 2**quiet.recipe.power)
     log_prior = stats.beta.logpdf(s, 1, b_gyre) + np.log(-s * np.log(s))
     trial = paper["quiet"].with_roughness(mode | {"gyre": kappa})
     log_posterior.append(log_prior + trial.log_likelihood)
@@ -366,7 +385,7 @@ print(f"The grid peaks at {peak:.1f}, and uqlib found {mode['gyre']:.1f}.")
 
 # %%
 sampler = paper["quiet"].sample_roughness
-options = {"warmup": size.draws // 3, "rng": chain_rng, "n_jobs": 1}
+options = {"warmup": size.draws // 3, "rng": stream("chain"), "n_jobs": 1}
 chains = page.settled(sampler, size.draws, profile, **options)
 
 kappas = chains.to_dataframe()
@@ -433,7 +452,7 @@ for name, check in checks.items():
     lower, upper = check.interval()
     scores.loc[name] = check.rmse, np.mean((upper - lower)[:, order:]), check.coverage()
 page.table(scores, width=".1f", coverage=".0%")
-page.expect(abs(scores / scores.loc["mode"] - 1) < 0.05, "Neither tail changes")
+page.expect(abs(scores / scores.loc["mode"] - 1) < slight, "Neither tail changes")
 
 middling = np.argsort(full["quiet"])[len(quiet.test) // 2]
 styles = {
@@ -482,15 +501,14 @@ leftovers = anomalies - weights @ patterns
 # patterns leave over, we add *white* noise: noise that is independent from year to year.
 
 # %%
+rng = stream("patterns")
 new_weights = []
 for weight in weights.T:
     of_weight = noisy.fit(quiet.U.iloc[quiet.train], weight)
-    new_weights.append(
-        of_weight.sample(quiet.U.iloc[quiet.test], 100, rng=patterns_rng)
-    )
+    new_weights.append(of_weight.sample(quiet.U.iloc[quiet.test], 100, rng=rng))
 
 smooth = centre + np.transpose(new_weights) @ patterns
-by_patterns = smooth + patterns_rng.normal(0, leftovers.std(), smooth.shape)
+by_patterns = smooth + rng.normal(0, leftovers.std(), smooth.shape)
 
 
 # %% [markdown]
@@ -501,7 +519,7 @@ by_patterns = smooth + patterns_rng.normal(0, leftovers.std(), smooth.shape)
 # %%
 def wiggles(paths):
     modelled = paths[..., order:]
-    cubic = np.vander(np.linspace(-1, 1, 80), 4)
+    cubic = np.vander(np.linspace(-1, 1, modelled.shape[-1]), 4)
     trend = modelled @ cubic @ np.linalg.pinv(cubic)  # each path's least-squares fit
     return modelled - trend
 
@@ -525,17 +543,18 @@ for name, paths in rivals.items():
     character.loc[name] = rmse, wiggles(paths).std(), memory(wiggles(paths))
 page.table(character)
 of_runs, of_dynamic, of_patterns = (character.loc[name] for name in rivals)
-page.expect(of_patterns.RMSE < 1.05 * of_dynamic.RMSE, "predict as well")
-page.expect(abs(character["size"] / of_runs["size"] - 1) < 0.2, "about the right size")
+page.expect(of_patterns.RMSE < (1 + slight) * of_dynamic.RMSE, "predict as well")
+louder = character["size"] / of_runs["size"]
+page.expect(louder.between(similar, 1 / similar), "about the right size")
 page.expect(of_patterns.memory < of_runs.memory / 2, "have lost most of their memory")
-page.expect(abs(of_dynamic.memory - of_runs.memory) < 0.1, "draws keep it")
+page.expect(abs(of_dynamic.memory - of_runs.memory) < same_memory, "draws keep it")
 
 titles = ["A run", "A draw from the dynamic emulator", "Three patterns and white noise"]
 fig, axes = plt.subplots(3, sharex=True, sharey=True, figsize=(5.5, 4.4))
 for ax, paths, title, colour in zip(
     axes, rivals.values(), titles, ("k", blue, red), strict=True
 ):
-    ax.plot(years[40:], paths[middling, 0, order:], color=colour, lw=1)
+    ax.plot(years[skipped:], paths[middling, 0, order:], color=colour, lw=1)
     ax.set(title=title)
 axes[1].set(ylabel="AMOC (Sv)")
 axes[2].set(xlabel="year")
@@ -561,9 +580,9 @@ page.figure(fig, "rival", "simulated")
 
 
 # %%
-def wiggle_sizes(ensemble, fit):
+def wiggle_sizes(ensemble, fit, rng):
     """A row for each run: the size of its wiggles, and then of 30 draws'."""
-    settings = {"draws": 30, "start": "own", "rng": paths_rng, "n_jobs": 1}
+    settings = {"draws": 30, "start": "own", "rng": rng, "n_jobs": 1}
     left_out = fit.leave_one_out(**settings)
     fresh = fit.validate(*take(ensemble, ensemble.test), **settings)
     runs = np.concatenate([left_out.observed, fresh.observed])
@@ -576,14 +595,15 @@ def unevenness_ratio(sizes):
     return page.estimate(sizes, lambda rows: rows[:, 1:].std() / rows[:, 0].std())
 
 
-by_path = {name: wiggle_sizes(ensembles[name], paper[name]) for name in ensembles}
+rng = stream("paths")
+by_path = {name: wiggle_sizes(ensembles[name], paper[name], rng) for name in ensembles}
 uneven = {name: unevenness_ratio(by_path[name]) for name in ensembles}
 
 # %% tags=["hide-input"]
 page.numbers(".2f", uneven_quiet=uneven["quiet"], uneven_erupting=uneven["erupting"])
 page.numbers("d", all_runs=len(by_path["quiet"]))
-page.expect(uneven["quiet"].high < 0.8, "The draws are too much alike")
-page.expect(uneven["erupting"].value > 0.8, "would have hidden much of this")
+page.expect(uneven["quiet"].high < similar, "The draws are too much alike")
+page.expect(uneven["erupting"].value > similar, "would have hidden much of this")
 storms = quiet.data.inputs.sel(input="storms").values[np.r_[quiet.train, quiet.test]]
 follows = np.corrcoef(storms, by_path["quiet"][:, :2].T)[0, 1:]
 page.expect(abs(follows[0]) > 0.3 > abs(follows[1]), "depends on the storms")
@@ -618,8 +638,8 @@ page.figure(fig, "uneven", "simulated")
 
 
 # %%
-def variances(runs, guess, discount=0.8):
-    n0 = len(runs) / (1 - 0.8)
+def variances(runs, guess, discount=DELTA_V):
+    n0 = len(runs) / (1 - DELTA_V)
     prior = replace(quiet.recipe.prior, n=n0, d=guess * n0)
     emulator = replace(
         quiet.recipe, prior=prior, roughness=mode, variance_discount=discount
@@ -628,15 +648,20 @@ def variances(runs, guess, discount=0.8):
     return (states.d / states.n).values
 
 
-by_guess = {guess: variances(quiet.train, guess) for guess in (0.025, 0.25, 2.5)}
+large_guess = 10 * usual_guess
+guesses = usual_guess / 10, usual_guess, large_guess
+by_guess = {guess: variances(quiet.train, guess) for guess in guesses}
 
 # %% tags=["hide-input"]
-excess = by_guess[2.5] / by_guess[0.25]
-page.numbers("d", years_felt=int(np.sum(excess > 1.05)))
+excess = by_guess[large_guess] / by_guess[usual_guess]
+years_felt = np.sum(excess > 1 + slight)
+page.numbers("d", years_felt=years_felt)
+page.expect(years_felt < len(excess) / 2, "for most of the 80 years")
 page.numbers(".0f", first_excess=excess[0])
 fig, ax = plt.subplots(figsize=(5, 2.6))
 for (guess, estimates), style in zip(by_guess.items(), (":", "-", "--"), strict=True):
-    ax.plot(years[39:], [guess, *estimates], style, label=f"from a guess of {guess}")
+    label = f"from a guess of {guess:g}"
+    ax.plot(years[skipped - 1 :], [guess, *estimates], style, label=label)
 ax.set(xlabel="year", ylabel="variance (Sv²)", ylim=(0, None))
 ax.legend()
 page.figure(fig, "first_guess", "simulated")
@@ -666,7 +691,9 @@ def narrowing(chosen):
     return page.estimate(pairs, lambda r: r[r[:, 1] == 1, 0].std() / r[:, 0].std())
 
 
-page.numbers(".2f", narrowed=narrowing(quiet.kept))
+narrowed = narrowing(quiet.kept)
+page.numbers(".2f", narrowed=narrowed)
+page.expect(narrowed.low < similar < narrowed.high, "where this book draws the line")
 
 # %% [markdown]
 # The standard deviation of the kept runs, divided by that of all the runs, is <span data-n="narrowed">0.78 (0.73 to 0.84)</span>. So the range
@@ -696,7 +723,7 @@ page.numbers(".2f", narrowed=narrowing(quiet.kept))
 # For a Beta(1, $b$) variable, the chance of exceeding $s$ is $(1 - s)^b$.
 
 # %% tags=["solution"]
-print(f"{0.6**4.5:.1%} and {0.3**1.9:.1%}")
+print(f"{(1 - 0.4) ** b_straight:.1%} and {(1 - 0.7) ** b_curved:.1%}")
 
 # %% [markdown]
 # ### Exercise 2d.2
@@ -731,10 +758,10 @@ page.expect(0.5 < support.idxmax() < 1, "more noise than a half, but not noise a
 # The memory comes back. So the paper's warning is about white noise, and an emulator of patterns can be mended.
 
 # %% tags=["solution"]
-donors = leftover_rng.integers(len(leftovers), size=smooth.shape[:2])
+donors = stream("leftover").integers(len(leftovers), size=smooth.shape[:2])
 mended = memory(wiggles(smooth + leftovers[donors]))
 print(f"The draws' memory is {mended:.2f}, and the runs' is {of_runs.memory:.2f}.")
-page.expect(abs(mended - of_runs.memory) < 0.1, "The memory comes back")
+page.expect(abs(mended - of_runs.memory) < same_memory, "The memory comes back")
 
 # %% [markdown]
 # ### Exercise 2d.4
@@ -752,8 +779,9 @@ page.expect(abs(mended - of_runs.memory) < 0.1, "The memory comes back")
 # coefficients' drift depends on $\kappa$, and the Gibbs step ignores that.
 
 # %% tags=["solution"]
+rng = stream("gibbs")
 with warnings.catch_warnings(action="ignore", category=uq.SamplingWarning):
-    gibbs = sampler(size.gibbs, method="gibbs", warmup=50, rng=gibbs_rng, n_jobs=1)
+    gibbs = sampler(size.gibbs, method="gibbs", warmup=50, rng=rng, n_jobs=1)
 by_gibbs = uq.summarise(np.log10(gibbs))
 gaps = abs(by_gibbs["mean"] - posterior["mean"]) / posterior.sd
 print(f"The means differ by at most {gaps.max():.1f} standard deviations.")
@@ -776,7 +804,8 @@ def memory_gap(draws):
 def effect_of_guess(discount):
     effects = []
     for runs in np.array_split(quiet.kept, 8):
-        ratios = variances(runs, 2.5, discount) / variances(runs, 0.25, discount)
+        from_large = variances(runs, large_guess, discount)
+        ratios = from_large / variances(runs, usual_guess, discount)
         effects.append(np.median(ratios))
     return page.estimate(effects)
 
@@ -785,19 +814,19 @@ in_tails = [np.mean(checks[name].errors[:, order:] ** 2, axis=1) for name in tai
 worse_tail = max(in_tails, key=np.mean)
 misplaced = squared_errors(erupting, paper["erupting"].with_roughness(mode))
 
-white = control_rng.normal(0, of_runs["size"], (len(by_path["quiet"]), 30, 80 + order))
+rng = stream("control")
+shape = *by_path["quiet"][:, 1:].shape, len(years[shown])
+white = rng.normal(0, of_runs["size"], shape)
 white_sizes = np.column_stack([by_path["quiet"][:, 0], wiggles(white).std(axis=-1)])
 
 early = quiet.data.amoc.values[:, 30:50].mean(axis=1)
 miss = abs(early - quiet.data.standard_amoc.values.mean())
 matched_on_amoc = np.argsort(miss, kind="stable")[: len(quiet.kept)]
-at_random = control_rng.choice(len(final), len(quiet.kept), replace=False)
+at_random = rng.choice(len(final), len(quiet.kept), replace=False)
 
 of_tests = f"resampling the {len(quiet.test)} test runs"
 tail_cost = cost_of(worse_tail, full["quiet"])
 pattern_gap = memory_gap(by_patterns)
-narrowed = narrowing(quiet.kept)
-page.expect(narrowed.low < 0.8 < narrowed.high, "just where this book draws the line")
 page.claims(
     [
         page.judge(
@@ -805,7 +834,7 @@ page.claims(
             "Gaussian process little to do",
             "RMSE without the process, divided by that with it",
             cost["quiet", "process"],
-            below=1.05,
+            below=1 + slight,
             control=("the stand-in with eruptions", cost["erupting", "process"]),
             interval=of_tests,
             says="Removing the Gaussian process raises the error by "
@@ -818,7 +847,7 @@ page.claims(
             "process is given",
             "RMSE in the worse tail of their posterior, divided by that at its mode",
             tail_cost,
-            below=1.05,
+            below=1 + slight,
             control=(
                 "the erupting stand-in with the quiet one's roughnesses",
                 cost_of(misplaced, full["erupting"]),
@@ -833,7 +862,7 @@ page.claims(
             "A few fixed patterns plus white noise may not give realistic draws",
             "Their wiggles' correlation from one year to the next, less the runs'",
             pattern_gap,
-            below=-0.1,
+            below=-same_memory,
             control=("the dynamic emulator", memory_gap(checks["mode"].draws)),
             interval=f"the spread over the {len(quiet.test)} test runs",
             says="From one year to the next, such draws have a correlation of "
@@ -844,8 +873,8 @@ page.claims(
             "The dynamic emulator's draws are indistinguishable from runs",
             "The spread between paths in the size of their wiggles, over the runs'",
             uneven["quiet"],
-            above=0.8,
-            below=1.25,
+            above=similar,
+            below=1 / similar,
             control=("white noise", unevenness_ratio(white_sizes)),
             positive=(
                 "with one draw in the place of each run",
@@ -860,13 +889,13 @@ page.claims(
             "The filter's estimates of the variance are not sensitive to its first "
             "guess",
             "The estimate from a tenfold guess over the usual one, in the median year",
-            effect_of_guess(discount=0.8),
-            above=0.95,
-            below=1.05,
+            effect_of_guess(discount=DELTA_V),
+            above=1 - slight,
+            below=1 + slight,
             control=("a filter that never forgets", effect_of_guess(discount=1)),
             interval="8 separate sets of runs",
-            says="A tenfold first guess moves the estimate by over 5% only in the "
-            f"first {np.sum(excess > 1.05)} of the 80 years.",
+            says=f"A tenfold first guess moves the estimate by over {slight:.0%} only "
+            f"in the first {years_felt} of the {len(excess)} years.",
             evidence="fig-first_guess",
         ),
         page.judge(
@@ -874,7 +903,7 @@ page.claims(
             "overturning",
             "Standard deviation of the kept runs' last 20 years, over that of all runs",
             narrowed,
-            below=0.8,
+            below=similar,
             control=("keeping as many runs at random", narrowing(at_random)),
             by_construction=True,
             positive=("matching on the overturning itself", narrowing(matched_on_amoc)),
@@ -905,7 +934,7 @@ for part, words in wording.items():
             f"When eruptions set the runs swinging, the emulator gains from {words}",
             "RMSE without it, divided by that with it",
             cost["erupting", part],
-            above=1.05,
+            above=1 + slight,
             control=(f"removing the {idle} with no eruptions", cost["quiet", idle]),
             interval=of_tests,
             says=f"Without it the error rises by {costs.erupting[part] - 1:.0%}, "
