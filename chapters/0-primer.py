@@ -968,8 +968,8 @@ page.numbers(".2f", right_mean=right.mean(), wrong_mean=wrong.mean())
 page.expect(wrong.mean() < curved @ grid - 0.05, "which is too low")
 
 # %% [markdown]
-# With the ratio, the mean is <span data-n="right_mean">2.36</span> K, beside the grid's
-# <span data-n="curved_mean">2.38</span> K. Without it, the mean is <span data-n="wrong_mean">2.17</span> K, which is
+# With the ratio, the mean is <span data-n="right_mean">2.40</span> K, beside the grid's
+# <span data-n="curved_mean">2.38</span> K. Without it, the mean is <span data-n="wrong_mean">2.13</span> K, which is
 # too low. Nothing warns us: that chain is a good sample of the wrong distribution.
 #
 # One choice of proposal is worth remembering. Suppose that we propose *from the prior*, so that $q(S' \mid S) = p(S')$.

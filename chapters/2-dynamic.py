@@ -1532,9 +1532,10 @@ fig.supxlabel("year")
 fig.supylabel("AMOC (Sv)")
 page.numbers(".2f", mode_rmse=left_out.rmse)
 page.numbers(".0%", mode_coverage=left_out.coverage())
-rises = np.diff([left_out.forecast, left_out.observed])[..., order:]
-in_step = np.corrcoef(rises.reshape(2, -1))[0, 1]
-page.expect(in_step > 0.3, "the decline and the ringing")
+both = np.array([left_out.forecast, left_out.observed])[..., order:]
+swings = both[..., 4:] - both[..., :-4]  # over about a quarter of the ringing's period
+in_step = np.corrcoef(swings.reshape(2, -1))[0, 1]
+page.expect(in_step > 0.5, "the decline and the ringing")
 page.figure(fig, "at_mode", "simulated", answers="williamson-5")
 
 # %% [markdown]
