@@ -42,7 +42,12 @@ seed = 1
 profile = "book"  # "quick", "book" or "paper"
 sigma = 1.0  # W/m²: the standard deviation of dQ in the main analysis
 tau = 18  # years: its timescale
-last_year = 2003  # the last year of data used, from 1970 to 2020
+last_year = 2003  # the last year of data used, from 1970 to 2025
+S_low = 1.0  # K: the prior of the Earth's S runs from here (0.5 to 2)...
+S_high = 10.0  # ...to here (4 to 15)
+S_median = 0.0  # K: 0 for a uniform prior, or else the median of a log-normal one
+S_spread = 0.3  # that log-normal's standard deviation of log S, from 0.1 to 2
+temperature_file = ""  # your own record: year, temperature and, if you have it, sd
 
 # %% tags=["install", "hide-input"]
 # Where uqlib is missing, as on Colab, install it from the book's repository.
@@ -64,14 +69,77 @@ if getattr(importlib.util.find_spec("uqlib"), "origin", None) is None:
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from scipy import interpolate, linalg, special, stats
+from scipy import interpolate, linalg, optimize, special, stats
 
 import uqlib as uq
 from uqlib.book import page
+from uqlib.gate import checks
 
 # %% tags=["hide-input"]
-if not (sigma > 0 and tau > 0 and 1970 <= last_year <= 2020):
-    raise ValueError("sigma and tau must be positive, and last_year from 1970 to 2020.")
+load = uq.datasets.load
+first_year = 1861  # of the temperatures used
+final_year = int(load("heat_content").year[-1])  # the last with any observation
+checks.number(sigma, "sigma", 0, ends="()")
+checks.number(tau, "tau", 0, ends="()")
+checks.number(last_year, "last_year", 1970, final_year)
+checks.count(last_year, "last_year")
+checks.number(S_low, "S_low", 0.5, 2)
+checks.number(S_high, "S_high", 4, 15)
+checks.number(S_spread, "S_spread", 0.1, 2)
+
+
+def cut(whole, low, high):
+    """A distribution without its tails below low and above high."""
+    below, up_to = whole.cdf([low, high])
+
+    class Cut(stats.rv_continuous):
+        def _pdf(self, x):
+            return whole.pdf(x) / (up_to - below)
+
+        def _cdf(self, x):
+            return (whole.cdf(x) - below) / (up_to - below)
+
+        def _ppf(self, share):
+            return whole.ppf(below + share * (up_to - below))
+
+    return Cut(a=low, b=high).freeze()
+
+
+if S_median == 0:
+    S_prior = stats.uniform(S_low, S_high - S_low)
+else:
+    checks.number(S_median, "S_median, unless it is 0,", S_low, S_high)
+    S_prior = cut(stats.lognorm(S_spread, scale=S_median), S_low, S_high)
+
+
+def own_temperatures(file, least=20):
+    """The years that we use, shifted to have the shipped record's mean in them."""
+    ranges = {"year": (0, 3000), "temperature": (-20, 320), "sd": (0, 1)}
+    own = page.own_table(file, ranges, optional=["sd"], key="year")
+    own = own.loc[first_year:last_year]
+    if len(own) < least:
+        raise ValueError(
+            f"temperature_file needs at least {least} years from {first_year} to "
+            f"last_year, which is {last_year}, and has {len(own)}."
+        )
+    shipped = load("temperature").to_dataframe()
+    gap = (own.temperature - shipped.temperature).dropna()
+    own = own.assign(temperature=own.temperature - gap.mean())
+    nearest = shipped.reindex(own.index, method="ffill")
+    apart = abs(own.temperature - nearest.temperature)
+    if apart.max() > 2:  # K: more than all the warming so far
+        raise ValueError(
+            f"In {apart.idxmax()} temperature_file is {apart.max():.1f} K from the "
+            "shipped record, even with their means matched. Give global means in K "
+            "or °C, and leave out any year that is missing."
+        )
+    return own.assign(sd=own.get("sd", nearest.sd)).to_xarray()
+
+
+if temperature_file == "":
+    whole_record, kinds = load("temperature"), ["substitute"]
+else:
+    whole_record, kinds = own_temperatures(temperature_file), ["substitute", "your own"]
 size = page.start(
     profile,
     draws=(60, 400, 15_000),
@@ -79,9 +147,13 @@ size = page.start(
     nodes=((12, 6), (24, 14), (24, 14)),
     records=(20, 400, 400),
 )
-generators = np.random.default_rng(seed).spawn(10)
-record_rng, calm_rng, chain_rng, stormy_rng, dull_rng = generators[:5]
-bridge_rng, walk_rng, noise_rng, library_rng, exercise_rng = generators[5:]
+stream = page.streams(
+    seed,
+    *("record", "calm", "chain", "stormy", "dull", "bridges", "walk", "paths"),
+    *("library bridges", "lengths", "prior draws", "four bridges", "one noise"),
+    *("one at a time", "more noises", "sweeps", "sticky", "library joint"),
+    *("swinging", "rehearsals"),
+)
 blue, red, green, orange, pink, sky, grey = uq.plots.COLOURS
 
 # %% [markdown]
@@ -92,26 +164,30 @@ blue, red, green, orange, pink, sky, grey = uq.plots.COLOURS
 # reflects sunlight for a year or two. We load a history of the forcing since 1765, and the observed global temperature.
 
 # %%
-load = uq.datasets.load
 forcing = load("forcing").sel(year=slice(last_year)).to_dataframe()
-temperature = load("temperature").sel(year=slice(1861, last_year))
+temperature = whole_record.sel(year=slice(first_year, last_year))
 years = forcing.index.to_numpy()
 
 # %% tags=["hide-input"]
-shown = years >= 1861
+shown = years >= first_year
 known = forcing.sum(axis=1).to_numpy()
-thermometers = temperature.temperature.values
+thermometers = temperature.temperature.to_pandas()
+measured = thermometers.index
+if temperature_file:
+    print(f"We use {len(measured)} of your years, {measured[0]} to {measured[-1]}.")
+if measured[-1] < last_year:
+    print(f"After {measured[-1]} only the ocean's heat is observed, to {last_year}.")
 
 
 def levelled_run(S):
     """A run under the known forcing, shifted to have the observations' mean."""
-    run = uq.simulators.energy_balance(known, sensitivity=S).temperature[shown]
-    return run - run.mean() + thermometers.mean()
+    run = pd.Series(uq.simulators.energy_balance(known, S).temperature, years)
+    return run - run[measured].mean() + thermometers.mean()
 
 
-tried_runs = [levelled_run(S) for S in np.geomspace(1, 10, 60)]
-best_run = min(tried_runs, key=lambda run: np.sum((thermometers - run) ** 2))
-residual = thermometers - best_run
+tried_runs = [levelled_run(S) for S in np.geomspace(S_low, S_high, 60)]
+best_run = min(tried_runs, key=lambda run: ((thermometers - run) ** 2).sum())
+residual = (thermometers - best_run)[shown]  # missing where nothing was measured
 
 fig, axes = plt.subplots(3, sharex=True, figsize=(5.5, 6.4), height_ratios=(4, 3, 3))
 axes[0].plot(years[shown], known[shown], color=red)
@@ -129,18 +205,19 @@ for erupted, volcano in volcanoes.items():
             ax.axvline(erupted, color="0.85", lw=1, zorder=0)
         place = {"ha": "right", "va": "bottom", "rotation": 90}
         axes[0].text(erupted - 0.5, -3.1, volcano, size=9, **place)
-axes[1].plot(years[shown], thermometers, "k.", ms=3, label="observed")
-axes[1].plot(years[shown], best_run, color=blue, label="model")
-axes[1].set(ylabel="temperature (K)", title="The warming, from the mean of 1961–90")
+axes[1].plot(thermometers, "k.", ms=3, label="observed")
+axes[1].plot(best_run[shown], color=blue, label="model")
+title = "Your record" if temperature_file else "The warming, from the mean of 1961–90"
+axes[1].set(ylabel="temperature (K)", title=title)
 axes[1].legend(fontsize=9, loc="upper center")
 signs = np.where(residual > 0, red, blue)
 axes[2].bar(years[shown], residual, 1, color=signs, alpha=0.6)
-axes[2].plot(years[shown], pd.Series(residual).rolling(11, center=True).mean(), "k")
+axes[2].plot(residual.rolling(11, center=True, min_periods=8).mean(), "k")
 axes[2].set(xlabel="year", ylabel="miss (K)", title="Observed less modelled")
-persistence = np.corrcoef(residual[1:], residual[:-1])[0, 1]
+persistence = residual.dropna().autocorr()
 page.numbers(".1f", persistence=persistence)
 page.expect(persistence > 0.3, "The misses come in runs")
-page.figure(fig, "problem", "substitute")
+page.figure(fig, "problem", *kinds)
 
 # %% [markdown]
 # <a id="fig-problem" title="Three panels against year. The forcing rises, with a sharp dip after each of five named eruptions. A modelled temperature follows the rise of the observed one. Their differences stay mostly above or mostly below zero for decades at a time."></a>
@@ -197,8 +274,9 @@ def one_year(S, C=8):
 # Mind the letters: the primer called the gain $G$, which this chapter keeps for the model's response.
 
 # %%
+box_S = 3  # K
 box_sigma, error_sd, first_miss = 0.5, 0.1, 0.1  # W/m², K and K
-_, first_g = one_year(S=3)
+_, first_g = one_year(box_S)
 first_gain = first_g * box_sigma**2 / (first_g**2 * box_sigma**2 + error_sd**2)
 first_mean = first_gain * first_miss
 first_sd = box_sigma * np.sqrt(1 - first_gain * first_g)
@@ -234,7 +312,7 @@ page.numbers(".2f", naive=first_miss / first_g, first=first_mean, first_sd=first
 # *Ornstein-Uhlenbeck process*. Climate scientists call it *red noise*, because slow swings dominate it, as long waves dominate red light.
 #
 # Each value is a sum of normal shocks, so the whole path is multivariate normal. We take 80 years and $\tau = 15$ years, and call the path's
-# covariance $V$. With its Cholesky factor $L$ we can draw a path, which will play the truth.
+# covariance $V$. Its Cholesky factor $L$ turns 80 standard normals into a path.
 
 # %%
 t = np.arange(80)
@@ -242,7 +320,6 @@ lag = np.abs(t[:, None] - t)
 box_tau = 15  # years
 V = box_sigma**2 * np.exp(-lag / box_tau)
 L = np.linalg.cholesky(V)
-true_path = L @ record_rng.standard_normal(len(t))
 
 
 # %% [markdown]
@@ -262,14 +339,16 @@ def response(S):
 
 
 # %% [markdown]
-# We simulate a record $y$ with $S = 3$ K and a known forcing that rises steadily. The thermometer's errors are
+# We simulate a record $y$ with $S = 3$ K, a known forcing that rises steadily, and a path from the prior, which will play the truth. The thermometer's errors are
 # independent, so their covariance $R$ is diagonal.
 
 # %%
-G = response(S=3)
+rng = stream("record")  # each experiment has random numbers of its own
+G = response(box_S)
 Q = 0.02 * t  # W/m²
 R = error_sd**2 * np.eye(len(t))
-y = G @ (Q + true_path) + record_rng.normal(0, error_sd, len(t))
+true_path = L @ rng.standard_normal(len(t))
+y = G @ (Q + true_path) + rng.normal(0, error_sd, len(t))
 
 
 # %% [markdown]
@@ -302,7 +381,7 @@ path_mean = A @ (y - G @ Q)
 path_sd = np.sqrt(np.diag(V - A @ G @ V))
 
 # %% tags=["hide-input"]
-shocks = record_rng.standard_normal((len(t), 2))
+shocks = stream("prior draws").standard_normal((len(t), 2))
 
 
 def draw_timescale(timescale):
@@ -315,7 +394,8 @@ def draw_timescale(timescale):
     fig.subplots_adjust(0.13, 0.08, 0.98, 0.95, hspace=0.28)
     top.axhspan(-2 * box_sigma, 2 * box_sigma, color="0.92")
     top.plot(t, np.linalg.cholesky(prior) @ shocks, lw=1)
-    top.set(title="Two draws from the prior", ylabel="dQ (W/m²)", ylim=(-1.7, 1.7))
+    top.set(title="Two draws from the prior", ylabel="dQ (W/m²)")
+    top.set_ylim(-3.4 * box_sigma, 3.4 * box_sigma)
     middle.plot(t, y, "k.", ms=3, label="record y")
     middle.plot(t, G @ Q, "--", color=grey, label="from Q alone")
     middle.plot(t, G @ (Q + mean), color=blue, label="with the estimated dQ")
@@ -331,9 +411,9 @@ def draw_timescale(timescale):
     return fig
 
 
-timescales = [1, 2, 5, 15, 50, 150, 500, 2000]
-label = "assumed τ (years)"
-page.slider(draw_timescale, timescales, "one_box", "simulated", label=label, start=3)
+timescales = sorted({1, 2, 5, 15, 50, 150, 500, 2000, box_tau})
+control = {"label": "assumed τ (years)", "start": timescales.index(box_tau)}
+page.slider(draw_timescale, timescales, "one_box", "simulated", **control)
 
 
 # %% [markdown]
@@ -435,9 +515,10 @@ def bridge_step(path, G, rng, length=10):
     return proposal if accepts(log_ratio, rng) else path
 
 
+rng = stream("bridges")
 paths = [np.zeros(len(t))]
 for _ in range(8000):
-    paths.append(bridge_step(paths[-1], G, bridge_rng))
+    paths.append(bridge_step(paths[-1], G, rng))
 hand_mean = np.mean(paths[1000:], axis=0)  # leaving out the warm-up
 
 
@@ -457,16 +538,18 @@ def box(constants, path):  # G (Q + dQ), without forming G
 
 
 wander = uq.OrnsteinUhlenbeck(sd=box_sigma, timescale=box_tau)
-pinned = uq.Smoothing(box, {"S": stats.norm(3, 0.001)}, wander, t, y, R)
-options = {"warmup": 150, "chains": 2, "n_jobs": 1, "rng": library_rng}
+pinned = uq.Smoothing(box, {"S": stats.norm(box_S, 0.001)}, wander, t, y, R)
+options = {"warmup": 150, "chains": 2, "n_jobs": 1}
 plain = {"method": "bridge", "intervals": 12, "guided": False}
-bridged = page.settled(pinned.sample, 400, profile, **plain, **options)
+rng = stream("library bridges")
+bridged = page.settled(pinned.sample, 400, profile, rng=rng, **plain, **options)
 library_mean = bridged.path.mean(["chain", "draw"]).values
 
 # %% tags=["hide-input"]
 fig, axes = plt.subplots(2, sharex=True, sharey=True, figsize=(5.5, 4.4))
+rng = stream("four bridges")
 for _ in range(4):
-    redrawn = bridge(paths[-1], 25, 50, bridge_rng)
+    redrawn = bridge(paths[-1], 25, 50, rng)
     (tried,) = axes[0].plot(t[25:51], redrawn[25:51], red, lw=0.7)
 (current,) = axes[0].plot(t, paths[-1], "k", lw=1.2)
 axes[0].plot([25, 50], paths[-1][[25, 50]], "ko", ms=6)
@@ -539,19 +622,21 @@ def log_marginal(S):
 # With the path gone, one unknown is left, and the primer's random walk can sample it in long strides.
 
 # %%
+box_low, box_high = 1, 10  # K: the limits of the uniform prior
 stride = 1.5  # K: about the width of the posterior
 
 
 def linear_step(S, rng):
     proposal = S + rng.normal(0, stride)
-    if not 1 < proposal < 10:
+    if not box_low < proposal < box_high:
         return S
     return proposal if accepts(log_marginal(proposal) - log_marginal(S), rng) else S
 
 
-S_chain = [3.0]
+rng = stream("walk")
+S_chain = [box_S]
 for _ in range(2000):
-    S_chain.append(linear_step(S_chain[-1], walk_rng))
+    S_chain.append(linear_step(S_chain[-1], rng))
 
 
 # %% [markdown]
@@ -594,10 +679,11 @@ def draw_path(S, noise):
     return u + gain(G, V, R) @ (y - G @ (Q + u) - epsilon)
 
 
-path_chain = [draw_path(S, new_noise(noise_rng)) for S in S_chain[:400]]
+rng = stream("paths")
+path_chain = [draw_path(S, new_noise(rng)) for S in S_chain[:400]]
 
 # %% tags=["hide-input"]
-one_noise = new_noise(noise_rng)
+one_noise = new_noise(stream("one noise"))
 prior_path = L @ one_noise[0]
 rehearsed = G @ (Q + prior_path) + error_sd * one_noise[1]
 fig, axes = plt.subplots(3, sharex=True, figsize=(5.5, 5.6))
@@ -611,7 +697,7 @@ axes[1].legend(fontsize=9)
 band = path_mean - 2 * path_sd, path_mean + 2 * path_sd
 axes[2].fill_between(t, *band, alpha=0.2, lw=0)
 axes[2].plot(t, prior_path, ":", color=red, lw=1)
-axes[2].plot(t, draw_path(3, one_noise), color=blue)
+axes[2].plot(t, draw_path(box_S, one_noise), color=blue)
 axes[2].set(xlabel="year", ylabel="dQ (W/m²)")
 axes[2].set(title="3. Add the gain times those misses")
 axes[0].sharey(axes[2])
@@ -626,16 +712,17 @@ page.figure(fig, "matheron", "simulated")
 
 # %% tags=["hide-input"]
 # One at a time: a sweep of plain bridges, and then a short step in S.
+rng = stream("one at a time")
 slow_S = [S_chain[0]]
 slow_paths = [path_chain[0]]
 for _ in range(60):
     S, path = slow_S[-1], slow_paths[-1]
     for _ in range(12):
-        path = bridge_step(path, response(S), bridge_rng)
-    proposal = S + bridge_rng.normal(0, 0.3)
-    if 1 < proposal < 10:
+        path = bridge_step(path, response(S), rng)
+    proposal = S + rng.normal(0, 0.3)
+    if box_low < proposal < box_high:
         here, there = (log_likelihood(box({"S": s}, path)) for s in (S, proposal))
-        if accepts(there - here, bridge_rng):
+        if accepts(there - here, rng):
             S = proposal
     slow_S.append(S)
     slow_paths.append(path)
@@ -729,7 +816,7 @@ def log_r(S, noise):
 
 
 def log_target(S, noise):  # the prior of S is flat between its limits
-    return log_marginal(S) + log_r(S, noise) if 1 < S < 10 else -np.inf
+    return log_marginal(S) + log_r(S, noise) if box_low < S < box_high else -np.inf
 
 
 # %% [markdown]
@@ -759,9 +846,10 @@ for S, colour in {2: blue, 3: green, 5: red}.items():
 top.set(xlabel="year", ylabel="dQ (W/m²)", xlim=(0, 92))
 top.set(title="The same noise, at three values of S")
 S_line = np.linspace(1.5, 5, 50)
-thrown = [log_r(S, new_noise(noise_rng)) for S in S_line]
+rng = stream("more noises")
+thrown = [log_r(S, new_noise(rng)) for S in S_line]
 (jumpy,) = bottom.plot(S_line, thrown, ".-", color="0.65", lw=0.5)
-for noise in (one_noise, new_noise(noise_rng), new_noise(noise_rng)):
+for noise in (one_noise, new_noise(rng), new_noise(rng)):
     (steady,) = bottom.plot(S_line, [log_r(S, noise) for S in S_line], color=blue)
 labels = ["new noise at each S", "noise held"]
 bottom.legend([jumpy, steady], labels, fontsize=9, ncols=2, loc="upper center")
@@ -811,18 +899,20 @@ def joint_sweep(S, noise, rng, beta=0.3):
     return S, noise
 
 
-states = [(3.0, new_noise(walk_rng))]
+rng = stream("sweeps")
+states = [(box_S, new_noise(rng))]
 for _ in range(500):
-    states.append(joint_sweep(*states[-1], walk_rng))
+    states.append(joint_sweep(*states[-1], rng))
 
 # %% tags=["hide-input"]
 # For comparison, a chain that draws new noise with every step in S.
-sticky_S = [3.0]
+rng = stream("sticky")
+sticky_S = [box_S]
 standing = log_target(*states[0])
 for _ in range(len(states) - 1):
-    offered_S = sticky_S[-1] + walk_rng.normal(0, stride)
-    offered = log_target(offered_S, new_noise(walk_rng))
-    if accepts(offered - standing, walk_rng):
+    offered_S = sticky_S[-1] + rng.normal(0, stride)
+    offered = log_target(offered_S, new_noise(rng))
+    if accepts(offered - standing, rng):
         sticky_S.append(offered_S)
         standing = offered
     else:
@@ -836,11 +926,12 @@ def share_moved(chain):
 moved_held, moved_new = share_moved([S for S, _ in states]), share_moved(sticky_S)
 page.numbers(".0%", moved_held=moved_held, moved_new=moved_new)
 page.numbers(".0%", moved_linear=share_moved(S_chain))
-page.expect(moved_new < moved_held, "Holding the noise wins back")
+half_way = (moved_new + share_moved(S_chain)) / 2
+page.expect(moved_new < half_way < moved_held, "Holding the noise wins back")
 
 # %% [markdown]
 # For the linear box, <span data-n="moved_linear">45%</span> of the steps in $S$ were accepted. For the bent one, a chain that draws new
-# noise at each step accepts <span data-n="moved_new">20%</span>. Holding the noise wins back the difference, or much of it: this chain accepts <span data-n="moved_held">45%</span>.
+# noise at each step accepts <span data-n="moved_new">24%</span>. Holding the noise wins back the difference, or much of it: this chain accepts <span data-n="moved_held">46%</span>.
 #
 # In `uqlib` this sampler is `method="linear"`. It makes its own approximation at each $S$, from a run with no $dQ$ and
 # the model's *Jacobian*: the matrix of the derivatives of each output with respect to each year's $dQ$. For the linear box, that is
@@ -848,8 +939,9 @@ page.expect(moved_new < moved_held, "Holding the noise wins back")
 
 # %%
 box.jacobian = lambda constants: response(constants["S"])
-free = uq.Smoothing(box, {"S": (1, 10)}, wander, t, y, R)
-joint = page.settled(free.sample, 400, profile, method="linear", **options)
+free = uq.Smoothing(box, {"S": (box_low, box_high)}, wander, t, y, R)
+rng = stream("library joint")
+joint = page.settled(free.sample, 400, profile, method="linear", rng=rng, **options)
 
 # %% tags=["hide-input"]
 shares = [0.25, 0.5, 0.75]
@@ -930,7 +1022,7 @@ Delta = np.r_[50, np.full(38, 100)]  # m
 h = np.r_[90, np.full(39, 100)]  # m
 
 
-def warming_rates(T, Q, S=3, K=2000):
+def warming_rates(T, Q, S, K):
     w = 5 * (1 - T[0] / 12)
     F = np.zeros(41)
     F[0] = (Q - 3.71 * 1.126 * T[0] / S) / (0.685 * c)
@@ -943,22 +1035,24 @@ def warming_rates(T, Q, S=3, K=2000):
 # by months. The library's model is a little fuller, with such a column and a box of land in each hemisphere.
 
 # %%
+column_S, column_K = 3, 2000  # K, and m² a year
 doubling = 3.71 * np.minimum(np.arange(200) / 70, 1)
 T = np.zeros(40)
 column = []
 for Q_now in np.repeat(doubling, 12):
-    T = T + warming_rates(T, Q_now) / 12
+    T = T + warming_rates(T, Q_now, column_S, column_K) / 12
     column.append(T)
 by_hand = 1.126 * np.array(column)[5::12, 0]  # in the middle of each year
 
-full = uq.simulators.energy_balance(doubling, sensitivity=3, diffusivity=2000)
+full = uq.simulators.energy_balance(doubling, column_S, diffusivity=column_K)
 
 # %% tags=["hide-input"]
 fig, ax = plt.subplots(figsize=(5.5, 2.9))
-ax.plot(3 * doubling / 3.71, ":", color=grey, label="at equilibrium")
+ax.plot(column_S * doubling / 3.71, ":", color=grey, label="at equilibrium")
 ax.plot(full.temperature, label="uqlib")
 ax.plot(by_hand, "--", label="by hand")
-ax.set(xlabel="year", ylabel="global warming (K)", title="CO₂ doubles, with S = 3 K")
+ax.set(xlabel="year", ylabel="global warming (K)")
+ax.set(title=f"CO₂ doubles, with S = {column_S:g} K")
 ax.legend(fontsize=9)
 page.numbers(".2f", column_gap=np.abs(by_hand - full.temperature).max())
 page.figure(fig, "column", "simulated")
@@ -1032,7 +1126,8 @@ R_real = linalg.block_diag(
 #
 # Five more constants are unknown: $S$, $K$, the mixed layer's depth, and an *offset* to add to each kind of prediction. The offsets are needed
 # because the model measures change from 1765, and the observations measure it from a recent average.
-# Every analysis below reads this one dictionary, so you can change a prior here, and run the cells that follow.
+# The prior of $S$ is made from the parameters at the top of the notebook, and unless you change them it is uniform from 1 to 10 K.
+# Every analysis below reads this one dictionary. So you can put another of SciPy's distributions in any entry, and run the cells that follow.
 
 
 # %%
@@ -1041,8 +1136,8 @@ def factor_of(k):  # log-normal with mean 1
 
 
 priors = {
-    "sensitivity": stats.uniform(1, 9),  # from 1 to 10 K
-    "diffusivity": stats.uniform(100, 9900),  # m² a year
+    "sensitivity": S_prior,  # K
+    "diffusivity": stats.uniform(100, 9900),  # from 100 to 10,000 m² a year
     "mixed_layer_depth": stats.norm(90, 10),  # m
     "temperature_offset": stats.norm(-0.35, 0.25),  # K
     "heat_offset": stats.norm(-15, 10),  # 10²² J
@@ -1073,7 +1168,7 @@ groups = [
 ]
 fig, axes = plt.subplots(2, sharex=True, figsize=(5.5, 4.8), height_ratios=(3, 2))
 for panel, group, members, colour in groups:
-    total = forcing[members].sum(axis=1)
+    total = forcing[members] @ [prior_mean[n] for n in members]
     doubt = np.linalg.norm(forcing[members] * [prior_sd[n] for n in members], axis=1)
     axes[panel].plot(years, total, color=colour, lw=1.2, label=group)
     edges = total - doubt, total + doubt
@@ -1098,26 +1193,50 @@ page.figure(fig, "components", "substitute")
 # 2. The *main analysis* adds $dQ$. As that could mimic a change in most of the scales, it holds the nine at the baseline's most probable
 #    values, and estimates the five constants that are left.
 #
-# [A side study](3c-forecasts.ipynb) finds those values, from the priors above and the record to 2003. (Some are well under 1 mainly because a log-normal
-# density peaks below its mean.) `ClimateRecord` wraps the climate model
-# as a function of constants and a path, like our `box`. It uses a held value for any scale that it is not given.
+# The folded cell defines `most_probable`, which climbs to the peak of the baseline's posterior. ([A side study](3c-forecasts.ipynb) goes through that search.)
+# `ClimateRecord` wraps the climate model as a function of constants and a path, like our `box`. It uses a held value for any scale that it is not given.
+
+# %% tags=["hide-input"]
+no_dQ = np.zeros(len(years))
+limits = {"sensitivity": (0.3, 19), "diffusivity": (30, np.inf)}  # the model runs here
+
+
+def reach(name, tail=1e-6):
+    """The ends of a prior, or nearly so. The record can pull S far into a tail."""
+    ends = priors[name].ppf([tail, 1 - tail])
+    return np.clip(ends, *limits.get(name, (-np.inf, np.inf)))
+
+
+def most_probable(step=1e-6):
+    """The constants at the baseline's peak. We search in prior standard deviations."""
+    climate = uq.simulators.ClimateRecord(forcing, temperature.year, heat.year)
+    errors = stats.multivariate_normal(cov=R_real)
+    centre = np.array([prior.median() for prior in priors.values()])
+    spread = np.array([prior_sd[name] for name in priors])
+
+    def cost(z):  # and its gradient, by steps towards the priors' medians
+        steps = np.where(z > 0, -step, step)
+        x = centre + spread * np.vstack([z, z + np.diag(steps)])
+        runs = [climate(dict(zip(priors, row, strict=True)), no_dQ) for row in x]
+        log_p = errors.logpdf(observed - runs)
+        for values, prior in zip(x.T, priors.values(), strict=True):
+            log_p += prior.logpdf(values)
+        return -log_p[0], (log_p[0] - log_p[1:]) / steps
+
+    bounds = ([reach(name) for name in priors] - centre[:, None]) / spread[:, None]
+    peak = optimize.minimize(cost, np.zeros(len(priors)), jac=True, bounds=bounds)
+    return pd.Series(centre + spread * peak.x, list(priors))
+
 
 # %%
-held = {
-    "greenhouse_gases": 1.0,
-    "stratospheric_ozone": 1.0,
-    "tropospheric_ozone": 0.9,
-    "sulphate_direct": 0.6,
-    "aerosol_indirect": 1.5,
-    "carbonaceous": 0.3,
-    "stratospheric_water": 0.5,
-    "volcanic": 0.7,
-    "solar": 0.7,
-}
+held = most_probable()[forcing.columns].round(1).to_dict()
 model = uq.simulators.ClimateRecord(forcing, temperature.year, heat.year, fixed=held)
 unheld = {name: prior for name, prior in priors.items() if name not in held}
+held
 
 # %% [markdown]
+# A scale can be well under 1 without the record's asking for it, because a log-normal density peaks below its mean.
+#
 # ## The baseline, on a grid
 #
 # We shall want the posterior of $S$ under many priors for $dQ$, and for hundreds of simulated records. A chain for each would be
@@ -1140,7 +1259,6 @@ unheld = {name: prior for name, prior in priors.items() if name not in held}
 # $\sigma^2$ times a matrix of correlations $V_\tau$, to bring $\sigma$ into view.
 
 # %%
-no_dQ = np.zeros(len(years))
 V_tau = np.exp(-np.abs(years[:, None] - years) / tau)
 
 
@@ -1174,16 +1292,15 @@ def linearised(S, K, estimated):
 
 
 # %% tags=["hide-input"]
-def cells(prior, count, limits):
-    """Nodes and their prior weights, within the limits in which the model runs."""
-    low, high = np.clip(prior.ppf([1e-4, 1 - 1e-4]), *limits)
-    edges = np.geomspace(low, high, count + 1)
-    return np.sqrt(edges[:-1] * edges[1:]), np.diff(prior.cdf(edges))
+def cells(name, count):
+    """A constant's nodes, and their prior weights."""
+    edges = np.geomspace(*reach(name), count + 1)
+    return np.sqrt(edges[:-1] * edges[1:]), np.diff(priors[name].cdf(edges))
 
 
-S_nodes, S_prior = cells(priors["sensitivity"], size.nodes[0], limits=(0.3, 20))
-K_nodes, K_prior = cells(priors["diffusivity"], size.nodes[1], limits=(30, np.inf))
-log_prior = np.log(np.outer(S_prior, K_prior)).ravel()
+S_nodes, S_weights = cells("sensitivity", size.nodes[0])
+K_nodes, K_weights = cells("diffusivity", size.nodes[1])
+log_prior = np.log(np.outer(S_weights, K_weights)).ravel()
 
 
 def pieces(S, K, estimated):
@@ -1231,10 +1348,13 @@ S_baseline, sd_baseline = mean_of_S(baseline).item(), sd_of_S(baseline).item()
 
 # %% tags=["hide-input"]
 page.numbers(".1f", S_baseline=S_baseline, sd_baseline=sd_baseline)
+page.numbers(".1f", S_before=prior_mean["sensitivity"])
+page.numbers(".1f", sd_before=prior_sd["sensitivity"])
 page.numbers("g", main_sigma=sigma, tau=tau)
 page.expect(abs(S_baseline - 3) < sd_baseline, "The usual 3 K is well within")
 
 # %% [markdown]
+# The prior of $S$ has a mean of <span data-n="S_before">5.5</span> K, and a standard deviation of <span data-n="sd_before">2.6</span> K.
 # In the baseline, $S$ has a posterior mean of <span data-n="S_baseline">3.9</span> K, and a standard deviation of
 # <span data-n="sd_baseline">1.7</span> K. The usual 3 K is well within that range. Before you read on, make a guess. When we add a
 # wandering forcing, and so admit more doubt, what will happen to those two numbers?
@@ -1250,7 +1370,8 @@ page.expect(abs(S_baseline - 3) < sd_baseline, "The usual 3 K is well within")
 process = uq.OrnsteinUhlenbeck(sd=sigma, timescale=tau)
 problem = uq.Smoothing(model, unheld, process, years, observed, R_real)
 settings = {"method": "linear", "warmup": size.warmup, "chains": 2, "n_jobs": 1}
-draws = page.settled(problem.sample, size.draws, profile, rng=chain_rng, **settings)
+rng = stream("chain")
+draws = page.settled(problem.sample, size.draws, profile, rng=rng, **settings)
 page.table(uq.summarise(draws).drop(columns="sd"), ".1f", r_hat=".2f", ess=".0f")
 
 
@@ -1276,9 +1397,10 @@ axes[1].set(xlabel="year", ylabel="dQ (W/m²)", title="The missing forcing")
 late_rise = rise_of(draws.path.values).mean()
 page.numbers(".1f", late_rise=late_rise, S_chain=float(draws.sensitivity.mean()))
 page.expect(draws.sensitivity.mean() < 1.5, "far below the usual estimates")
-checks = uq.summarise(draws)
-page.expect((checks.r_hat < 1.05) & (checks.ess > 100), "the chains have settled")
-page.figure(fig, "fit", "substitute")
+page.expect(late_rise > 0.25, "climbs in the last decades, and supplies")
+mixing = uq.summarise(draws)
+page.expect((mixing.r_hat < 1.05) & (mixing.ess > 100), "the chains have settled")
+page.figure(fig, "fit", *kinds)
 
 # %% [markdown]
 # <a id="fig-fit" title="Above, a band that follows the observed temperatures through their slow swings. Below, an extra forcing that wanders, and climbs in the last decades."></a>
@@ -1298,10 +1420,13 @@ real = {sd: posterior(sd, observed[None]) for sd in sigmas}
 
 
 # %% tags=["hide-input"]
+def mass_of_S(p):
+    return p.reshape(len(S_nodes), -1).sum(axis=1)
+
+
 def curve_of(p):
     """The density of log S, through the grid's nodes, with a peak of 1."""
-    mass = p.reshape(len(S_nodes), -1).sum(axis=1)
-    spline = interpolate.CubicSpline(np.log(S_nodes), np.log(mass + 1e-300))
+    spline = interpolate.CubicSpline(np.log(S_nodes), np.log(mass_of_S(p) + 1e-300))
     S = np.geomspace(*S_range, 200)
     height = np.exp(spline(np.log(S)))
     return S, height / height.max()
@@ -1315,9 +1440,12 @@ def in_kelvin(ax):
     ax.minorticks_off()
 
 
-def draw_sigma(sd):
+def mean_dQ(sd):
     m, J, G = linearised(*nodes[real[sd].argmax()], unheld)
-    dQ = gain(G, sd**2 * V_tau, R_real + J @ J.T) @ (observed - m)
+    return gain(G, sd**2 * V_tau, R_real + J @ J.T) @ (observed - m)
+
+
+def draw_sigma(sd):
     fig, (top, bottom) = plt.subplots(2, figsize=(5.5, 4.1), layout="none")
     fig.subplots_adjust(0.12, 0.11, 0.98, 0.97, hspace=0.42)
     top.fill_between(*curve_of(real[sd]), alpha=0.5, lw=0)
@@ -1326,15 +1454,16 @@ def draw_sigma(sd):
     top.legend(loc="upper right", fontsize=9, borderaxespad=0)
     in_kelvin(top)
     bottom.axhline(0, color=grey, lw=0.6)
-    bottom.plot(years[shown], dQ[shown], color=red)
-    bottom.set(xlabel="year", ylabel="dQ (W/m²)", ylim=(-1.4, 1.8))
+    bottom.plot(years[shown], dQ_at[sd], color=red)
+    bottom.set(xlabel="year", ylabel="dQ (W/m²)", ylim=dQ_range)
     return fig
 
 
-half_a_cell = np.sqrt(S_nodes[1] / S_nodes[0])
-S_range = np.round([S_nodes[0] / half_a_cell, S_nodes[-1] * half_a_cell], 2)
+dQ_at = {sd: mean_dQ(sd)[shown] for sd in sigmas}
+dQ_range = np.quantile(list(dQ_at.values()), [0, 1]) + [-0.2, 0.2]
+S_range = reach("sensitivity").round(2)
 first = sigmas.index(sigma)
-page.slider(draw_sigma, sigmas, "sigma", "substitute", label="σ (W/m²)", start=first)
+page.slider(draw_sigma, sigmas, "sigma", *kinds, label="σ (W/m²)", start=first)
 
 # %% [markdown]
 # <a id="fig-sigma" title="Above, a wide posterior for the sensitivity around three kelvin, which narrows and slides to the lower limit of one kelvin as sigma grows. Below, an extra forcing that grows from nothing into a rising curve."></a>
@@ -1350,10 +1479,11 @@ by_sigma = pd.DataFrame(
 page.table(by_sigma, ".2f")
 S_real, spread_real = by_sigma.iloc[:, 0], by_sigma.iloc[:, 1]
 page.numbers(".1f", S_main=S_real[sigma], sd_main=spread_real[sigma])
-page.expect(S_real[sigma] < 1.5, "piles up against")
+page.expect(mass_of_S(real[sigma]).argmax() == 0, "piles up against")
 page.expect(abs(S_real[sigma] - draws.sensitivity.mean()) < 0.2, "as the chain found")
 page.expect(spread_real.iloc[1:] < spread_real[0], "narrower than the baseline's")
 page.expect(spread_real[0.1] < spread_real[0.2], "at first widens it again a little")
+page.expect(mass_of_S(real[1]).argmax() == 0, "is squeezed against the limit")
 
 
 # %% [markdown]
@@ -1397,25 +1527,31 @@ page.expect(S_quiet < 1.1 * S_real[sigma], "It does not recover")
 # <span data-n="S_quiet">1.24</span> K, against <span data-n="S_all">1.23</span> K with them.
 #
 # Second, the explanation blames a fault in the model's physics, so the collapse should vanish if there is no such fault. We can arrange that, by
-# simulating records from the model itself. Our *calm* records have $S = 3$ K, $K = 2000$ m² a year, the held scales, no $dQ$ at all, and errors drawn from $R$. The
-# model's response to their volcanoes is perfect. We analyse each just as we did the real one.
+# simulating records from the model itself. Our *calm* records have $S = 3$ K and $K = 2000$ m² a year, which the priors allow. They have the held scales, the other
+# constants at their priors' means, no $dQ$ at all, and errors drawn from $R$. The model's response to their volcanoes is perfect. We analyse each just as we did the real one.
 
 
 # %%
-def simulate(paths, rng, S=3):
-    truth = {"sensitivity": S, "temperature_offset": -0.4, "heat_offset": -15}
+true_S, true_K = 3, 2000
+
+
+def simulate(paths, rng, S=true_S):
+    truth = {name: prior_mean[name] for name in unheld}
+    truth |= {"sensitivity": S, "diffusivity": true_K}
     runs = np.array([model(truth, path) for path in paths])
     return runs + rng.standard_normal(runs.shape) @ np.linalg.cholesky(R_real).T
 
 
-calm_records = simulate([no_dQ] * size.records, calm_rng)
+calm_records = simulate([no_dQ] * size.records, stream("calm"))
 calm = {sd: posterior(sd, calm_records) for sd in (0, sigma)}
 
 # %% tags=["hide-input"]
 S_wild = mean_of_S(calm[sigma]).mean()
 page.numbers("d", records=size.records)
 page.numbers(".1f", S_gentle=mean_of_S(calm[0]).mean(), S_wild=S_wild)
-page.expect(S_wild < 1.5, "needs no fault in the physics")
+for name, value in {"sensitivity": true_S, "diffusivity": true_K}.items():
+    page.expect(0.01 < priors[name].cdf(value) < 0.99, "which the priors allow")
+page.expect(S_wild < true_S / 2, "needs no fault in the physics")
 
 # %% [markdown]
 # Over <span data-n="records">400</span> such records, the baseline's posterior means average <span data-n="S_gentle">3.0</span> K. With the main
@@ -1430,15 +1566,16 @@ page.expect(S_wild < 1.5, "needs no fault in the physics")
 
 # %%
 swing = {S: stats.norm(0, np.hypot(S / 3.71, error_sd)) for S in (1.5, 4.5)}
-odds = swing[1.5].pdf(0.1) / swing[4.5].pdf(0.1)
+seen_swing = 0.1  # K
+odds = swing[1.5].pdf(seen_swing) / swing[4.5].pdf(seen_swing)
 
 # %% tags=["hide-input"]
 fig, ax = plt.subplots(figsize=(5.5, 2.8))
 possible = np.linspace(-3, 3, 301)
 for (S, expected), colour in zip(swing.items(), (blue, red), strict=True):
     ax.plot(possible, expected.pdf(possible), color=colour, label=f"S = {S} K")
-    ax.plot(0.1, expected.pdf(0.1), "o", color=colour)
-ax.axvline(0.1, color="k", ls=":", lw=1, label="observed")
+    ax.plot(seen_swing, expected.pdf(seen_swing), "o", color=colour)
+ax.axvline(seen_swing, color="k", ls=":", lw=1, label="observed")
 ax.set(xlabel="swing in temperature (K)", ylabel="density (per K)", ylim=(0, None))
 ax.legend(fontsize=9)
 page.numbers(".1f", odds=odds)
@@ -1457,19 +1594,23 @@ page.figure(fig, "occam")
 # Here are the two terms for the calm records, with all their observations.
 
 # %% tags=["hide-input"]
-at_true_K = [pieces(S, 2000, unheld) for S in S_nodes]
+at_true_K = [pieces(S, true_K, unheld) for S in S_nodes]
 fig, axes = plt.subplots(1, 2, sharey=True, figsize=(5.5, 3.1))
+best_S = []
 for ax, sd in zip(axes, (0.2, sigma), strict=True):
     found = [terms(node, sd, calm_records) for node in at_true_K]
     misfits = np.array([misfit.mean() for misfit, _ in found])
     volumes = np.array([volume for _, volume in found])
     curves = {"misfit": misfits, "volume": volumes, "their sum": misfits + volumes}
     for (name, curve), style in zip(curves.items(), ("--", ":", "k-"), strict=True):
-        ax.plot(S_nodes, curve - np.interp(3, S_nodes, curve), style, label=name)
+        ax.plot(S_nodes, curve - np.interp(true_S, S_nodes, curve), style, label=name)
+    best_S.append(S_nodes[np.argmin(misfits + volumes)])
     ax.set(title=f"σ = {sd:g} W/m²", ylim=(-16, 16))
     in_kelvin(ax)
-axes[0].set(ylabel="−log likelihood, from that at 3 K")
+axes[0].set(ylabel=f"−log likelihood, from that at {true_S:g} K")
 axes[0].legend(loc="lower right", fontsize=9)
+page.expect(abs(np.log(best_S[0] / true_S)) < 0.3, "the volume only nudges it")
+page.expect(best_S[1] == S_nodes[0], "their sum is least at the bottom")
 page.expect(misfits[-1] < misfits[0], "The misfit still favours a high")
 page.figure(fig, "collapse", "simulated")
 
@@ -1499,6 +1640,20 @@ page.figure(fig, "collapse", "simulated")
 #   [The second side study](3c-forecasts.ipynb) forecasts the years after 2003, and the main analysis runs cold.
 # - **The fast methods need a nearly linear model.** If it is far from linear, the joint move sticks, and the grid is simply wrong. The bridges
 #   remain valid, but crawl along any ridge.
+#
+# ## Try another prior, or your own record
+#
+# Change the parameters at the top of the notebook and run it all, or [rerun it from a terminal](../jupyter-book/rerunning.md). The held scales, the chain, the grid and
+# the simulated records all follow. The one-box example does not change.
+#
+# - **Another range for $S$.** Set `S_low` and `S_high`. If the posterior follows the lower limit down, it was the limit that held it up.
+# - **An informed prior.** Set `S_median` to 3. The prior is then log-normal with that median, and `S_spread` is the standard deviation of $\log S$. Its tails
+#   beyond `S_low` and `S_high` are cut off. For any other form, or any other constant, edit `priors`.
+# - **A longer record.** `last_year` can be as late as 2025, where the heat content ends. The temperatures end in 2022, so any later year adds only its heat. After 2005 the
+#   forcing is a scenario, and not a reconstruction, so $dQ$ then has that scenario's errors to mend as well.
+# - **Your own temperatures.** `temperature_file` names a table with a row for each year, and the columns `year` and `temperature`: the global mean in K or °C. Any
+#   baseline will do, as we shift your record to have the same mean as ours. A column `sd` gives the standard errors of measurement, and without it we use our record's.
+#   Years may be missing. We use those from 1861 to `last_year`, and need at least 20.
 #
 # ## What to remember
 #
@@ -1547,11 +1702,12 @@ for year in (10, 100, 1000):
 # Short bridges are accepted more often, but each moves little, and it takes more runs of the model to cover the record.
 
 # %% tags=["solution"]
+rng = stream("lengths")
 for length in (3, 10, 40):
     before = paths[-1]
     accepted = 0
     for _ in range(500):
-        after = bridge_step(before, G, exercise_rng, length)
+        after = bridge_step(before, G, rng, length)
         accepted += after is not before
         before = after
     print(f"{length} years: {accepted / 500:.0%}")
@@ -1567,7 +1723,7 @@ for length in (3, 10, 40):
 
 # %% [markdown] tags=["solution"]
 # It softens the collapse, but the main analysis still ends far below the prior's median. The volume is strong evidence, if we grant its premise, and
-# the place to mend a wrong prior on $dQ$ is in that prior.
+# the place to mend a wrong prior on $dQ$ is in that prior. Setting `S_median` to 3 checks this with the chain, and also finds the held scales afresh.
 
 # %% tags=["solution"]
 informed = stats.lognorm(0.3, scale=3)
@@ -1589,12 +1745,14 @@ page.expect(S_real[sigma] < S_informed < 2, "It softens the collapse")
 
 # %% [markdown] tags=["solution"]
 # Now the record does swing, and the estimates are far from the lower limit. They tend to exceed 3 K, because each
-# posterior is wide and the prior reaches to 10 K.
+# posterior is wide and the prior reaches far above the truth.
 
 # %% tags=["solution"]
-swings = process.sample(years, 100, rng=exercise_rng)
-S_swinging = mean_of_S(posterior(sigma, simulate(swings, exercise_rng)))
+rng = stream("swinging")
+swings = process.sample(years, 100, rng=rng)
+S_swinging = mean_of_S(posterior(sigma, simulate(swings, rng)))
 print("quartiles of the mean of S:", np.quantile(S_swinging, shares).round(1))
+page.expect(np.median(S_swinging) > 1.05 * true_S, "They tend to exceed 3 K")
 
 # %% [markdown]
 # ### Exercise 3.5
@@ -1610,7 +1768,8 @@ print("quartiles of the mean of S:", np.quantile(S_swinging, shares).round(1))
 # As $A\Sigma = VG^\top$, the last two terms cancel.
 
 # %% tags=["solution"]
-drawn = np.array([draw_path(3, new_noise(exercise_rng)) for _ in range(500)])
+rng = stream("rehearsals")
+drawn = np.array([draw_path(box_S, new_noise(rng)) for _ in range(500)])
 print(f"mean in year 40: {drawn[:, 40].mean():.2f} against {path_mean[40]:.2f}")
 print(f"its sd: {drawn[:, 40].std():.2f} against {path_sd[40]:.2f}")
 
@@ -1656,10 +1815,13 @@ print(f"{bridges[:, 1].var():.2f} against {np.tanh(20 / 36):.2f}")
 # over. The side studies [3b](3b-freedom.ipynb) and [3c](3c-forecasts.ipynb) judge the paper's other claims.
 
 # %% tags=["hide-input"]
-stormy_paths = process.sample(years, size.records, rng=stormy_rng)
-stormy_records = simulate(stormy_paths, stormy_rng)
+if temperature_file:
+    print("These verdicts, and the next, are on your temperatures, not the book's.")
+rng = stream("stormy")
+stormy_paths = process.sample(years, size.records, rng=rng)
+stormy_records = simulate(stormy_paths, rng)
 stormy = {sd: posterior(sd, stormy_records) for sd in (0, sigma)}
-dull_records = simulate([no_dQ] * size.records, dull_rng, S=1.2)
+dull_records = simulate([no_dQ] * size.records, stream("dull"), S=1.2)
 
 
 def like(ratios):
@@ -1706,9 +1868,9 @@ page.claims(
             "Its posterior mean over the baseline's",
             pull,
             below=0.8,
-            control=(over_truth, page.estimate(mean_of_S(stormy[sigma]) / 3)),
+            control=(over_truth, page.estimate(mean_of_S(stormy[sigma]) / true_S)),
             interval=simulated,
-            says=f"The estimate falls from {S_real[0]:.1f} to {S_real[sigma]:.1f} K.",
+            says=f"The estimate goes from {S_real[0]:.1f} to {S_real[sigma]:.1f} K.",
             evidence="fig-sigma",
         ),
         page.judge(
@@ -1721,7 +1883,7 @@ page.claims(
                 page.estimate(stormy_sds, ratio_of_medians),
             ),
             interval=simulated,
-            says="Admitting more doubt about the forcing shrinks the sensitivity's "
+            says="Admitting more doubt about the forcing takes the sensitivity's "
             f"standard deviation from {spread_real[0]:.1f} "
             f"to {spread_real[sigma]:.1f} K.",
             evidence="fig-sigma",
@@ -1733,9 +1895,12 @@ page.claims(
             rise,
             above=0.25,
             control=("on records whose sensitivity is low", page.estimate(dull_rises)),
-            positive=("on records whose sensitivity is 3 K", page.estimate(calm_rises)),
+            positive=(
+                f"on records whose sensitivity is {true_S:g} K",
+                page.estimate(calm_rises),
+            ),
             interval=simulated,
-            says=f"The estimated extra forcing climbs by {rise.value:.1f} W/m².",
+            says=f"The estimated extra forcing changes by {rise.value:+.1f} W/m².",
             evidence="fig-fit",
         ),
     ]
@@ -1754,7 +1919,7 @@ hidden = page.judge(
     "Its posterior mean over the baseline's",
     like(quiet_main / quiet_baseline),
     below=0.8,
-    control=(over_truth, page.estimate(quiet_stormy / 3)),
+    control=(over_truth, page.estimate(quiet_stormy / true_S)),
     interval=simulated,
     says=f"Without the volcanic years the estimate is {S_quiet:.2f} K, "
     f"and with them {S_real[sigma]:.2f} K.",
