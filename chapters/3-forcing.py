@@ -133,6 +133,9 @@ def own_temperatures(file, least=20):
             "shipped record, even with their means matched. Give global means in K "
             "or °C, and leave out any year that is missing."
         )
+    swings = own.temperature.std() / nearest.temperature.std()  # 1.8 would suggest °F
+    print(f"We use {len(own)} of your years, from {own.index[0]} to {own.index[-1]}.")
+    print(f"Their temperatures vary {swings:.1f} times as much as the shipped ones.")
     return own.assign(sd=own.get("sd", nearest.sd)).to_xarray()
 
 
@@ -173,8 +176,6 @@ shown = years >= first_year
 known = forcing.sum(axis=1).to_numpy()
 thermometers = temperature.temperature.to_pandas()
 measured = thermometers.index
-if temperature_file:
-    print(f"We use {len(measured)} of your years, {measured[0]} to {measured[-1]}.")
 if measured[-1] < last_year:
     print(f"After {measured[-1]} only the ocean's heat is observed, to {last_year}.")
 

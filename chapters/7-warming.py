@@ -44,11 +44,14 @@
 # %% tags=["parameters"]
 seed = 1
 profile = "book"  # "quick", "book" or "paper"
-S_low = 1.0  # K: the prior of S is uniform from here...
-S_high = 10.0  # ...to here
+S_low = 1.0  # K: the prior of S runs from here (0.5 to 2)...
+S_high = 10.0  # ...to here (4 to 15)
+S_median = 0.0  # K: 0 for a uniform prior, or else the median of a log-normal one
+S_spread = 0.3  # that log-normal's standard deviation of log S, from 0.1 to 2
 aerosol_doubt = 1.0  # multiplies the stated uncertainty of the aerosols' forcing
 sigma = 0.0  # W/m²: the standard deviation of dQ in the analysis of the Earth
 tau = 18  # years: the timescale of dQ
+temperature_file = ""  # your own record: year, temperature and, if you have it, sd
 
 # %% tags=["install", "hide-input"]
 # Where uqlib is missing, as on Colab, install it from the book's repository.
@@ -77,15 +80,70 @@ from scipy import linalg, signal, special, stats
 
 import uqlib as uq
 from uqlib.book import page
+from uqlib.gate import checks
 
 # %% tags=["hide-input"]
-if not 0.5 <= S_low <= 2 < 4 <= S_high <= 15:
-    raise ValueError("S_low must be from 0.5 to 2 K, and S_high from 4 to 15 K.")
-if not (0 < aerosol_doubt <= 3 and 0 <= sigma <= 2 and 0 < tau <= 1000):
-    raise ValueError(
-        "aerosol_doubt must be over 0 and at most 3, sigma from 0 to 2 W/m², "
-        "and tau over 0 and at most 1,000 years."
-    )
+checks.number(S_low, "S_low", 0.5, 2)
+checks.number(S_high, "S_high", 4, 15)
+checks.number(S_spread, "S_spread", 0.1, 2)
+checks.number(aerosol_doubt, "aerosol_doubt", 0, 3, ends="(]")
+checks.number(sigma, "sigma", 0, 2)
+checks.number(tau, "tau", 0, 1000, ends="(]")
+
+
+def cut(whole, low, high):
+    """A distribution without its tails below low and above high."""
+    below, up_to = whole.cdf([low, high])
+
+    class Cut(stats.rv_continuous):
+        def _pdf(self, x):
+            return whole.pdf(x) / (up_to - below)
+
+        def _cdf(self, x):
+            return (whole.cdf(x) - below) / (up_to - below)
+
+        def _ppf(self, share):
+            return whole.ppf(below + share * (up_to - below))
+
+    return Cut(a=low, b=high).freeze()
+
+
+if S_median == 0:
+    S_prior = stats.uniform(S_low, S_high - S_low)
+else:
+    checks.number(S_median, "S_median, unless it is 0,", S_low, S_high)
+    S_prior = cut(stats.lognorm(S_spread, scale=S_median), S_low, S_high)
+
+
+def own_temperatures(file, least=20):
+    """The years that we use, shifted to agree with the Indicators at their start."""
+    ranges = {"year": (0, 3000), "temperature": (-20, 320), "sd": (0, 1)}
+    own = page.own_table(file, ranges, optional=["sd"], key="year")
+    shipped = uq.datasets.load("indicators").temperature.to_pandas().dropna()
+    own = own[own.index.isin(shipped.index)]
+    early = own.loc[:1999]  # the second opinion and an exercise need these
+    if len(early) < least:
+        raise ValueError(
+            f"temperature_file needs at least {least} years from {shipped.index[0]} "
+            f"to 1999, and has {len(early)}."
+        )
+    gap = own.temperature - shipped[own.index]
+    shift = gap.loc[: own.index[0] + 50].mean()  # as long a span as 1850–1900
+    apart = abs(gap - shift)
+    if apart.max() > 2:  # K: more than all the warming so far
+        raise ValueError(
+            f"In {apart.idxmax()} temperature_file is {apart.max():.1f} K from the "
+            "Indicators' record, even on the same baseline. Give global means in K "
+            "or °C, and leave out any year that is missing."
+        )
+    swings = own.temperature.std() / shipped[own.index].std()  # 1.8 would suggest °F
+    print(f"We use {len(own)} of your years, from {own.index[0]} to {own.index[-1]}.")
+    print(f"Their temperatures vary {swings:.1f} times as much as the Indicators'.")
+    return own.assign(temperature=own.temperature - shift)
+
+
+yours = None if temperature_file == "" else own_temperatures(temperature_file)
+your_kind = ["your own"] if temperature_file else []  # for the figures' stamps
 size = page.start(
     profile,
     nodes=((14, 4), (30, 9), (42, 12)),  # of S and of K
@@ -94,8 +152,12 @@ size = page.start(
     chain=(150, 1200, 2000),
     uvic_warmup=(1500, 6000, 10_000),
 )
-streams = np.random.default_rng(seed).spawn(7)
-error_rng, test_rng, twin_rng, earth_rng, chain_rng, reason_rng, uvic_rng = streams
+stream = page.streams(
+    seed,
+    *("errors", "by sigma", "twins", "earth", "chain", "steps", "uvic"),
+    *("harder tests", "without dQ", "weather", "looser", "alpha", "air only"),
+    *("twins' intervals", "in 1999"),
+)
 blue, red, green, orange, pink, sky, grey = uq.plots.COLOURS
 plt.rcParams["legend.fontsize"] = 9
 
@@ -114,7 +176,8 @@ plt.rcParams["legend.fontsize"] = 9
 
 # %%
 earth = uq.datasets.load("indicators")
-futures = uq.datasets.load("scenarios").forcing.sel(year=slice(2025, None))
+today = int(earth.year[-1])  # the last year observed
+futures = uq.datasets.load("scenarios").forcing.sel(year=slice(today + 1, None))
 components = {
     name: pd.concat([earth.forcing.to_pandas(), futures.sel(scenario=name).to_pandas()])
     for name in futures.scenario.values.tolist()
@@ -138,7 +201,7 @@ scale_sd[aerosols] *= aerosol_doubt
 
 # %% tags=["hide-input"]
 scenario_colours = dict(zip(components, (blue, orange, red), strict=True))
-past = middle.loc[1850:2024]
+past = middle.loc[1850:today]
 haze = past[aerosols].sum(axis=1)
 haze_reach = 1.645 * np.linalg.norm((past * scale_sd)[aerosols], axis=1)
 fig, (top, bottom) = plt.subplots(2, figsize=(5.3, 4.8))
@@ -150,7 +213,7 @@ top.fill_between(past.index, haze - haze_reach, haze + haze_reach, fc=green, alp
 top.set(title="The past, in three parts", ylabel="forcing (W/m²)")
 top.legend(loc="upper left")
 for name, colour in scenario_colours.items():
-    bottom.plot(components[name].loc[2024:].sum(axis=1), color=colour, label=name)
+    bottom.plot(components[name].loc[today:].sum(axis=1), color=colour, label=name)
 bottom.plot(past.sum(axis=1), "k", lw=0.8)
 bottom.set(title="The total, and three futures", xlabel="year", ylabel="forcing (W/m²)")
 bottom.legend(loc="upper left", reverse=True)
@@ -193,19 +256,20 @@ DOUBLING = 3.93  # W/m²
 HEAT_PER_FLUX = 1.61  # 10²² J: what 1 W/m² brings the whole globe in a year
 ocean_share = float((earth.ocean_heat / earth.total_heat).dropna("year")[-1])
 heat = earth.ocean_heat.to_pandas().dropna() / ocean_share
-temperature = earth.temperature.to_pandas().dropna()
+published = earth.temperature.to_pandas().dropna()
+lately = today - 19  # the first of the last twenty years
 
 
-def rise(series, first=2005, last=2024):
+def rise(series, first=lately, last=today):
     """The mean over some years, less that over 1850–1900."""
     return series.loc[first:last].mean() - series.loc[1850:1900].mean()
 
 
 # %%
-delta_T = rise(temperature)
+delta_T = rise(published)
 delta_Q = rise(middle).sum()
 delta_Q_sd = np.linalg.norm(rise(middle) * scale_sd)
-delta_N = (heat[2024] - heat[2004]) / 20 / HEAT_PER_FLUX
+delta_N = (heat[today] - heat[today - 20]) / 20 / HEAT_PER_FLUX
 
 
 def budget(forcing):
@@ -246,10 +310,12 @@ page.figure(fig, "budget", "original")
 # chapter 3 used.
 
 # %%
+MODEL_DOUBLING = 3.71  # W/m²
+DEPTH = 90  # m: of the mixed layer
 TEMPERATURE, WHOLE_HEAT, UPPER_HEAT = len(years) * np.arange(3)  # where each begins
 
 
-def run(forcing, S, K, depth=90):
+def run(forcing, S, K, depth=DEPTH):
     out = uq.simulators.energy_balance(forcing, S, depth, K)
     sea = out.ocean @ [0.29, 0.395]  # each hemisphere's sea, as a share of the globe
     thickness = np.append(depth, np.full(39, 100))
@@ -274,7 +340,8 @@ class Planet(NamedTuple):
     R: np.ndarray
 
 
-LATE = np.arange(2080, 2100) - years[0]
+late_first, late_last = 2080, 2099
+LATE = np.arange(late_first, late_last + 1) - years[0]
 
 
 def pick(output, rows):
@@ -284,7 +351,8 @@ def pick(output, rows):
 # %% [markdown]
 # $R$ is built as in chapter 3, from errors of measurement and from weather. The weather is an autoregression, fitted to a
 # *control run*, in which a complex model is left unforced. The Earth has no control run, so it borrows that of the model
-# HadGEM3. The Indicators give no errors for their temperatures, so we take HadCRUT5's.
+# HadGEM3. The Indicators give no errors for their temperatures, so we take HadCRUT5's. If you have given [temperatures of your own](#your-own), they take
+# the place of the Indicators' from here on.
 
 # %%
 variability = uq.datasets.load("variability")
@@ -295,19 +363,32 @@ borrowed_weather = [
     )
     for name in ("temperature", "heat_content")
 ]
-hadcrut = uq.datasets.load("temperature").to_dataframe()
-temperature_sd = hadcrut.sd.reindex(temperature.index, method="ffill")
 heat_sd = earth.ocean_heat_sd.to_pandas().dropna() / ocean_share
+hadcrut = uq.datasets.load("temperature").to_dataframe()
+
+# %%
+record = yours if temperature_file else published.to_frame("temperature")
+temperature = record.temperature
+hadcrut_sd = hadcrut.sd.reindex(record.index, method="ffill")
+temperature_sd = record.get("sd", hadcrut_sd)
 
 
 # %%
-def planet_of(forcing, T, H, H_sd=heat_sd, kind=WHOLE_HEAT, weather=borrowed_weather):
+def planet_of(
+    forcing,
+    T,
+    H,
+    H_sd=heat_sd,
+    T_sd=temperature_sd,
+    kind=WHOLE_HEAT,
+    weather=borrowed_weather,
+):
     """From series of temperature T and heat H, or tables with a column per record."""
     air, ocean = weather
     R = linalg.block_diag(
-        air.error_covariance(T.index, temperature_sd[T.index]),
+        air.error_covariance(T.index, T_sd[T.index]),
         ocean.error_covariance(H.index, H_sd, sd_factor=1.8, variance_factor=1.25),
-        air.error_covariance(np.arange(20)).mean(),  # the weather in a 20-year mean
+        air.error_covariance(LATE).mean(),  # the weather in a 20-year mean
     )
     rows = np.concatenate([TEMPERATURE + T.index, kind + H.index]) - years[0]
     return Planet(tuple(forcing), rows, np.atleast_2d(pd.concat([T, H]).T), R)
@@ -393,19 +474,22 @@ def condition(records, m, Sigma):
 
 
 # %% [markdown]
-# Two unknowns are left, and a grid covers them, so we need no chain. By default the priors are chapter 3's: $S$ is uniform from 1 to 10 K, and $K$
-# from 100 to 10,000 m² a year. This time the nodes are evenly spaced in $1/S$ and $\sqrt K$, which crowds them at low values, where our
-# posteriors can be narrow. A node's prior weight is the area of its cell, which is
+# Two unknowns are left, and a grid covers them, so we need no chain. The priors are chapter 3's. Unless you have changed the parameters, $S$ is uniform from 1 to 10 K, and $K$
+# is uniform from 100 to 10,000 m² a year. This time the nodes are evenly spaced in $1/S$ and $\sqrt K$, which crowds them at low values, where our
+# posteriors can be narrow. A node's prior weight is the priors' density there, times the area of its cell, which is
 # proportional to $S^2 \sqrt K$.
 
 # %%
-inverse_edges = np.linspace(1 / S_low, 1 / S_high, size.nodes[0] + 1)
-root_edges = np.linspace(10, 100, size.nodes[1] + 1)
+K_prior = stats.uniform(100, 9900)
+nearly_all = [1e-6, 1 - 1e-6]  # the grid covers this much of each prior
+inverse_edges = np.linspace(*1 / S_prior.ppf(nearly_all), size.nodes[0] + 1)
+root_edges = np.linspace(*np.sqrt(K_prior.ppf(nearly_all)), size.nodes[1] + 1)
 S_axis = 2 / (inverse_edges[:-1] + inverse_edges[1:])
 K_axis = (root_edges[:-1] + root_edges[1:]) ** 2 / 4
 S_nodes = np.repeat(S_axis, len(K_axis))
 K_nodes = np.tile(K_axis, len(S_axis))
-log_prior = np.log(S_nodes**2 * np.sqrt(K_nodes))
+areas = S_nodes**2 * np.sqrt(K_nodes)
+log_prior = S_prior.logpdf(S_nodes) + K_prior.logpdf(K_nodes) + np.log(areas)
 
 
 # %% [markdown]
@@ -450,31 +534,31 @@ doubling = cmip.doubling.to_pandas()
 
 # %% tags=["hide-input"]
 fig, ax = plt.subplots(figsize=(5.3, 3.4))
-ax.axvline(2024.5, color="k", ls=":", lw=1)
+ax.axvline(today + 0.5, color="k", ls=":", lw=1)
 for model in true_S.sort_values(ascending=False).index:
     own = run_temperature.loc[:, model_of_run == model]
     lines = ax.plot(own, color=uq.plots.COLOURS[models.index(model)], lw=0.5)
     lines[0].set_label(f"{model}, {true_S[model]:.1f} K")
-ax.plot(temperature, "k", lw=1.3, label="the Earth")
+ax.plot(temperature.reindex(published.index), "k.-", lw=1.3, ms=1, label="the Earth")
 ax.text(2062, -0.4, "hidden", ha="center")
 ax.set(xlabel="year", ylabel="warming since 1850–1900 (K)", xlim=(1850, 2100))
 for handle in ax.legend(loc="upper left").legend_handles:
     handle.set_linewidth(2)
 page.numbers("d", runs=len(model_of_run))
-page.figure(fig, "planets", "original", "substitute")
+page.figure(fig, "planets", *your_kind or ["original"], "substitute")
 
 # %% [markdown]
 # <a id="fig-planets" title="Nineteen jagged curves of warming that stay close to the observed one until about 2000, and then fan out to between two and four and a half kelvin by 2100."></a>
 # **Figure 7.3.** The <span data-n="runs">19</span> runs, with each model's true sensitivity. They already differ today, and differ far
 # more by 2100.
 #
-# We observe each run in the years in which the Earth was observed, the temperature from 1850 and the heat from 1971, and add
+# We observe each run in the years in which the Earth was observed, which for the Indicators means the temperature from 1850 and the heat from 1971, and add
 # errors of the real records' size. One draw of those errors could be lucky, so each model gets many records, shared equally among its runs.
 
 
 # %%
-def measured(table, sd):
-    errors = error_rng.normal(size=(len(sd), table.shape[1]))
+def measured(table, sd, rng):
+    errors = rng.normal(size=(len(sd), table.shape[1]))
     return table.loc[sd.index] + sd.to_numpy()[:, None] * errors
 
 
@@ -485,7 +569,7 @@ chosen = {
 truth = pd.DataFrame({"run": np.concatenate(list(chosen.values()))})
 truth["model"] = model_of_run[truth.run].to_numpy()
 truth["S"] = true_S[truth.model].to_numpy()
-truth["warming"] = rise(run_temperature, 2080, 2099)[truth.run].to_numpy()
+truth["warming"] = rise(run_temperature, late_first, late_last)[truth.run].to_numpy()
 
 
 # %% [markdown]
@@ -500,17 +584,18 @@ def weather_in(control):
     return uq.Autoregression.fit(control.values - trend)
 
 
-def planet_from(model):
+def planet_from(model, rng):
     own = cmip.sel(model=model)
-    # A run starts from rest in 1850, and no forcing after 2099 is needed.
-    forcing = own.forcing.to_pandas().loc[:2099].reindex(years, fill_value=0)
-    T = measured(run_temperature[chosen[model]], temperature_sd)
-    H = measured(run_heat[chosen[model]], heat_sd)
+    # A run starts from rest in 1850, and no forcing after the late years is needed.
+    forcing = own.forcing.to_pandas().loc[:late_last].reindex(years, fill_value=0)
+    T = measured(run_temperature[chosen[model]], temperature_sd, rng)
+    H = measured(run_heat[chosen[model]], heat_sd, rng)
     weather = [weather_in(own.control_temperature), weather_in(own.control_heat)]
     return planet_of(forcing, T, H, weather=weather)
 
 
-planets = [planet_from(model) for model in models]
+rng = stream("errors")  # each experiment has random numbers of its own
+planets = [planet_from(model, rng) for model in models]
 
 
 # %% [markdown]
@@ -519,44 +604,52 @@ planets = [planet_from(model) for model in models]
 
 
 # %%
-def intervals(found, Q_doubling):
+def intervals(found, Q_doubling, rng):
     """The 5%, 50% and 95% points of the sensitivity and the warming, by record."""
     half_cell = (inverse_edges[0] - inverse_edges[1]) / 2
     points = {"S": [], "warming": []}
     for p, mean, sd in zip(*found, strict=True):
-        at = test_rng.choice(len(p), size.draws, p=p)
-        S = 1 / (1 / S_nodes[at] + test_rng.uniform(-half_cell, half_cell, len(at)))
-        warming = test_rng.normal(mean[at], sd[at])
+        at = rng.choice(len(p), size.draws, p=p)
+        S = 1 / (1 / S_nodes[at] + rng.uniform(-half_cell, half_cell, len(at)))
+        warming = rng.normal(mean[at], sd[at])
         points["S"].append(np.quantile(S, [0.05, 0.5, 0.95]))
         points["warming"].append(np.quantile(warming, [0.05, 0.5, 0.95]))
-    conversion = np.reshape(Q_doubling, (-1, 1)) / 3.71
+    conversion = np.reshape(Q_doubling, (-1, 1)) / MODEL_DOUBLING
     return {"S": conversion * points["S"], "warming": np.array(points["warming"])}
 
 
 # %%
 own_doubling = doubling[truth.model].to_numpy()
-sigmas = [0, 0.2, 0.5, 1]
+small, large = 0.2, 1  # W/m²
+sigmas = [0, small, 0.5, large]
+rng = stream("by sigma")
 by_sigma = {
-    sd: intervals(survey(planets, wandering(sd)), own_doubling) for sd in sigmas
+    sd: intervals(survey(planets, wandering(sd)), own_doubling, rng) for sd in sigmas
 }
 
 
 # %% tags=["hide-input"]
+def mean_ends(sd, name):
+    return pd.DataFrame(by_sigma[sd][name]).groupby(truth.model).mean()
+
+
 def draw_test(sd):
     fig, axes = plt.subplots(1, 2, sharey=True, figsize=(5.5, 3.2), layout="none")
     fig.subplots_adjust(0.27, 0.15, 0.98, 0.88, wspace=0.1)
     order = true_S.sort_values().index
-    labels = {"S": "sensitivity (K)", "warming": "warming in 2080–99 (K)"}
+    labels = {"S": "sensitivity (K)", "warming": f"warming in {late_years} (K)"}
     for ax, (name, label) in zip(axes, labels.items(), strict=True):
-        ends = pd.DataFrame(by_sigma[sd][name]).groupby(truth.model).mean().loc[order]
+        ends = mean_ends(sd, name).loc[order]
         ax.hlines(order, ends[0], ends[2], lw=3, alpha=0.5)
         (ours,) = ax.plot(ends[1], order, "o", color=blue)
         (true,) = ax.plot(truth[name], truth.model, "k|", ms=11, mew=1.3)
-        ax.set(xlabel=label, xlim=(0.8, 6.2 if name == "S" else 5.2))
+        shown = np.append([mean_ends(each, name) for each in sigmas], truth[name])
+        ax.set(xlabel=label, xlim=(shown.min() - 0.3, shown.max() + 0.3))
     fig.legend([ours, true], ["the method", "the truth"], ncols=2, loc="upper right")
     return fig
 
 
+late_years = f"{late_first}–{late_last % 100}"
 page.slider(draw_test, sigmas, "test", "substitute", label="σ (W/m²)")
 
 
@@ -595,18 +688,22 @@ def ratio(found, name, truth=truth):
 
 # %%
 hazy = scale_doubts(middle[aerosols])
-hazy_and_wandering = np.hstack([hazy, wandering(1)])
+hazy_and_wandering = np.hstack([hazy, wandering(large)])
 the_earth = planet_of(middle.sum(axis=1), temperature, heat)
 all_records = np.vstack([planet.records for planet in planets])
 unknown = the_earth._replace(records=all_records)
 
+# %%
+rng = stream("harder tests")
 tests = {f"own forcing, σ = {sd}": found for sd, found in by_sigma.items()}
-tests["uncertain aerosols"] = intervals(survey(planets, hazy), own_doubling)
-tests["the same, σ = 1"] = intervals(survey(planets, hazy_and_wandering), own_doubling)
-tests["as for the Earth"] = intervals(survey([unknown], scale_doubts(middle)), DOUBLING)
+harder = {"uncertain aerosols": hazy, f"the same, σ = {large}": hazy_and_wandering}
+for name, B in harder.items():
+    tests[name] = intervals(survey(planets, B), own_doubling, rng)
+as_earth = intervals(survey([unknown], scale_doubts(middle)), DOUBLING, rng)
+tests["as for the Earth"] = as_earth
 
 # %%
-known, wild, as_earth = by_sigma[0], by_sigma[1], tests["as for the Earth"]
+known, wild = by_sigma[0], by_sigma[large]
 errors = by_model(as_earth, "warming").log_ratio  # we shall need these for the Earth
 
 
@@ -641,7 +738,21 @@ page.expect(
     hazy_ratios["S: ratio"] < 0.85 and abs(hazy_ratios["warming: ratio"] - 1) < 0.1,
     "change neither finding",
 )
-page.expect(scorecard["warming: held"].iloc[-1] < 5.5, "intervals look too narrow")
+no_dQ, small_dQ, _, large_dQ = (row for _, row in scorecard.iloc[:4].iterrows())
+no_help = scorecard.loc["as for the Earth"]
+page.expect(abs(no_dQ["warming: ratio"] - 1) < 0.1, "The warming is nearly right")
+page.expect(large_dQ.filter(like="ratio") < 0.8, "ruins both")
+page.expect(
+    small_dQ["warming: held"] > no_dQ["warming: held"], "holds the warming more often"
+)
+page.expect(small_dQ["S: ratio"] < no_dQ["S: ratio"], "adds to the low bias")
+page.expect(sigma == 0, "So we shall give the Earth no")
+page.expect(
+    (hazy_ratios > no_dQ).filter(like="held"), "which then hold the truth more often"
+)
+page.expect(no_help["warming: held"] < 5.5, "intervals look too narrow")
+page.expect(abs(no_help["warming: ratio"] - 1) < 0.1, "still about right on average")
+page.expect(errors.min() < 0 < errors.max(), "for single models it is from")
 
 # %% [markdown]
 # The table gives the ratio of the median to the truth, and how many of the seven models the 90% intervals held. A sound method would score
@@ -685,10 +796,12 @@ def effective(first, last):
 
 
 # %% tags=["hide-input"]
+budget_now, budget_late = effective(lately, today), effective(late_first, late_last)
+recent_years = f"{lately}–{today % 100}"
 shares = {
     "the method": np.exp(by_model(known, "S").log_ratio),
-    "the exact budget, 2005–24": effective(2005, 2024) / true_S,
-    "the exact budget, 2080–99": effective(2080, 2099) / true_S,
+    f"the exact budget, {recent_years}": budget_now / true_S,
+    f"the exact budget, {late_years}": budget_late / true_S,
 }
 fig, ax = plt.subplots(figsize=(5.3, 3.2))
 ax.axvline(1, color="k", lw=0.8)
@@ -700,9 +813,11 @@ fig.legend(loc="outside upper center", ncols=2)
 by_method, by_today, _ = (stats.gmean(share) for share in shares.values())
 page.numbers(".2f", by_method=by_method, by_today=by_today)
 page.expect(1 - by_today > by_today - by_method > 0, "most of the shortfall")
-growth = effective(2080, 2099) / effective(2005, 2024)
+growth = budget_late / budget_now
 changing = set(growth.index[growth > 1.1])
 page.expect(changing == {"GFDL-CM4", "NorESM2-LM"}, "In five of the seven")
+norwegian_error = by_model(known, "warming").log_ratio["NorESM2-LM"]
+page.expect(abs(norwegian_error) < 0.1, "is predicted well all the same")
 page.figure(fig, "pattern", "substitute")
 
 # %% [markdown]
@@ -761,7 +876,7 @@ def doubts(table):
     return np.hstack([scale_doubts(table), wandering(sigma)])
 
 
-draws = posterior(the_earth, doubts(middle), earth_rng)
+draws = posterior(the_earth, doubts(middle), stream("earth"))
 
 
 # %% [markdown]
@@ -770,7 +885,7 @@ draws = posterior(the_earth, doubts(middle), earth_rng)
 
 # %%
 names = list(middle.columns)
-histories = middle.loc[:2024].to_numpy()
+histories = middle.loc[:today].to_numpy()
 shift = offsets[the_earth.rows]
 
 
@@ -785,7 +900,7 @@ def full_model(constants, path):
 full_model.offsets = {"air": shift[:, 0], "ocean": shift[:, 1]}
 
 # %%
-priors = {"S": (S_low, S_high), "K": (100, 10_000), "depth": stats.norm(90, 10)}
+priors = {"S": S_prior, "K": K_prior, "depth": stats.norm(DEPTH, 10)}
 priors |= {name: stats.norm(1, scale_sd[name]) for name in names}
 priors |= {name: stats.norm(0, 1) for name in full_model.offsets}
 observed, R_observed = the_earth.records[0], the_earth.R[:-1, :-1]
@@ -795,7 +910,7 @@ options = {
     "warmup": size.chain,
     "chains": 2,
     "n_jobs": 1,
-    "rng": chain_rng,
+    "rng": stream("chain"),
 }
 chain = page.settled(
     problem.sample, size.chain, profile, watch=["S"], r_hat=1.05, ess=100, **options
@@ -815,17 +930,18 @@ def scale_of(name, some):
 
 def sensitivity_of(some):
     """If CO₂'s scale is high, then so is the forcing of doubling it."""
-    return some.S * DOUBLING * scale_of("carbon_dioxide", some) / 3.71
+    return some.S * DOUBLING * scale_of("carbon_dioxide", some) / MODEL_DOUBLING
 
 
 def points_of(values):
     return np.quantile(values, [0.05, 0.5, 0.95], axis=0)
 
 
-without_dQ = posterior(the_earth, scale_doubts(middle), earth_rng) if sigma else draws
+rng = stream("without dQ")
+without_dQ = posterior(the_earth, scale_doubts(middle), rng) if sigma else draws
 
 # %% tags=["hide-input"]
-chain_S = chain.S * DOUBLING * chain.carbon_dioxide / 3.71
+chain_S = chain.S * DOUBLING * chain.carbon_dioxide / MODEL_DOUBLING
 agreement = pd.DataFrame(
     [points_of(sensitivity_of(without_dQ)), points_of(chain_S.values.ravel())],
     index=["effective S, by the grid", "effective S, by uqlib"],
@@ -855,7 +971,7 @@ def forcings_of(some, table, B):
 
 # %%
 weather_root = np.linalg.cholesky(borrowed_weather[0].error_covariance(years))
-weather = weather_root @ earth_rng.standard_normal((len(years), size.draws))
+weather = weather_root @ stream("weather").standard_normal((len(years), size.draws))
 
 
 def project(some, forcings):
@@ -883,14 +999,14 @@ plain_names = dict(zip(ipcc, ("low", "middle", "very high"), strict=True))
 fig, (ax, bars) = plt.subplots(
     1, 2, sharey=True, figsize=(5.5, 3.8), width_ratios=(2.7, 1)
 )
-low, median, high = points_of(projections["SSP2-4.5"].loc[1850:2024].T)
-ax.fill_between(temperature.index, low, high, fc="0.82")
+low, median, high = points_of(projections["SSP2-4.5"].loc[published.index].T)
+ax.fill_between(published.index, low, high, fc="0.82")
 ax.plot(temperature, "k.", ms=2.5, label="observed")
 for place, (name, colour) in enumerate(scenario_colours.items()):
-    low, median, high = points_of(projections[name].loc[2024:].T)
-    ax.fill_between(years[years >= 2024], low, high, fc=colour, alpha=0.25)
+    low, median, high = points_of(projections[name].loc[today:].T)
+    ax.fill_between(years[years >= today], low, high, fc=colour, alpha=0.25)
     label = f"{plain_names[name]} emissions ({name})"
-    ax.plot(years[years >= 2024], median, color=colour, label=label)
+    ax.plot(years[years >= today], median, color=colour, label=label)
     for x, ends, ink in ((place - 0.17, ours, colour), (place + 0.17, ipcc, "k")):
         bars.vlines(
             x, ends[name][0], ends[name][2], color=ink, lw=4 if ends is ours else 1
@@ -898,7 +1014,8 @@ for place, (name, colour) in enumerate(scenario_colours.items()):
         bars.plot(x, ends[name][1], "o", color=ink, mfc="w", ms=5)
     bars.text(place - 0.17, ours[name][0] - 0.35, f"{ours[name][1]:.1f}", ha="center")
 ax.set(xlabel="year", ylabel="warming since 1850–1900 (°C)", xlim=(1850, 2100))
-ax.set(title="Each year, with 90% bands", ylim=(-0.6, 6))
+ax.set(title="Each year, with 90% bands")
+ax.set_ylim(min(-0.6, temperature.min() - 0.1), max(6, ax.dataLim.y1))
 ax.legend(loc="upper left", reverse=True, handlelength=1.2, borderaxespad=0.2)
 bars.plot([], [], color=grey, lw=4, label="this book")
 bars.plot([], [], color="k", lw=1, label="IPCC 2021")
@@ -915,7 +1032,7 @@ for name, (low, median, high) in ours.items():
     page.expect(
         high - low < 0.65 * (ipcc[name][2] - ipcc[name][0]), "about half as wide"
     )
-page.figure(fig, "warming", "original", answers="warming")
+page.figure(fig, "warming", "original", *your_kind, answers="warming")
 
 # %% [markdown]
 # <a id="fig-warming" title="Observed warming rises to about one and a half degrees by 2024, inside a grey band. Three coloured bands continue to 2100: one levels off, one reaches about two and a half degrees, and one passes four. Beside them, our ranges for the late century are lower and narrower than the IPCC's."></a>
@@ -935,7 +1052,7 @@ transient = respond(draws, np.outer(drawn_doubling, ramp)).iloc[69:71].mean()
 
 human = middle.assign(volcanic=0.0, solar=0.0)
 scales = np.column_stack([scale_of(name, draws) for name in names])
-human_made = rise(respond(draws, scales @ human.to_numpy().T), 2015, 2024)
+human_made = rise(respond(draws, scales @ human.to_numpy().T), today - 9, today)
 
 
 # %% tags=["hide-input"]
@@ -947,7 +1064,7 @@ def written(points):
 earth_S = points_of(sensitivity_of(draws))
 compared = {f"{name}, 2081–2100": (ours[name], ipcc[name], "IPCC") for name in ipcc}
 compared |= {
-    "human-made, 2015–24": (
+    f"human-made, {today - 9}–{today % 100}": (
         points_of(human_made),
         earth.human_warming.values,
         "Indicators",
@@ -956,7 +1073,8 @@ compared |= {
     "effective sensitivity": (earth_S, (1.2, 1.9, 3.1), "Skeie et al."),
 }
 rows = {name: (written(a), written(b), by) for name, (a, b, by) in compared.items()}
-rows["equilibrium sensitivity"] = ("", written((2, 3, 5)), "IPCC")
+ipcc_S = (2, 3, 5)
+rows["equilibrium sensitivity"] = ("", written(ipcc_S), "IPCC")
 least, _, most = earth.human_warming.values
 page.expect(least < human_made.median() < most, "within the Indicators' range")
 page.table(pd.DataFrame(rows, index=["ours (K)", "published (K)", "by"]).T)
@@ -984,26 +1102,29 @@ upper = uq.datasets.load("heat_content").to_dataframe()
 def old_record(forcing, last):
     T = hadcrut.temperature.loc[1861:last]
     H = upper.loc[:last]
-    return planet_of(forcing, T, H.heat_content, H.sd, UPPER_HEAT)
+    return planet_of(forcing, T, H.heat_content, H.sd, hadcrut.sd, UPPER_HEAT)
 
 
 # %%
-def held_scales(planet, Q_doubling):
-    return intervals(survey([planet], wandering(0)), Q_doubling)["S"][0]
+def held_scales(planet, Q_doubling, rng):
+    return intervals(survey([planet], wandering(0)), Q_doubling, rng)["S"][0]
 
 
-def free_scales(planet):
-    return points_of(
-        sensitivity_of(posterior(planet, scale_doubts(middle), reason_rng))
-    )
+def free_scales(planet, rng):
+    return points_of(sensitivity_of(posterior(planet, scale_doubts(middle), rng)))
 
 
+# %%
+rng = stream("steps")
+as_before = old_record(old_forcing, 2003)
+new_forcing = old_record(the_earth.forcing, 2003)
+newest = "your temperatures" if temperature_file else "the Indicators' record"
 steps = {
-    "chapter 3, scales held": held_scales(old_record(old_forcing, 2003), 3.71),
-    "today's forcing": held_scales(old_record(the_earth.forcing, 2003), DOUBLING),
-    "priors on its scales": free_scales(old_record(the_earth.forcing, 2003)),
-    "the record to 2022": free_scales(old_record(the_earth.forcing, 2022)),
-    "the Indicators' record": points_of(sensitivity_of(without_dQ)),
+    "chapter 3, scales held": held_scales(as_before, MODEL_DOUBLING, rng),
+    "today's forcing": held_scales(new_forcing, DOUBLING, rng),
+    "priors on its scales": free_scales(new_forcing, rng),
+    "the record to 2022": free_scales(old_record(the_earth.forcing, 2022), rng),
+    newest: points_of(sensitivity_of(without_dQ)),
 }
 
 
@@ -1022,13 +1143,14 @@ def draw_ranges(ranges, label, published):
 medians = [points[1] for points in steps.values()]
 page.numbers(".1f", **{f"step_{i}": median for i, median in enumerate(medians)})
 page.expect(np.diff(medians[:4]) < 0, "Each of the first three changes lowers it")
+breadths = [high - low for low, _, high in steps.values()]
+page.expect(breadths[2] > breadths[1], "and widens the interval")
+page.expect(breadths[3] < breadths[2], "and narrow it again")
 page.expect(medians[4] > medians[3], "brings it back")
-page.figure(
-    draw_ranges(steps, "effective sensitivity (K)", []),
-    "steps",
-    "original",
-    "substitute",
-)
+page.expect(not temperature_file, "The Indicators' record, which counts")
+page.expect(abs(medians[0] - ipcc_S[1]) < 0.4, "the first row's agreement")
+fig = draw_ranges(steps, "effective sensitivity (K)", [])
+page.figure(fig, "steps", "original", "substitute", *your_kind)
 
 # %% [markdown]
 # <a id="fig-steps" title="Five intervals, one under another. The first is near three kelvin, the next three step down to under two, and the last is a little over two."></a>
@@ -1047,17 +1169,19 @@ page.figure(
 # so much surer, and somewhat lower? Look at what it has made of the aerosols.
 
 # %%
-recent = middle.loc[2005:2024, aerosols].mean()
+recent = middle.loc[lately:today, aerosols].mean()
 aerosol_prior = stats.norm(recent.sum(), np.linalg.norm(recent * scale_sd[aerosols]))
 aerosol_draws = sum(recent[name] * scale_of(name, draws) for name in aerosols)
 
 # %% tags=["hide-input"]
 learnt = pd.DataFrame(
     [aerosol_prior.ppf([0.05, 0.5, 0.95]), points_of(aerosol_draws)],
-    index=["aerosols in 2005–24 (W/m²), prior", "posterior"],
+    index=[f"aerosols in {recent_years} (W/m²), prior", "posterior"],
     columns=["5%", "median", "95%"],
 )
 page.table(learnt, ".1f")
+surer = np.ptp(earth_S) < 0.7 * (budget_high - budget_low)
+page.expect(surer and earth_S[1] < budget_S, "so much surer, and somewhat lower")
 page.expect(
     aerosol_draws.std() < 0.6 * aerosol_prior.std(), "ruled out strong aerosols"
 )
@@ -1076,13 +1200,16 @@ others = scale_doubts(middle.drop(columns=aerosols))
 yearly_sd = np.linalg.norm(hazy, axis=1, keepdims=True)
 looser = {
     "aerosols' shape uncertain": np.hstack([others, yearly_sd * wandering(1, 50)]),
-    "a dQ with σ = 0.2": np.hstack([scale_doubts(middle), wandering(0.2)]),
+    f"a dQ with σ = {small}": np.hstack([scale_doubts(middle), wandering(small)]),
 }
-reasons = {"as above": ours["SSP2-4.5"]}
+
+# %%
+rng = stream("looser")
+warmings = {"as above": ours["SSP2-4.5"]}
 sensitivities = {"as above": points_of(sensitivity_of(draws))}
 for name, B in looser.items():
-    loose = posterior(the_earth, B, reason_rng)
-    reasons[name] = points_of(late(project(loose, forcings_of(loose, middle, B))))
+    loose = posterior(the_earth, B, rng)
+    warmings[name] = points_of(late(project(loose, forcings_of(loose, middle, B))))
     sensitivities[name] = points_of(sensitivity_of(loose))
 
 # %% tags=["hide-input"]
@@ -1109,18 +1236,17 @@ page.expect(loosened["median"] < 1.05 * loosened["median"].iloc[0], "neither rai
 # run the model a few times, each with the last run's warming.
 
 # %%
-alpha = reason_rng.normal(0.37, (0.88 + 0.14) / 3.29, size.draws)
-remaining = np.maximum(3.71 / draws.S - alpha, 0.01)  # a feedback stays positive
+alpha = stream("alpha").normal(0.37, (0.88 + 0.14) / 3.29, size.draws)
+feedback = MODEL_DOUBLING / draws.S
+remaining = np.maximum(feedback - alpha, 0.01)  # a feedback stays positive
 equilibrium_S = points_of(drawn_doubling / remaining)
 
-weakening = np.outer(alpha, np.clip((years - 2024) / (2100 - 2024), 0, 1))
+weakening = np.outer(alpha, np.clip((years - today) / (2100 - today), 0, 1))
 middle_forcings = forcings_of(draws, middle, doubts(middle))
 extra = 0
 for _ in range(3):
     extra = weakening * respond(draws, middle_forcings + extra).to_numpy().T
-reasons["the feedback weakens"] = points_of(
-    late(project(draws, middle_forcings + extra))
-)
+weakened = points_of(late(project(draws, middle_forcings + extra)))
 
 # %% [markdown]
 # ### How far to trust it
@@ -1143,31 +1269,36 @@ next_error = stats.t(
     count - 1, errors.mean(), np.sqrt(between_models + between_records)
 )
 trusted = ours["SSP2-4.5"][1] / np.exp(next_error.ppf([0.95, 0.5, 0.05]))
-reasons["with the test's errors"] = trusted
 
 # %% tags=["hide-input"]
+reasons = warmings | {"the feedback weakens": weakened}
+reasons["with the test's errors"] = trusted
 widths = {name: high - low for name, (low, _, high) in reasons.items()}
 label = "warming in 2081–2100 under SSP2-4.5 (K)"
 fig = draw_ranges(reasons | {"the IPCC": ipcc["SSP2-4.5"]}, label, ["the IPCC"])
 page.numbers("s", equilibrium_S=written(equilibrium_S), earth_S=written(earth_S))
 page.numbers("s", plain=written(ours["SSP2-4.5"]), trusted=written(trusted))
-page.numbers("s", weakened=written(reasons["the feedback weakens"]))
+page.numbers("s", weakened=written(weakened))
 page.expect(
     [widths[name] > widths["as above"] for name in looser], "widens the interval"
 )
-page.expect(reasons["the feedback weakens"][1] > ours["SSP2-4.5"][1], "raises it")
+moved = [reasons[name][1] - reasons["as above"][1] for name in looser]
+page.expect(np.abs(moved) < 0.2, "moves it little")
+page.expect(weakened[1] > ours["SSP2-4.5"][1], "raises it")
+by_scenario = ours["SSP5-8.5"][1] - ours["SSP1-2.6"][1]
+page.expect(by_scenario > max(widths.values()), "by more than any of these doubts")
 page.expect(
     widths["with the test's errors"] > 2 * widths["as above"], "more than twice"
 )
-page.figure(fig, "reasons", "original", "substitute")
+page.figure(fig, "reasons", "original", "substitute", *your_kind)
 
 # %% [markdown]
 # <a id="fig-reasons" title="Six intervals for the late warming. The first is narrowest. The next two are wider, the fourth is wider and higher, and the fifth is much like the last, which is the IPCC's."></a>
 # **Figure 7.8.** Medians and 90% intervals. Each blue row makes one change to the first.
 #
 # The figure is for the late warming. Either way of loosening the forcing widens the interval, and moves it little. A weakening feedback raises it, from <span data-n="plain">2.5 (2.2–2.8)</span> to
-# <span data-n="weakened">2.8 (2.3–3.6)</span> K. It matters much more at equilibrium, where it turns our effective sensitivity of <span data-n="earth_S">2.2 (1.8–2.6)</span> K into
-# <span data-n="equilibrium_S">2.7 (1.9–4.3)</span> K.
+# <span data-n="weakened">2.8 (2.2–3.7)</span> K. It matters much more at equilibrium, where it turns our effective sensitivity of <span data-n="earth_S">2.2 (1.8–2.6)</span> K into
+# <span data-n="equilibrium_S">2.7 (1.9–4.5)</span> K.
 #
 # The test's errors give <span data-n="trusted">2.6 (1.9–3.5)</span> K, which is more than twice as wide as the posterior. **That is the range to quote from this chapter.**
 # It is rough. Seven models are few, they were not drawn at random, and the Earth may differ from them all, as its pattern of warming seems to. The test
@@ -1196,7 +1327,9 @@ emulator = uq.Emulator(kernel="matern52")
 left_out = design.sensitivity.between(3, 3.2)
 partial = emulator.fit(design[~left_out], series[~left_out])
 misses = partial.predict(design[left_out]).mean - series[left_out]
-page.numbers(".2f", uvic_error=np.sqrt(np.mean(np.square(misses))))
+uvic_error = np.sqrt(np.mean(np.square(misses)))
+page.numbers(".2f", uvic_error=uvic_error)
+page.expect(uvic_error < 0.05, "well under the weather's")
 
 # %% [markdown]
 # It misses them by <span data-n="uvic_error">0.02</span> K in a typical year, which is well under the weather's 0.1 K. We calibrate to the temperatures alone, as
@@ -1204,10 +1337,11 @@ page.numbers(".2f", uvic_error=np.sqrt(np.mean(np.square(misses))))
 # and timescale are learnt.
 
 # %%
-seen = temperature.loc[:2009] - temperature.loc[:1899].mean()  # on UVic's baseline
+uvic_baseline = published.loc[:1899].mean()
+seen = temperature.loc[: series.columns[-1]] - uvic_baseline
 calibration = uq.JointCalibration(
     {name: (values.min(), values.max()) for name, values in design.items()},
-    {"temperature": emulator.fit(design, series)},
+    {"temperature": emulator.fit(design, series[seen.index])},
     observed={"temperature": seen},
     observation_variance={"temperature": temperature_sd[seen.index] ** 2},
     discrepancy_variance={"temperature": "estimate"},
@@ -1217,7 +1351,7 @@ second = page.settled(
     size.draws,
     profile,
     warmup=size.uvic_warmup,
-    rng=uvic_rng,
+    rng=stream("uvic"),
     n_jobs=1,
 )
 
@@ -1229,12 +1363,12 @@ second = page.settled(
 air_only = planet_of(the_earth.forcing, seen, heat.iloc[:1], heat_sd.iloc[:1])
 opinions = {
     "simple model, all data": earth_S,
-    "simple model, as UVic's data": free_scales(air_only),
+    "simple model, as UVic's data": free_scales(air_only, stream("air only")),
     "UVic": points_of(second.sensitivity.values.ravel()),
 }
 
 # %% tags=["hide-input"]
-assessed = {"the IPCC, at equilibrium": (2, 3, 5)}
+assessed = {"the IPCC, at equilibrium": ipcc_S}
 fig = draw_ranges(opinions | assessed, "sensitivity (K)", assessed)
 page.numbers("s", uvic_S=written(opinions["UVic"]))
 page.numbers("s", air_only_S=written(opinions["simple model, as UVic's data"]))
@@ -1244,16 +1378,30 @@ page.expect(
 )
 air_only_high = opinions["simple model, as UVic's data"][2]
 page.expect(air_only_high < 0.7 * opinions["UVic"][2], "explains little of that")
-page.figure(fig, "opinions", "original", "substitute")
+page.figure(fig, "opinions", "original", "substitute", *your_kind)
 
 # %% [markdown]
 # <a id="fig-opinions" title="Four intervals for the sensitivity. The simple model's with all the data is short and low. UVic's starts near two kelvin and reaches about seven. The IPCC's runs from two to five."></a>
 # **Figure 7.9.** Medians and 90% intervals.
 #
 # UVic's answer, <span data-n="uvic_S">3.1 (1.9–7.6)</span> K, is higher than ours, and has a long upper tail. Having less data explains little of that, since on the same
-# temperatures the simple model gives <span data-n="air_only_S">2.2 (1.5–3.2)</span> K. The rest comes from the models, their forcings, their priors and their accounts of the errors, which these runs
+# temperatures the simple model gives <span data-n="air_only_S">2.2 (1.6–3.2)</span> K. The rest comes from the models, their forcings, their priors and their accounts of the errors, which these runs
 # cannot separate. UVic's parameter is its equilibrium sensitivity. And a very sensitive UVic with strong aerosols warms much as a middling
 # one does with weak aerosols, so the tail depends on the prior, as an exercise shows. The two opinions overlap, but a high sensitivity should not be ruled out on the word of one model.
+#
+# ## Try another prior, or your own record
+#
+# <a id="your-own"></a>
+# Change the parameters at the top of the notebook and run it all, or [rerun it from a terminal](../jupyter-book/rerunning.md). The test on the seven planets follows
+# your changes, so that it is still a test of the analysis that you apply to the Earth.
+#
+# - **Another prior for $S$.** `S_low` and `S_high` are its limits. Give `S_median` a value, and it is log-normal between them, with `S_spread` as the standard deviation of
+#   $\log S$. This is the model's $S$, so the effective sensitivity is about 6% higher. UVic keeps its own prior. Beware of counting the record twice: a published range for $S$
+#   has usually drawn on it already.
+# - **More or less doubt about the forcing.** `aerosol_doubt` multiplies the standard deviations of the aerosols' scales, and `sigma` gives the Earth a $dQ$. (The test has its own values of σ.)
+# - **Your own temperatures.** `temperature_file` names a table with a row for each year, and the columns `year` and `temperature`: the global mean in K or °C. A column `sd` gives the
+#   standard errors of measurement, and without it we use HadCRUT5's. Years may be missing. We use those from 1850 to 2024, and need at least 20 before 2000. Any baseline will do, as we shift your record to agree
+#   with the Indicators on average over its first half century. The heat, the three-number budget and the first four rows of [Figure 7.7](#fig-steps) keep their own data.
 #
 # ## What to remember
 #
@@ -1305,7 +1453,7 @@ for scenario, paths in projections.items():
 
 # %% tags=["solution"]
 quiet = middle.copy()
-quiet.loc[2025:, "volcanic"] = middle.volcanic[2024]
+quiet.loc[today:, "volcanic"] = middle.volcanic[today]
 quiet_paths = project(draws, forcings_of(draws, quiet, doubts(quiet)))
 print(f"{(late(quiet_paths) - late(projections['SSP2-4.5'])).median():.2f} K warmer")
 
@@ -1319,15 +1467,18 @@ print(f"{(late(quiet_paths) - late(projections['SSP2-4.5'])).median():.2f} K war
 # #### Solution
 
 # %% [markdown] tags=["solution"]
-# The new prior's density in $S$ is proportional to $1/S^2$, so weight each draw by that. The weights vary little across a narrow posterior, and a lot
+# The new prior's density in $S$ is proportional to $1/S^2$, so weight each draw by that, over the old prior's density. The weights vary little across a narrow posterior, and a lot
 # across a wide one. UVic's upper tail was largely the prior's.
 
 # %% tags=["solution"]
 uvic_draws = second.sensitivity.values.ravel()
-cases = {"simple": (sensitivity_of(draws), draws.S), "UVic": (uvic_draws, uvic_draws)}
-for case, (values, parameter) in cases.items():
+cases = {
+    "simple": (sensitivity_of(draws), draws.S**-2 / S_prior.pdf(draws.S)),
+    "UVic": (uvic_draws, uvic_draws**-2),  # its old prior is flat
+}
+for case, (values, weights) in cases.items():
     reweighted = np.quantile(
-        values, [0.05, 0.5, 0.95], weights=parameter**-2.0, method="inverted_cdf"
+        values, [0.05, 0.5, 0.95], weights=weights, method="inverted_cdf"
     )
     print(f"{case}: from {written(points_of(values))} to {written(reweighted)}")
 
@@ -1367,12 +1518,12 @@ for unit, labels in units.items():
 in_1999 = planet_of(
     the_earth.forcing, temperature.loc[:1999], heat.loc[:1999], heat_sd.loc[:1999]
 )
-then = posterior(in_1999, doubts(middle), np.random.default_rng(seed))
-foreseen = (
-    project(then, forcings_of(then, middle, doubts(middle))).loc[2015:2024].mean()
-)
-print(f"predicted: {written(points_of(foreseen))} K")
-print(f"observed: {temperature.loc[2015:].mean():.2f} K")
+then = posterior(in_1999, doubts(middle), stream("in 1999"))
+foreseen = project(then, forcings_of(then, middle, doubts(middle)))
+print(f"predicted: {written(points_of(foreseen.loc[today - 9 : today].mean()))} K")
+decade = temperature.loc[today - 9 :]
+if len(decade) == 10:  # a record of your own may lack some of them
+    print(f"observed: {decade.mean():.2f} K")
 
 # %% [markdown]
 # ## Further reading
@@ -1391,26 +1542,28 @@ print(f"observed: {temperature.loc[2015:].mean():.2f} K")
 
 
 # %% tags=["hide-input"]
-def test_twins(sd):
+def test_twins(sd, twin_rng, interval_rng):
     """The intervals and the truths, for twins that have a dQ of the assumed size."""
     B = wandering(sd)
     facts = truth.loc[truth.index.repeat(2)].reset_index(drop=True)  # twins are cheap
     paths = twin_rng.standard_normal((len(facts), B.shape[1])) @ B.T
-    settings = zip(the_earth.forcing + paths, facts.S * 3.71 / DOUBLING, strict=True)
+    their_S = facts.S * MODEL_DOUBLING / DOUBLING
+    settings = zip(the_earth.forcing + paths, their_S, strict=True)
     exact = np.array([pick(run(Q, S, 2000), the_earth.rows) for Q, S in settings])
     noise = twin_rng.standard_normal(exact.shape) @ np.linalg.cholesky(the_earth.R).T
     simulated = exact + noise
     facts["warming"] = simulated[:, -1]
     twins = the_earth._replace(records=simulated[:, :-1])
-    return intervals(survey([twins], B), DOUBLING), facts
+    return intervals(survey([twins], B), DOUBLING, interval_rng), facts
 
 
-calm, calm_truth = test_twins(0)
-stormy, stormy_truth = test_twins(1)
+generators = stream("twins"), stream("twins' intervals")
+calm, calm_truth = test_twins(0, *generators)
+stormy, stormy_truth = test_twins(large, *generators)
 over_models = "the scatter among seven complex models, each counted once"
 of_S = "Median sensitivity over the truth"
-of_warming = "Median warming in 2080–99 over the truth"
-too_free = "an unknown forcing of 1 W/m²"
+of_warming = f"Median warming in {late_years} over the truth"
+too_free = f"an unknown forcing of {large} W/m²"
 hazy_test = tests["uncertain aerosols"]
 
 
@@ -1434,7 +1587,7 @@ def right_warming(claim, found):
         ratio(found, "warming"),
         above=0.9,
         below=1.1,
-        control=("the method with σ = 1", ratio(wild, "warming")),
+        control=(f"the method with σ = {large}", ratio(wild, "warming")),
         positive=("calm twins", ratio(calm, "warming", calm_truth)),
         interval=over_models,
         says=f"It predicts {ratio(found, 'warming').value:.0%} of their warming.",
