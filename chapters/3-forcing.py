@@ -192,7 +192,8 @@ residual = (thermometers - best_run)[shown]  # missing where nothing was measure
 
 fig, axes = plt.subplots(3, sharex=True, figsize=(5.5, 6.4), height_ratios=(4, 3, 3))
 axes[0].plot(years[shown], known[shown], color=red)
-axes[0].set(ylabel="forcing (W/m²)", title="The known forcing", ylim=(-3.2, 3.2))
+axes[0].set(ylabel="forcing (W/m²)", title="The known forcing")
+axes[0].set_ylim(-3.2, known.max() + 0.7)
 volcanoes = {
     1883: "Krakatoa",
     1902: "Santa María",

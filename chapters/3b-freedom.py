@@ -30,7 +30,7 @@ seed = 1
 profile = "book"  # "quick", "book" or "paper"
 sigma = 1.0  # W/m²: the standard deviation of dQ in the main analysis
 tau = 18  # years: its timescale
-last_year = 2003  # the last year of data used, from 1970 to 2020
+last_year = 2003  # the last year of data used, from 1970 to 2025
 
 # %% tags=["install", "hide-input"]
 # Where uqlib is missing, as on Colab, install it from the book's repository.
@@ -60,16 +60,23 @@ from scipy import interpolate, linalg, special, stats
 
 import uqlib as uq
 from uqlib.book import page
+from uqlib.gate import checks
 
 # %% [markdown]
 # The folded cell repeats the chapter's setting: the `observed` record of temperature and ocean heat content, its errors'
 # covariance `R`, the `priors` of five constants, and the `model`, in which the scales of the nine known forcings are
 # `held`. It also makes the `nodes` of a grid in $S$ and the ocean's diffusivity $K$. They are evenly spaced in $1/S$ and in $\sqrt{K}$,
 # where the chapter's are even in the logarithms, and again each has the prior weight of its cell.
+#
+# The held values are those that the chapter finds from the record to 2003, whatever `last_year` is. If you raise that, note that the forcing after 2005 is a
+# scenario, and that the temperatures end in 2022, three years before the heat content.
 
 # %% tags=["hide-input"]
-if not (sigma > 0 and tau > 0 and 1970 <= last_year <= 2020):
-    raise ValueError("sigma and tau must be positive, and last_year from 1970 to 2020.")
+load = uq.datasets.load
+checks.number(sigma, "sigma", 0, ends="()")
+checks.number(tau, "tau", 0, ends="()")
+checks.number(last_year, "last_year", 1970, int(load("heat_content").year[-1]))
+checks.count(last_year, "last_year")
 size = page.start(
     profile,
     draws=(60, 400, 3000),
@@ -79,11 +86,9 @@ size = page.start(
     trials=(32, 128, 256),
     records=(20, 200, 300),
 )
-generators = np.random.default_rng(seed).spawn(5)
-chain_rng, trial_rng, record_rng, sampled_rng, fixed_rng = generators
+stream = page.streams(seed, "chain", "trials", "records", "sampled", "fixed")
 blue, red, green, orange, pink, sky, grey = uq.plots.COLOURS
 
-load = uq.datasets.load
 forcing = load("forcing").sel(year=slice(last_year)).to_dataframe()
 temperature = load("temperature").sel(year=slice(1861, last_year))
 heat = load("heat_content").sel(year=slice(last_year))
@@ -101,9 +106,10 @@ def errors_of(name, record, **factors):
     return weather.error_covariance(record.year, record.sd, **factors)
 
 
+heat_sd_factor = 1.8
 R = linalg.block_diag(
     errors_of("temperature", temperature),
-    errors_of("heat_content", heat, sd_factor=1.8, variance_factor=1.25),
+    errors_of("heat_content", heat, sd_factor=heat_sd_factor, variance_factor=1.25),
 )
 priors = {
     "sensitivity": stats.uniform(1, 9),
@@ -112,6 +118,8 @@ priors = {
     "temperature_offset": stats.norm(-0.35, 0.25),
     "heat_offset": stats.norm(-15, 10),
 }
+prior_mean = {name: prior.mean() for name, prior in priors.items()}
+prior_sd = {name: prior.std() for name, prior in priors.items()}
 held = {
     "greenhouse_gases": 1.0,
     "stratospheric_ozone": 1.0,
@@ -130,10 +138,14 @@ def middles(low, high, cells):
     return low + (high - low) * (np.arange(cells) + 0.5) / cells
 
 
-S_nodes = 1 / middles(1, 0.1, size.nodes[0])
-K_nodes = middles(10, 100, size.nodes[1]) ** 2
+nearly_all = [1e-6, 1 - 1e-6]  # of each prior, as far as the model can run
+S_ends = np.clip(priors["sensitivity"].ppf(nearly_all), 0.3, 19)
+K_ends = np.clip(priors["diffusivity"].ppf(nearly_all), 30, np.inf)
+S_nodes = 1 / middles(*1 / S_ends, size.nodes[0])
+K_nodes = middles(*np.sqrt(K_ends), size.nodes[1]) ** 2
 nodes = pd.MultiIndex.from_product([S_nodes, K_nodes]).to_frame(False, ["S", "K"])
-nodes["log_prior"] = special.log_softmax(np.log(nodes.S**2 * nodes.K**0.5))
+heights = priors["sensitivity"].pdf(nodes.S) * priors["diffusivity"].pdf(nodes.K)
+nodes["log_prior"] = special.log_softmax(np.log(heights * nodes.S**2 * nodes.K**0.5))
 
 
 # %% [markdown]
@@ -177,10 +189,12 @@ def left_out(e, P):
 # chain for $\sigma = 0.5$ W/m².
 
 # %%
-process = uq.OrnsteinUhlenbeck(sd=0.5, timescale=tau)
+tried_sigma = 0.5
+process = uq.OrnsteinUhlenbeck(sd=tried_sigma, timescale=tau)
 problem = uq.Smoothing(model, priors, process, years, observed, R)
 options = {"method": "linear", "warmup": size.warmup, "chains": 2, "n_jobs": 1}
-draws = page.settled(problem.sample, size.draws, profile, rng=chain_rng, **options)
+rng = stream("chain")
+draws = page.settled(problem.sample, size.draws, profile, rng=rng, **options)
 
 # %%
 errors = observed - draws.fitted.values.reshape(-1, len(observed))  # a row a draw
@@ -217,13 +231,12 @@ print(f"by hand {by_hand:.1f}, by uqlib {by_uqlib.harmonic:.1f}")
 # %% tags=["hide-input"]
 def linearised(S, K):
     """A run at the priors' means, the effects J of the depth and offsets, and G."""
-    at = {"sensitivity": S, "diffusivity": K}
-    at |= {"temperature_offset": -0.35, "heat_offset": -15}
+    node = {"sensitivity": S, "diffusivity": K}
+    at = prior_mean | node
     m = model(at, no_dQ)
-    deeper = model(at | {"mixed_layer_depth": 100}, no_dQ) - m
-    warmer = 0.25 * model.offsets["temperature_offset"]
-    fuller = 10 * model.offsets["heat_offset"]
-    return m, np.column_stack([deeper, warmer, fuller]), model.jacobian(at)
+    others = [name for name in priors if name not in node]
+    raised = [model(at | {name: at[name] + prior_sd[name]}, no_dQ) for name in others]
+    return m, np.transpose(raised - m), model.jacobian(at)
 
 
 def grid_of(timescale, nodes=nodes):
@@ -239,7 +252,8 @@ def grid_of(timescale, nodes=nodes):
     return grid
 
 
-held_grids = {timescale: grid_of(timescale) for timescale in sorted({10, 18, 25, tau})}
+timescales = [10, 18, 25]  # the paper's
+held_grids = {timescale: grid_of(timescale) for timescale in {*timescales, tau}}
 
 # %% [markdown]
 # ### Freeing the scales
@@ -259,12 +273,12 @@ def factor_of(k):  # log-normal with mean 1
     return stats.lognorm(np.log(k), scale=np.exp(-(np.log(k) ** 2) / 2))
 
 
-normal_sds = {
-    "greenhouse_gases": 0.1,
-    "stratospheric_ozone": 0.67,
-    "tropospheric_ozone": 0.43,
-    "volcanic": 0.35,
-    "solar": 0.67,
+normal = {
+    "greenhouse_gases": stats.norm(1, 0.1),
+    "stratospheric_ozone": stats.norm(1, 0.67),
+    "tropospheric_ozone": stats.norm(1, 0.43),
+    "volcanic": stats.norm(1, 0.35),
+    "solar": stats.norm(1, 0.67),
 }
 log_normal = {
     "sulphate_direct": factor_of(2),
@@ -274,10 +288,10 @@ log_normal = {
 }
 
 # %%
-trials = uq.latin_hypercube(size.trials, log_normal, rng=trial_rng)
-trials[list(normal_sds)] = 1.0
+trials = uq.latin_hypercube(size.trials, log_normal, rng=stream("trials"))
+trials[list(normal)] = [prior.mean() for prior in normal.values()]
 shifts = trials[list(held)].to_numpy() - list(held.values())
-sds = [normal_sds.get(name, 0) for name in held]
+sds = [normal[name].std() if name in normal else 0 for name in held]
 
 
 def freed(node):
@@ -359,9 +373,8 @@ def analyse(records, sd, grid, R=R):
 # %%
 real = observed[None]  # a table of one record
 sigmas = [0.2, 0.35, 0.5, 1.0, 1.5]
-timescales = [10, 18, 25]
 cells = {(sd, timescale) for sd in sigmas for timescale in timescales}
-cells |= {(sd, tau) for sd in [*sigmas, sigma]}
+cells |= {(sd, tau) for sd in [*sigmas, sigma, tried_sigma]}
 
 held_fits = {(sd, t): analyse(real, sd, held_grids[t]) for sd, t in cells}
 free_fits = {sd: analyse(real, sd, free_grid) for sd in [0, *sigmas]}
@@ -371,7 +384,7 @@ baseline = free_fits[0]
 # The grid rests on a linearisation, so we check it against the chain, which does not.
 
 # %% tags=["hide-input"]
-on_grid = held_fits[0.5, tau]
+on_grid = held_fits[tried_sigma, tau]
 S_on_grid = nodes.S @ on_grid.weight[:, 0]
 agreement = {
     "score": (on_grid.terms.sum(), by_uqlib.harmonic),
@@ -381,6 +394,7 @@ agreement = {
     "mean of S (K)": (S_on_grid, float(draws.sensitivity.mean())),
 }
 page.table(pd.DataFrame(agreement, ["grid", "chain"]).T, ".1f")
+page.expect(by_uqlib.pointwise.k.max() < 0.7, "so we can use the grid")
 page.expect(abs(S_on_grid - draws.sensitivity.mean()) < 0.2, "They agree")
 page.expect(abs(on_grid.terms.sum() - by_uqlib.smoothed) < 1, "They agree")
 
@@ -415,6 +429,8 @@ table_3["the paper's"] = paper - paper[0.2, 18]
 page.table(table_3.rename_axis(["σ", "τ"]), ".1f")
 within = abs(table_3["our gain"]) <= 2 * table_3["its error"]
 page.expect(within, "within two standard errors")
+drift = table_3["our gain"].groupby(level=0).mean()
+page.expect(np.diff(drift) < 0, "Ours drift down")
 
 # %% [markdown]
 # The paper's scores peak at a $\sigma$ of 0.5 to 1. Ours drift down as $\sigma$ grows, but every gain is within two standard
@@ -447,6 +463,7 @@ bottom.plot(evidence, "ks--", label="log evidence")
 bottom.set(xlabel="σ (W/m²)", ylabel="gain over no dQ", title="The two scores")
 bottom.legend(fontsize=9)
 page.numbers(".0f", against=-evidence[1.0])
+page.expect(last_year == 2003, "were fitted to this very record")
 page.expect(evidence[1.0] < -5, "The evidence is in no such doubt")
 page.expect(abs(score_gains) <= 2 * gain_errors, "cannot tell any of these")
 page.figure(fig, "scores", "substitute")
@@ -474,7 +491,7 @@ def marginal(fit, name):
     at = mass.index.to_numpy()
     width = at if name == "S" else at**-0.5  # of a cell, in the logarithm
     spline = interpolate.CubicSpline(np.log(at), np.log(mass / width + 1e-300))
-    x = np.geomspace(*((1, 10) if name == "S" else (at[0], 10_000)), 400)
+    x = np.geomspace(*(S_ends if name == "S" else (at[0], K_ends[1])), 400)
     return x, np.exp(spline(np.log(x)))
 
 
@@ -483,7 +500,12 @@ def quantiles(x, height, shares=(0.05, 0.5, 0.95)):
     return np.interp(shares, height.cumsum() / height.sum(), x)
 
 
-def stacked(name, label, ticks):
+def breadth(fit, name):
+    low, _, high = quantiles(*marginal(fit, name))
+    return high - low
+
+
+def stacked(name, label, ticks, ends):
     rows = {"no dQ,\nscales free": (baseline, grey)}
     for sd in sorted({0.2, 0.5, 1.0, 1.5, sigma}):
         rows[f"σ = {sd:g}, τ = {tau:g}"] = (held_fits[sd, tau], blue)
@@ -495,15 +517,22 @@ def stacked(name, label, ticks):
         ax.fill_between(x, -k, 0.8 * height / height.max() - k, color=colour, alpha=0.4)
         ax.plot(quantiles(x, height), [-k] * 3, "k-o", markevery=[1], lw=1.5)
     ax.set_yticks(-np.arange(len(rows)), list(rows))
-    ax.set(xscale="log", xlim=(ticks[0], ticks[-1]), xlabel=label)
+    ax.set(xscale="log", xlabel=label)
     ax.set_xticks(ticks, ticks)
+    ax.set_xlim(np.round(ends, 1))
     ax.minorticks_off()
     return fig
 
 
-fig = stacked("S", "climate sensitivity S (K)", [1, 1.5, 2, 3, 4, 6, 10])
+fig = stacked("S", "climate sensitivity S (K)", [1, 1.5, 2, 3, 4, 6, 10], S_ends)
 S_low, _, S_high = quantiles(*marginal(baseline, "S"))
 page.numbers(".0f", S_low=S_low, S_high=S_high)
+mean_S = {cell: nodes.S @ fit.weight[:, 0] for cell, fit in held_fits.items()}
+by_sigma = np.array([mean_S[sd, tau] for sd in sigmas])
+by_tau = np.array([mean_S[1.0, timescale] for timescale in timescales])
+page.expect(np.diff(by_sigma) < 0, "posterior moves down")
+page.expect(by_sigma[-1] < 1.3 * S_ends[0], "is squeezed against the prior's limit")
+page.expect(np.ptp(by_tau) < np.ptp(by_sigma) / 4, "does little")
 page.figure(fig, "sensitivity", "substitute", answers="tomassini-6")
 
 # %% [markdown]
@@ -515,7 +544,12 @@ page.figure(fig, "sensitivity", "substitute", answers="tomassini-6")
 # posterior moves down, and is squeezed against the prior's limit. By comparison $\tau$ does little. The paper found both.
 
 # %% tags=["hide-input"]
-fig = stacked("K", "diffusivity K (m²/year)", [500, 1000, 2000, 5000, 10_000])
+K_ticks = [500, 1000, 2000, 5000, 10_000]
+K_shown = (max(K_ends[0], K_ticks[0]), K_ends[1].round())
+fig = stacked("K", "diffusivity K (m²/year)", K_ticks, K_shown)
+K_breadth = {cell: breadth(fit, "K") for cell, fit in held_fits.items()}
+page.expect(K_breadth[1.5, tau] > K_breadth[0.2, tau], "Our posterior widens")
+page.expect(K_breadth[1.0, 10] > K_breadth[1.0, 25], "widens ours a little")
 page.figure(fig, "diffusivity", "substitute", answers="tomassini-7")
 
 # %% [markdown]
@@ -538,15 +572,16 @@ page.figure(fig, "diffusivity", "substitute", answers="tomassini-7")
 
 
 # %%
-def simulate(paths):
-    truth = {"sensitivity": 3, "temperature_offset": -0.4, "heat_offset": -15}
+def simulate(paths, rng):
+    truth = prior_mean | {"sensitivity": 3, "diffusivity": 2000}
     runs = np.array([model(truth, path) for path in paths])
-    return runs + record_rng.standard_normal(runs.shape) @ np.linalg.cholesky(R).T
+    return runs + rng.standard_normal(runs.shape) @ np.linalg.cholesky(R).T
 
 
-calm = simulate([no_dQ] * size.records)
+rng = stream("records")
+calm = simulate([no_dQ] * size.records, rng)
 storms = uq.OrnsteinUhlenbeck(sd=1, timescale=18)
-stormy = simulate(storms.sample(years, size.records // 4, rng=record_rng))
+stormy = simulate(storms.sample(years, size.records // 4, rng=rng), rng)
 
 
 # %% tags=["hide-input"]
@@ -581,6 +616,7 @@ ax.legend(fontsize=9)
 falls = lag_before - lag_after
 page.numbers(".2f", lag_before=lag_before[0], lag_after=lag_after[0])
 page.numbers(".2f", real_fall=falls[0], calm_fall=np.median(falls[1:]))
+page.expect(lag_after[0] < 0.8 * lag_before[0], "observation holds")
 page.expect(falls[0] < np.quantile(falls[1:], 0.9), "is no sign of a missing forcing")
 page.figure(fig, "residuals", "substitute", "simulated")
 
@@ -625,6 +661,7 @@ fig.supylabel("gain in log density from fixing S at 3 K")
 volcanic_gain = page.estimate(gain_at_3[sigma][eruption], np.sum)
 page.numbers(".1f", volcanic_gain=volcanic_gain)
 page.numbers("d", volcanic_years=eruption.sum())
+page.expect(abs(mean_S[0.2, tau] - 3) < 0.5, "the free S is near 3 K already")
 page.expect(volcanic_gain.value > -0.5, "are no harder to predict")
 page.figure(fig, "volcanoes", "substitute", answers="tomassini-8")
 
@@ -651,7 +688,7 @@ page.figure(fig, "volcanoes", "substitute", answers="tomassini-8")
 
 # %%
 curve = interpolate.CubicSpline(evidence.index, evidence, bc_type=((1, 0), "natural"))
-any_sigma = middles(0, 1.5, 1500)
+any_sigma = middles(0, sigmas[-1], 1500)
 (sigma_upper,) = quantiles(any_sigma, np.exp(curve(any_sigma)), [0.95])
 
 # %% tags=["hide-input"]
@@ -670,7 +707,10 @@ page.expect(sigma_upper < 0.5, "This record does bound")
 # that the chain should find: a spline through the evidence of the fits that we already have.
 
 # %%
-hyperprior = {"sd": (0.2, 1.5), "timescale": (10, 25)}
+hyperprior = {
+    "sd": (sigmas[0], sigmas[-1]),
+    "timescale": (timescales[0], timescales[-1]),
+}
 table = [[held_fits[sd, t].evidence[0] for t in timescales] for sd in sigmas]
 surface = interpolate.RectBivariateSpline(sigmas, timescales, table, ky=2)
 fine_sigma = middles(*hyperprior["sd"], 650)
@@ -698,16 +738,18 @@ def paper_chains(hyperprior, rng):
         return both.sample(guided=False, rng=rng, **sizes)
 
 
-sampled = paper_chains(hyperprior, sampled_rng)
-fixed = paper_chains(None, fixed_rng)
+sampled = paper_chains(hyperprior, stream("sampled"))
+fixed = paper_chains(None, stream("fixed"))
 
 # %% tags=["hide-input"]
 fig, axes = plt.subplot_mosaic([["trace"] * 2, ["σ", "τ"]], figsize=(5.2, 4.6))
 axes["trace"].plot(sampled.process_sd.T, lw=0.7)
 axes["trace"].set(xlabel="sweep", ylabel="σ (W/m²)", title="Four chains")
+sigma_shown = (sigmas[0], max(0.45, float(sampled.process_sd.quantile(0.99))))
+tau_shown = hyperprior["timescale"]
 panels = {
-    "σ": (sampled.process_sd, fine_sigma, joint.sum(axis=1), (0.2, 0.45), "W/m²"),
-    "τ": (sampled.process_timescale, fine_tau, joint.sum(axis=0), (10, 25), "years"),
+    "σ": (sampled.process_sd, fine_sigma, joint.sum(axis=1), sigma_shown, "W/m²"),
+    "τ": (sampled.process_timescale, fine_tau, joint.sum(axis=0), tau_shown, "years"),
 }
 for name, (values, x, mass, ends, unit) in panels.items():
     ax = axes[name]
@@ -722,6 +764,7 @@ page.numbers(".2f", grid_sigma=mean_sigma, chain_sigma=chain_sigma)
 page.numbers(".0f", grid_tau=mean_tau, chain_tau=chain_tau)
 page.expect(abs(chain_sigma - mean_sigma) < 0.04, "The chains agree with the grid")
 page.expect(abs(chain_tau - mean_tau) < 2.5, "The chains agree with the grid")
+page.expect(mean_sigma < 1.5 * sigmas[0], "against the bottom of the paper's range")
 page.figure(fig, "chains", "substitute")
 
 # %% [markdown]
@@ -1019,6 +1062,8 @@ margins = {
 }
 for kind, margin in margins.items():
     print(f"{kind}: wrong in {np.sum(margin < 0)}, mean margin {margin.mean():.1f}")
+by_score, by_evidence = (margin.mean() for margin in margins.values())
+page.expect(0 < 2 * by_score < by_evidence, "by a far wider margin")
 
 # %% [markdown]
 # ### Exercise 3b.3
@@ -1034,7 +1079,7 @@ for kind, margin in margins.items():
 # and is no reason to adopt that variance. But it shows how much the choice of $\sigma$ leans on $R$.
 
 # %% tags=["solution"]
-measurement = np.diag(np.concatenate([temperature.sd, 1.8 * heat.sd]) ** 2)
+measurement = np.diag(np.concatenate([temperature.sd, heat_sd_factor * heat.sd]) ** 2)
 R_mild = measurement + 0.6 * (R - measurement)
 large = analyse(real, 1.0, held_grids[18], R_mild)
 small = analyse(real, 0.2, held_grids[18], R_mild)

@@ -32,7 +32,7 @@ seed = 1
 profile = "book"  # "quick", "book" or "paper"
 sigma = 1.0  # W/m²: the standard deviation of dQ in the main analysis
 tau = 18  # years: its timescale
-last_year = 2003  # the last year of data used, from 1970 to 2020
+last_year = 2003  # the last year of data used, from 1970 to 2021
 
 # %% tags=["install", "hide-input"]
 # Where uqlib is missing, as on Colab, install it from the book's repository.
@@ -58,6 +58,7 @@ from scipy import linalg, optimize, special, stats
 
 import uqlib as uq
 from uqlib.book import page
+from uqlib.gate import checks
 
 # %% [markdown]
 # The folded cell repeats the chapter's setting: the `observed` record of surface temperature and ocean heat content,
@@ -65,8 +66,16 @@ from uqlib.book import page
 # aside the years after `last_year`.
 
 # %% tags=["hide-input"]
-if not (sigma > 0 and tau > 0 and 1970 <= last_year <= 2020):
-    raise ValueError("sigma and tau must be positive, and last_year from 1970 to 2020.")
+load = uq.datasets.load
+final_year = int(load("temperature").year[-1])  # forecasts are checked up to here
+checks.number(sigma, "sigma", 0, ends="()")
+checks.number(tau, "tau", 0, ends="()")
+checks.count(last_year, "last_year", 1970)
+if last_year >= final_year:
+    raise ValueError(
+        f"last_year must be at most {final_year - 1}: the temperatures end in "
+        f"{final_year}, and a forecast needs a year to be checked against."
+    )
 size = page.start(
     profile,
     draws=(60, 400, 3000),
@@ -75,17 +84,18 @@ size = page.start(
     records=(20, 400, 400),
     nodes=((12, 6), (24, 14), (24, 14)),
 )
-generators = np.random.default_rng(seed).spawn(7)
-records_rng, baseline_rng, small_rng, large_rng, mixing_rng = generators[:5]
-weather_rng, forecast_rng = generators[5:]
+stream = page.streams(
+    seed,
+    *("exact", "baseline", "small", "large", "mixing", "weather", "forecasts"),
+    *("controls", "lasting"),
+)
 blue, red, green, orange, pink, sky, grey = uq.plots.COLOURS
 
-load = uq.datasets.load
-components = load("forcing").sel(year=slice(2022)).to_dataframe()
+components = load("forcing").sel(year=slice(final_year)).to_dataframe()
 stored = load("variability")
 record = {
-    "temperature": load("temperature").sel(year=slice(1861, 2022)),
-    "heat_content": load("heat_content").sel(year=slice(2022)),
+    "temperature": load("temperature").sel(year=slice(1861, final_year)),
+    "heat_content": load("heat_content").sel(year=slice(final_year)),
 }
 factors = {"heat_content": {"sd_factor": 1.8, "variance_factor": 1.25}}
 tables = []
@@ -102,7 +112,7 @@ past = everything[used].reset_index(drop=True)
 observed = past.value.to_numpy()
 is_temperature = (past.kind == "temperature").to_numpy()
 R = R_all[used][:, used]
-years = np.arange(1765, last_year + 1)
+years = components.loc[:last_year].index.to_numpy()
 no_dQ = np.zeros(len(years))
 
 
@@ -150,10 +160,13 @@ def climate(until=last_year, **options):
 
 
 # %%
+enough = {"r_hat": 1.02, "ess": 200}
+
+
 def sample(model, prior, process, draws, **options):
     problem = uq.Smoothing(model, prior, process, years, observed, R)
     watch = [name for name in ("sensitivity", "diffusivity") if name in prior]
-    usual = {"r_hat": 1.02, "ess": 200, "warmup": size.warmup, "chains": 2, "n_jobs": 1}
+    usual = enough | {"warmup": size.warmup, "chains": 2, "n_jobs": 1}
     return page.settled(problem.sample, draws, profile, watch=watch, **usual | options)
 
 
@@ -165,7 +178,7 @@ def sample(model, prior, process, draws, **options):
 # %%
 ridge = {"ridge": "sensitivity", "warmup": 2 * size.warmup}
 baseline = sample(
-    climate(), priors, None, size.constants, thin=5, rng=baseline_rng, **ridge
+    climate(), priors, None, size.constants, thin=5, rng=stream("baseline"), **ridge
 )
 
 
@@ -247,12 +260,14 @@ best = at_peak[list(scales)].round(1).to_dict()
 best
 
 # %% tags=["hide-input"]
-in_the_chapter = [1.0, 1.0, 0.9, 0.6, 1.5, 0.3, 0.5, 0.7, 0.7]
-same = np.allclose(list(best.values()), in_the_chapter)
-page.expect(same or last_year != 2003, "these are the values that the chapter holds")
+quoted = [1.0, 1.0, 0.9, 0.6, 1.5, 0.3, 0.5, 0.7, 0.7]
+same = np.allclose(list(best.values()), quoted)
+page.expect(same or last_year != 2003, "these are also the values")
+skewed = ["sulphate_direct", "carbonaceous", "stratospheric_water"]
+page.expect(at_peak[skewed] < 0.8, "Three of the log-normal scales lie well under 1")
 
 # %% [markdown]
-# With the record to 2003, these are the values that the chapter holds. Three of the log-normal scales lie well under 1 although
+# The chapter finds its held scales in this way. With the record to 2003, these are also the values that the first side study and chapter 7 quote. Three of the log-normal scales lie well under 1 although
 # the data say little about them. That is their priors' doing, since a log-normal density peaks below its mean.
 #
 # ## Three more ways to fit
@@ -262,11 +277,12 @@ page.expect(same or last_year != 2003, "these are the values that the chapter ho
 
 # %%
 held_model = climate(fixed=best)
-small_dQ = uq.OrnsteinUhlenbeck(0.2, tau)
+small_sigma = 0.2
+small_dQ = uq.OrnsteinUhlenbeck(small_sigma, tau)
 large_dQ = uq.OrnsteinUhlenbeck(sigma, tau)
 linear = {"draws": size.draws, "method": "linear"}
-small = sample(held_model, physical, small_dQ, rng=small_rng, **linear)
-large = sample(held_model, physical, large_dQ, rng=large_rng, **linear)
+small = sample(held_model, physical, small_dQ, rng=stream("small"), **linear)
+large = sample(held_model, physical, large_dQ, rng=stream("large"), **linear)
 
 # %% [markdown]
 # Any input can wander, and not only a forcing. The last version has free scales and no $dQ$, and lets the diffusivity
@@ -277,7 +293,7 @@ large = sample(held_model, physical, large_dQ, rng=large_rng, **linear)
 mixing = climate(varying="diffusivity")
 K_path = uq.OrnsteinUhlenbeck(500, 18, mean=1800)
 all_but_K = {name: prior for name, prior in priors.items() if name != "diffusivity"}
-bridges = {"intervals": 2, "thin": 4, "rng": mixing_rng, **ridge}
+bridges = {"intervals": 2, "thin": 4, "rng": stream("mixing"), **ridge}
 stirred = sample(mixing, all_but_K, K_path, size.constants, **bridges)
 
 
@@ -288,12 +304,12 @@ def misses(draws):
 
 
 def outcome(draws):
-    checks = uq.summarise(draws).filter(["sensitivity", "diffusivity"], axis=0)
+    mixed = uq.summarise(draws).filter(["sensitivity", "diffusivity"], axis=0)
     return {
         "median S": float(draws.sensitivity.median()),
         "rmse": np.sqrt(np.mean(misses(draws) ** 2)),
-        "r_hat": checks.r_hat.max(),
-        "ess": np.floor(checks.ess.min() / 10) * 10,
+        "r_hat": mixed.r_hat.max(),
+        "ess": np.floor(mixed.ess.min() / 10) * 10,
     }
 
 
@@ -301,6 +317,8 @@ fits = {"baseline": baseline, "small dQ": small, "large dQ": large}
 versions = fits | {"wandering K": stirred}
 compared = pd.DataFrame(map(outcome, versions.values()), list(versions))
 page.table(compared, ".1f", rmse=".3f", r_hat=".2f", ess=".0f")
+passed = (compared.r_hat <= enough["r_hat"]) & (compared.ess >= enough["ess"])
+page.expect(passed, "pass their diagnostics")
 page.expect(compared.rmse.idxmin() == "large dQ", "fits most closely")
 page.expect(compared["median S"].min() < 1.5, "collapses the sensitivity")
 gain_from_K = 1 - compared.rmse["wandering K"] / compared.rmse["baseline"]
@@ -329,7 +347,7 @@ axes[0, 0].plot(years[shown], known @ pd.Series(best), lw=1)
 axes[0, 0].set(title="Known forcing, scales held")
 fan(axes[0, 1], years[shown], uq.latin_hypercube(500, scales, rng=seed) @ known.T)
 axes[0, 1].set(title="With the scales' priors")
-for ax, sd, draws in zip(axes[1], (0.2, sigma), (small, large), strict=True):
+for ax, sd, draws in zip(axes[1], (small_sigma, sigma), (small, large), strict=True):
     fan(ax, years[shown], draws.path[..., shown])
     ax.axhline(0, color=grey, lw=0.6)
     ax.set(title=f"dQ for σ = {sd:g}", xlabel="year")
@@ -360,6 +378,9 @@ def observation_band(draws):
 
 
 # %% tags=["hide-input"]
+at_fault = (1940, 1959)  # the years in which the paper finds its baseline so
+
+
 def fits_figure(kind, unit):
     rows = (past.kind == kind).to_numpy()
     x = past.year[rows]
@@ -374,7 +395,7 @@ def fits_figure(kind, unit):
         right.plot(x, residual, "k", lw=0.7)
         right.set(title="its residuals")
         if kind == "temperature":
-            right.axvspan(1940, 1959, color=orange, alpha=0.2, lw=0)
+            right.axvspan(*at_fault, color=orange, alpha=0.2, lw=0)
         lag_1[name] = residual.autocorr()
     fig.supxlabel("year")
     fig.supylabel(f"{kind.replace('_', ' ')} ({unit})")
@@ -383,6 +404,7 @@ def fits_figure(kind, unit):
 
 fig, lag_1 = fits_figure("temperature", "K")
 page.numbers(".2f", lag_baseline=lag_1["baseline"], lag_large=lag_1["large dQ"])
+page.expect(lag_1["large dQ"] < lag_1["baseline"], "from year to year falls")
 page.figure(fig, "temperature_fits", "substitute", answers="tomassini-4")
 
 # %% [markdown]
@@ -411,8 +433,9 @@ def share_inside(band, records):
     return inside[..., is_temperature].mean()
 
 
-outputs = weather_rng.choice(baseline.fitted.values.reshape(-1, len(R)), size.records)
-faultless = outputs + errors_for(size.records, weather_rng)
+rng = stream("weather")
+outputs = rng.choice(baseline.fitted.values.reshape(-1, len(R)), size.records)
+faultless = outputs + errors_for(size.records, rng)
 
 # %% tags=["hide-input"]
 bands = {"output": output_band(baseline), "observation": observation_band(baseline)}
@@ -432,6 +455,7 @@ page.expect(coverage.loc["observation"] > 0.85, "is wide enough")
 fig, heat_lag_1 = fits_figure("heat_content", "10²² J")
 page.numbers(".2f", heat_lag_baseline=heat_lag_1["baseline"])
 page.numbers(".2f", heat_lag_large=heat_lag_1["large dQ"])
+page.expect(np.ptp(list(heat_lag_1.values())) < 0.15, "almost the same")
 page.figure(fig, "heat_fits", "substitute", answers="tomassini-5")
 
 # %% [markdown]
@@ -467,12 +491,12 @@ page.figure(fig, "heat_fits", "substitute", answers="tomassini-5")
 # %% tags=["hide-input"]
 def cells(prior, count, limits):
     """Edges, nodes and prior weights, within the limits in which the model runs."""
-    low, high = np.clip(prior.ppf([1e-4, 1 - 1e-4]), *limits)
+    low, high = np.clip(prior.ppf([1e-6, 1 - 1e-6]), *limits)
     edges = np.geomspace(low, high, count + 1)
     return edges, np.sqrt(edges[:-1] * edges[1:]), np.diff(prior.cdf(edges))
 
 
-S_edges, S_nodes, S_prior = cells(priors["sensitivity"], size.nodes[0], (0.3, 20))
+S_edges, S_nodes, S_prior = cells(priors["sensitivity"], size.nodes[0], (0.3, 19))
 _, K_nodes, K_prior = cells(priors["diffusivity"], size.nodes[1], (30, np.inf))
 log_prior = np.log(np.outer(S_prior, K_prior)).ravel()
 V_tau = np.exp(-np.abs(years[:, None] - years) / tau)
@@ -515,7 +539,7 @@ def quantiles_of_S(p, shares=(0.5, 0.05, 0.95)):
 
 # %%
 grids = {"held": grid_of(physical), "free": grid_of(priors)}
-sigmas = sorted({0, 0.1, 0.2, 0.3, 0.5, 0.7, 1.0, sigma})
+sigmas = sorted({0, 0.1, 0.2, 0.3, 0.5, 0.7, 1.0, small_sigma, sigma})
 S_by_sigma = {}
 for name, grid in grids.items():
     rows = [quantiles_of_S(posterior(grid, sd, observed[None])) for sd in sigmas]
@@ -527,7 +551,7 @@ for name, grid in grids.items():
 
 # %% tags=["hide-input"]
 S_held, S_free = S_by_sigma["held"], S_by_sigma["free"]
-on_grid = np.array([S_free.loc[0], S_held.loc[0.2], S_held.loc[sigma]])
+on_grid = np.array([S_free.loc[0], S_held.loc[small_sigma], S_held.loc[sigma]])
 by_chain = np.array(
     [fit.sensitivity.quantile([0.5, 0.05, 0.95]) for fit in fits.values()]
 )
@@ -554,8 +578,11 @@ ax.set(xlabel="σ (W/m²)", ylabel="climate sensitivity S (K)", yscale="log")
 ax.set_yticks([1, 1.5, 2, 3, 5, 8], [1, 1.5, 2, 3, 5, 8])
 ax.minorticks_off()
 ax.legend(fontsize=9)
-page.numbers(".1f", free_0=S_free["median"][0], free_small=S_free["median"][0.2])
-page.numbers(".1f", held_small=S_held["median"][0.2])
+free_0, free_small = S_free["median"][[0, small_sigma]]
+held_small = S_held["median"][small_sigma]
+page.numbers(".1f", free_0=free_0, free_small=free_small, held_small=held_small)
+page.expect(held_small > 0.75 * free_0, "looks almost harmless")
+page.expect(S_held["median"][1.0] < 1.3 * S_edges[0], "have run into the prior's lower")
 freed = S_free["median"] / S_held["median"]
 page.expect(S_free["median"][sigma] < 1.5, "does not rescue")
 page.expect(np.diff(S_free.high - S_free.low) < 0, "narrows at every step")
@@ -585,12 +612,12 @@ page.figure(fig, "freed", "substitute")
 
 # %%
 def run_on(draws, process, rng):
-    """A run to 2022 for every fifth draw."""
-    longer = climate(2022, fixed=best)
+    """A run to the final year for every fifth draw."""
+    longer = climate(final_year, fixed=best)
     names = [name for name in priors if name in draws]
     constants = draws[names].to_dataframe().to_dict("records")
     paths = draws.path.values.reshape(-1, len(years))
-    ahead = np.arange(last_year, 2023)
+    ahead = np.arange(last_year, final_year + 1)
     runs = []
     for values, path in zip(constants[::5], paths[::5], strict=True):
         onward = np.zeros(len(ahead))
@@ -618,10 +645,11 @@ def forecast(runs):
 
 
 # %%
+rng = stream("forecasts")
 forecasts = {
-    "baseline": forecast(run_on(baseline, None, forecast_rng)),
-    "small dQ": forecast(run_on(small, small_dQ, forecast_rng)),
-    "large dQ": forecast(run_on(large, large_dQ, forecast_rng)),
+    "baseline": forecast(run_on(baseline, None, rng)),
+    "small dQ": forecast(run_on(small, small_dQ, rng)),
+    "large dQ": forecast(run_on(large, large_dQ, rng)),
 }
 
 # %% tags=["hide-input"]
@@ -661,8 +689,12 @@ warming = pd.DataFrame(skill["temperature"]).T.rename_axis("temperature")
 heating = pd.DataFrame(skill["heat_content"]).T.rename_axis("heat content")
 page.table(warming, inside=".0%", log_score=".0f")
 page.table(heating, ".1f", inside=".0%", log_score=".0f")
-cold = warming.bias["large dQ"] < 0 < warming.bias["baseline"]
-page.expect(cold, "the temperature forecast runs cold")
+page.numbers("d", years_ahead=final_year - last_year)
+page.expect(warming.bias["baseline"] > 0, "The baseline runs a little warm")
+page.expect(warming.bias["large dQ"] < 0, "the temperature forecast runs cold")
+page.expect(warming.inside["large dQ"] > 0.8, "nearly all the observations")
+page.expect(np.ptp(warming.log_score) < 3, "the log scores hardly differ")
+page.expect(np.ptp(heating.log_score) < 3, "there is little to choose")
 page.expect(warming.rmse.idxmax() == "large dQ", "error in temperature is the largest")
 
 
@@ -670,20 +702,21 @@ page.expect(warming.rmse.idxmax() == "large dQ", "error in temperature is the la
 # The baseline runs a little warm. With a large $dQ$ the temperature forecast runs cold: the past warming
 # was put down to $dQ$, which is expected to fade, and the low $S$ cannot replace it. Its band is wide enough to hold
 # nearly all the observations, so the log scores hardly differ, but its error in temperature is the largest. Fitting the
-# past most closely bought no skill there. For heat content there is little to choose. One period of two decades is a
-# thin test.
+# past most closely bought no skill there. For heat content there is little to choose. A single period is a
+# thin test, and the years in this one number only <span data-n="years_ahead"></span>.
 #
 # ## What weather alone can do
 #
 # Before we judge the paper's claims, we need to know how much our results owe to chance. We cannot rerun the twentieth
-# century, but we can simulate records like it, and analyse them on the grid. Unless we say otherwise, they have $S = 3$ K, the
-# held scales, and no $dQ$.
+# century, but we can simulate records like it, and analyse them on the grid. Unless we say otherwise, they have $S = 3$ K, $K = 2000$ m² a year, the
+# held scales, the other constants at their priors' means, and no $dQ$.
 
 
 # %%
-def simulate(path=no_dQ, count=size.records, **changes):
-    truth = {"sensitivity": 3, "temperature_offset": -0.4, "heat_offset": -15}
-    return held_model(truth | changes, path) + errors_for(count, records_rng)
+def simulate(rng, path=no_dQ, count=size.records, **changes):
+    truth = {name: prior_mean[name] for name in physical}
+    truth |= {"sensitivity": 3, "diffusivity": 2000}
+    return held_model(truth | changes, path) + errors_for(count, rng)
 
 
 # %% [markdown]
@@ -712,7 +745,7 @@ def fit_baseline(records):
 
 # %%
 ones = dict.fromkeys(scales, 1.0)
-exact_records = simulate(**ones)
+exact_records = simulate(stream("exact"), **ones)
 exact_scales, exact_fitted = fit_baseline(exact_records)
 
 # %% tags=["hide-input"]
@@ -748,9 +781,9 @@ page.expect(as_low.volcanic < 0.1, "is harder to put down to chance")
 # %% tags=["hide-input"]
 simulated = f"{size.records} simulated records like the real one"
 few = size.records // 4  # a control needs only the mean of its records
-halved_scales, _ = fit_baseline(
-    simulate(count=few, **ones | dict.fromkeys(judged, 0.5))
-)
+rng = stream("controls")
+halved = ones | dict.fromkeys(judged, 0.5)
+halved_scales, _ = fit_baseline(simulate(rng, count=few, **halved))
 
 
 def give_or_take(ours, replicates):
@@ -774,7 +807,7 @@ def scale_claim(name):
     )
 
 
-mid_century = is_temperature & past.year.between(1940, 1959).to_numpy()
+mid_century = is_temperature & past.year.between(*at_fault).to_numpy()
 
 
 def mid_century_miss(residuals):
@@ -784,8 +817,8 @@ def mid_century_miss(residuals):
 
 
 def mid_century_claim():
-    paths = uq.OrnsteinUhlenbeck(1.0, tau).sample(years, few, rng=records_rng)
-    stormy_records = np.vstack([simulate(path, count=1) for path in paths])
+    paths = uq.OrnsteinUhlenbeck(1.0, tau).sample(years, few, rng=rng)
+    stormy_records = np.vstack([simulate(rng, path, count=1) for path in paths])
     _, stormy_fitted = fit_baseline(stormy_records)
     stormy = mid_century_miss(stormy_records - stormy_fitted)
     calm = mid_century_miss(exact_records - exact_fitted)
@@ -806,8 +839,8 @@ def mid_century_claim():
 
 
 doubled = {name: 2 * scale for name, scale in best.items()}
-cases = [observed, simulate(), simulate(count=few, **doubled)]
-cases.append(simulate(count=few, sensitivity=1.2))
+cases = [observed, simulate(rng), simulate(rng, count=few, **doubled)]
+cases.append(simulate(rng, count=few, sensitivity=1.2))
 
 
 def freeing_claim(sd):
@@ -829,7 +862,7 @@ def freeing_claim(sd):
         positive=("on records whose sensitivity is 1.2 K", page.estimate(dull)),
         interval=simulated,
         says=f"The median sensitivity goes from {medians['held'][0]:.1f} "
-        f"to {medians['free'][0]:.1f} K, where the prior stops at {S_edges[0]:.0f} K.",
+        f"to {medians['free'][0]:.1f} K, where the prior stops at {S_edges[0]:.2g} K.",
         evidence="fig-freed",
     )
 
@@ -898,6 +931,8 @@ table = baseline[list(priors)].to_dataframe()
 correlation = table.corr(method="spearman").sensitivity
 for name in ("aerosol_indirect", "volcanic"):
     print(f"{name}: {correlation[name]:+.1f}")
+page.expect(correlation.aerosol_indirect > 0, "the same warming needs a higher")
+page.expect(correlation.volcanic < 0, "need a smaller volcanic scale")
 
 # %% [markdown]
 # ### Exercise 3c.2
@@ -914,7 +949,13 @@ for name in ("aerosol_indirect", "volcanic"):
 
 # %% tags=["solution"]
 lasting_dQ = uq.OrnsteinUhlenbeck(sigma, 1000)
-lasting_mean, _ = forecast(run_on(large, lasting_dQ, np.random.default_rng(seed)))
+lasting_mean, _ = forecast(run_on(large, lasting_dQ, stream("lasting")))
 lasting_bias = (lasting_mean - later.value)[later.kind == "temperature"].mean()
 print(f"bias: {lasting_bias:.2f} K, against {warming.bias['large dQ']:.2f} K")
 page.expect(warming.bias["large dQ"] < lasting_bias < 0, "the forecast is still cold")
+
+# %% [markdown]
+# ## Where to go next
+#
+# One forecast of one planet cannot show that a method is sound. [Chapter 7](7-warming.ipynb) makes many, by hiding the futures of seven complex climate models, and so
+# measures what a large $dQ$ costs. [The first side study](3b-freedom.ipynb) asks whether the past alone could have told us how large a $dQ$ to allow.

@@ -645,6 +645,7 @@ def draw_test(sd):
         (true,) = ax.plot(truth[name], truth.model, "k|", ms=11, mew=1.3)
         shown = np.append([mean_ends(each, name) for each in sigmas], truth[name])
         ax.set(xlabel=label, xlim=(shown.min() - 0.3, shown.max() + 0.3))
+        ax.locator_params(axis="x", nbins=6, integer=True)
     fig.legend([ours, true], ["the method", "the truth"], ncols=2, loc="upper right")
     return fig
 
@@ -1118,7 +1119,7 @@ def free_scales(planet, rng):
 rng = stream("steps")
 as_before = old_record(old_forcing, 2003)
 new_forcing = old_record(the_earth.forcing, 2003)
-newest = "your temperatures" if temperature_file else "the Indicators' record"
+newest = "yours, and the whole ocean" if temperature_file else "the Indicators' record"
 steps = {
     "chapter 3, scales held": held_scales(as_before, MODEL_DOUBLING, rng),
     "today's forcing": held_scales(new_forcing, DOUBLING, rng),
