@@ -627,7 +627,7 @@ page.figure(fig, "residuals", "substitute", "simulated")
 #
 # The real record's correlation falls from <span data-n="lag_before">0.38</span> to <span data-n="lag_after">0.17</span>, so the paper's
 # observation holds. But that fall of <span data-n="real_fall">0.21</span> is no sign of a missing forcing, as a typical
-# calm record has one of <span data-n="calm_fall">0.23</span>. Weather persists from year to year, and a flexible $dQ$ absorbs
+# calm record has one of <span data-n="calm_fall">0.24</span>. Weather persists from year to year, and a flexible $dQ$ absorbs
 # some of it. The residuals of a correct model should look like $R$, and not like independent errors.
 #
 # ### Are the volcanoes to blame?

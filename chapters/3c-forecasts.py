@@ -703,7 +703,7 @@ page.expect(warming.rmse.idxmax() == "large dQ", "error in temperature is the la
 # was put down to $dQ$, which is expected to fade, and the low $S$ cannot replace it. Its band is wide enough to hold
 # nearly all the observations, so the log scores hardly differ, but its error in temperature is the largest. Fitting the
 # past most closely bought no skill there. For heat content there is little to choose. A single period is a
-# thin test, and the years in this one number only <span data-n="years_ahead"></span>.
+# thin test, and the years in this one number only <span data-n="years_ahead">19</span>.
 #
 # ## What weather alone can do
 #
