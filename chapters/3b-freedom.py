@@ -790,7 +790,8 @@ labels |= {"process_sd": "σ", "process_timescale": "τ"}
 def speeds(chains):
     """Each unknown's effective draws in 1,000 sweeps."""
     sweeps = chains.sizes["chain"] * chains.sizes["draw"]
-    return 1000 * uq.summarise(chains).ess / sweeps
+    effective = uq.summarise(chains).ess.clip(lower=1)  # a stuck chain is one draw
+    return 1000 * effective / sweeps
 
 
 compared = pd.DataFrame({"σ, τ sampled": speeds(sampled), "σ, τ fixed": speeds(fixed)})
