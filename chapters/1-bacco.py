@@ -39,11 +39,31 @@
 # **Data.** The small examples are *simulated*. Hankin calibrated a climate model called C-GOLDSTEIN, with runs that were
 # never published. So we use a *simulated* stand-in, with real temperatures as a *substitute* for his observations. A
 # [case study](1b-goldstein.ipynb) emulates the *original* runs that survive.
+#
+# The next cell holds the choices that you may want to change later, and each is explained where we first need it. The
+# climate example can also take [observations of your own](#your-own).
 
 # %% tags=["parameters"]
 seed = 1
 profile = "book"  # "quick", "book" or "paper"
 toy_runs = 20  # the size of the emulator's toy problem
+
+# The priors of the small example of warming and forcing.
+slope_mean = 0.75  # K per W/m²
+slope_sd = 0.2
+delta_sd = 0.5  # the size of its discrepancy, in K
+
+# The priors of the climate model, and its observations.
+emission_mean = 205  # W/m²
+emission_sd = 4
+diffusivity_mean = 0.7  # W/m² per K
+diffusivity_sd = 0.1
+ice_albedo_mean = 0.55  # the share of sunlight that ice reflects
+ice_albedo_sd = 0.04
+discrepancy_sd = 2  # how wrong the model may be, in °C
+discrepancy_length = 30  # in degrees of latitude
+observation_sd = 0.5  # each observation's error, in °C
+observations_file = ""  # your own, with the columns latitude and temperature
 
 # %% tags=["install", "hide-input"]
 # Where uqlib is missing, as on Colab, install it from the book's repository.
@@ -77,21 +97,62 @@ from uqlib.book import page
 size = page.start(
     profile, toys=(4, 16, 16), draws=(400, 1000, 2000), climate_runs=(24, 30, 100)
 )
-generators = np.random.default_rng(seed).spawn(24)  # one for each experiment
-curves_rng, toys_rng, kernels_rng, design_rng, spread_rng, sobol_rng = generators[:6]
-noise_rng, thirty_rng, slope_rng, problem_rng, plugged_rng = generators[6:11]
-averaged_rng, ensemble_rng, weigh_rng, prior_rng, verdict_rng = generators[11:16]
-dense_rng, offset_rng, inputs_rng, eight_rng = generators[16:20]
-square_rng, distance_rng, delta_rng, recheck_rng = generators[20:]
+experiments = """curves toys kernels design spread sobol noise thirty slope problem
+    plugged averaged ensemble weigh prior verdict dense offset inputs eight square
+    distance delta recheck anova north band belt"""
+stream = page.streams(seed, *experiments.split())
 blue, red, green = uq.plots.COLOURS[:3]
 
+
+def require(name, value, low, high):
+    if type(value) not in (int, float) or not low <= value <= high:
+        raise ValueError(f"{name} must be from {low:g} to {high:g}, not {value!r}.")
+
+
+if type(toy_runs) is not int or toy_runs < 10:
+    raise ValueError(f"toy_runs must be a whole number, 10 or more, not {toy_runs!r}.")
+require("slope_mean", slope_mean, 0.3, 1.3)
+require("slope_sd", slope_sd, 0.01, 0.5)
+require("delta_sd", delta_sd, 0.01, 5)
+require("emission_mean", emission_mean, 190, 220)
+require("emission_sd", emission_sd, 0.1, 10)
+require("diffusivity_mean", diffusivity_mean, 0.3, 1.2)
+require("diffusivity_sd", diffusivity_sd, 0.01, diffusivity_mean / 4)  # to stay above 0
+require("ice_albedo_mean", ice_albedo_mean, 0.4, 0.7)
+require("ice_albedo_sd", ice_albedo_sd, 0.001, 0.08)
+require("discrepancy_sd", discrepancy_sd, 0.01, 20)
+require("discrepancy_length", discrepancy_length, 1, 180)
+require("observation_sd", observation_sd, 0.01, 20)
+
+north = 60  # the latitude at which we predict; its observation is held back
+if observations_file:
+    columns = {"latitude": (-90, 90), "temperature": (-70, 50)}  # °N and °C
+    own = page.own_table(observations_file, columns, least=2).sort_values("latitude")
+    sites, observed = own[own.latitude != north].to_numpy().T
+    if not 1 <= len(sites) <= 100:
+        raise ValueError(
+            f"observations_file has {len(sites)} rows away from {north}°N, and needs "
+            "from 1 to 100. If there are more, average them in belts of latitude."
+        )
+    held_back = own.temperature[own.latitude == north].mean()  # NaN if there is none
+    run_latitudes = np.linspace(min(sites[0], -north), max(sites[-1], north), 12)
+    data_kind, site_count = "your own", str(len(sites))
+else:
+    zonal = uq.datasets.load("zonal_temperature").temperature
+    sites = np.array([-51, -35, -17, 1, 17, 35, 51])
+    observed = zonal.sel(latitude=sites).to_numpy()
+    held_back = float(zonal.interp(latitude=north))
+    run_latitudes = [*sites, north]
+    data_kind, site_count = "substitute", "seven"
+
+
 # %% tags=["hide-input"]
-zonal = uq.datasets.load("zonal_temperature").temperature
-observed = zonal.sel(latitude=[-51, -35, -17, 1, 17, 35, 51])
-
-
 def one_climate(latitude, diffusivity):
-    setting = {"emission": 205, "diffusivity": diffusivity, "ice_albedo": 0.55}
+    setting = {
+        "emission": emission_mean,
+        "diffusivity": diffusivity,
+        "ice_albedo": ice_albedo_mean,
+    }
     return uq.simulators.zonal_climate(pd.DataFrame({"latitude": latitude, **setting}))
 
 
@@ -100,21 +161,24 @@ fig, (left, right) = plt.subplots(1, 2, figsize=(5.5, 3))
 for tried, shade in zip((0.4, 0.5, 0.6, 1.0), (0.45, 0.6, 0.8, 1.0), strict=True):
     colour = plt.cm.Blues(shade)
     left.plot(globe, one_climate(globe, tried), color=colour, lw=1)
-    right.plot(tried, one_climate([51], tried), "s", color=colour, ms=6)
-left.plot(observed.latitude, observed, "ko", label="observed")
+    right.plot(tried, one_climate(sites[-1:], tried), "s", color=colour, ms=6)
+left.plot(sites, observed, "ko", label="observed")
 left.set(title="Four runs", xlabel="latitude (°N)", ylabel="air temperature (°C)")
 left.legend(loc="lower center")
-right.axhline(observed.sel(latitude=51), color="k", lw=1)
-right.text(0.4, observed.sel(latitude=51) + 0.2, "observed")
-right.text(0.77, 6, "?", color=red, fontsize=18, ha="center")
-right.set(title="The same runs at 51°N", xlabel="mixing of heat (W/m² per K)")
-page.figure(fig, "problem", "simulated", "substitute")
+right.axhline(observed[-1], color="k", lw=1)
+right.annotate("observed", (0.4, observed[-1]), (0, 4), textcoords="offset points")
+in_the_gap = one_climate(sites[-1:], 0.77).item()
+right.text(0.77, in_the_gap, "?", color=red, fontsize=18, ha="center", va="top")
+right.set(title=f"The same runs at {sites[-1]:g}°N")
+right.set(xlabel="mixing of heat (W/m² per K)")
+page.numbers("s", site_count=site_count)
+page.figure(fig, "problem", "simulated", data_kind)
 
 # %% [markdown]
 # <a id="fig-problem" title="Left, four arches of temperature against latitude, among seven observed points. Right, the four runs' temperatures at 51 degrees north rise with the parameter. The observed level lies in a gap between two runs, which is marked by a question mark."></a>
 # **Figure 1.1.** The problem. A small climate model, which we pretend is slow, has been run with four values of one unknown
 # parameter. Darker runs mix more heat from the equator towards the poles. What would the model give in the gap on the
-# right? That is emulation. And which value is the true one, given that no run passes through all seven observations?
+# right? That is emulation. And which value is the true one, given that no run passes through all <span data-n="site_count">seven</span> observations?
 # That is calibration.
 
 # %% [markdown]
@@ -144,13 +208,14 @@ page.figure(fig, "problem", "simulated", "substitute")
 
 # %%
 grid = np.linspace(0, 1, 150)  # the inputs at which we draw curves
+guessed_length = 0.2
 
 
 def simulator(x):
     return np.sin(9 * x) + x - 0.5
 
 
-def correlation(a, b, length=0.2):
+def correlation(a, b, length=guessed_length):
     """The kernel between each point of a (the rows) and of b (the columns)."""
     distance = np.subtract.outer(a, b)
     return np.exp(-((distance / length) ** 2))
@@ -165,21 +230,22 @@ def correlation(a, b, length=0.2):
 # throughout, a number after ± is a standard deviation.
 
 # %%
-y_one = simulator(0.53)
-t_one = correlation(0.53, 0.63)
+x_one, x_new = 0.53, 0.63
+y_one = simulator(x_one)
+t_one = correlation(x_one, x_new)
 print(f"the run gave {y_one:.2f}, and the correlation is {t_one:.2f}")
 print(f"so we predict {t_one * y_one:.2f} ± {np.sqrt(1 - t_one**2):.2f}")
-print(f"the simulator would give {simulator(0.63):.2f}")
+print(f"the simulator would give {simulator(x_new):.2f}")
 
 # %% tags=["hide-input"]
-t_along = correlation(0.53, grid)
+t_along = correlation(x_one, grid)
 reach = 2 * np.sqrt(1 - t_along**2)
 fig, ax = plt.subplots(figsize=(5.5, 2.7))
 ax.fill_between(grid, t_along * y_one - reach, t_along * y_one + reach, alpha=0.2, lw=0)
 ax.plot(grid, t_along * y_one, label="mean")
 ax.plot(grid, simulator(grid), "--", color=red, label="simulator")
-ax.plot(0.53, y_one, "ko", ms=6, label="the run")
-ax.errorbar(0.63, t_one * y_one, 2 * np.sqrt(1 - t_one**2), fmt="s", color=blue)
+ax.plot(x_one, y_one, "ko", ms=6, label="the run")
+ax.errorbar(x_new, t_one * y_one, 2 * np.sqrt(1 - t_one**2), fmt="s", color=blue)
 ax.set(xlabel="input $x$", ylabel=r"output $\eta(x)$")
 fig.legend(loc="outside upper center", ncols=3)
 page.figure(fig, "one_run", "simulated")
@@ -220,16 +286,17 @@ def root(covariance):
     return np.linalg.cholesky(covariance + 1e-9 * np.eye(len(covariance)))
 
 
-def draw_functions(ax, mean, covariance):
+def draw_functions(ax, mean, covariance, rng):
     sd = np.sqrt(np.abs(np.diag(covariance)))
-    departures = root(covariance) @ curves_rng.standard_normal((len(grid), 5))
+    departures = root(covariance) @ rng.standard_normal((len(grid), 5))
     ax.fill_between(grid, mean - 2 * sd, mean + 2 * sd, alpha=0.2, lw=0)
     ax.plot(grid, mean[:, None] + departures, color=blue, lw=0.8)
 
 
+rng = stream("curves")
 fig, axes = plt.subplots(1, 2, sharey=True)
-draw_functions(axes[0], 0 * grid, correlation(grid, grid))
-draw_functions(axes[1], mean, covariance)
+draw_functions(axes[0], 0 * grid, correlation(grid, grid), rng)
+draw_functions(axes[1], mean, covariance, rng)
 axes[1].plot(grid, simulator(grid), "--", color=red, label="simulator")
 axes[1].plot(x, y, "ko", label="runs")
 axes[0].set(title="Before the runs", xlabel="input $x$", ylabel=r"output $\eta(x)$")
@@ -333,11 +400,13 @@ from_trend = np.diag(u.T @ W @ u)
 c_star = from_gaps + from_trend
 
 # %% [markdown]
-# The library does the same thing in one line. You can [read its version](../jupyter-book/equations/emulator.md), which has
+# The library does the same thing: `uq.Emulator` states the assumptions, and `fit` conditions on the runs.
+# You can [read its version](../jupyter-book/equations/emulator.md), which has
 # the same symbols, and differs mainly in using a Cholesky factor of $A$ in place of its inverse.
 
 # %%
-seven = uq.Emulator(basis="linear", kernel="gaussian", lengthscales=0.2).fit(x, y)
+guessed = uq.Emulator(basis="linear", kernel="gaussian", lengthscales=guessed_length)
+seven = guessed.fit(x, y)
 prediction = seven.predict(wide)
 print("The same mean:", np.allclose(prediction.mean, m_star))
 print("The same variance:", np.allclose(prediction.sd**2, sigma2 * c_star))
@@ -461,7 +530,7 @@ def draw_length(length):
 
 page.slider(
     draw_length,
-    [0.04, 0.12, 0.2, 0.41, 0.55],
+    [0.04, 0.12, guessed_length, round(best.lengthscales[0], 2), 0.55],
     "length",
     "simulated",
     label="length scale",
@@ -483,14 +552,15 @@ page.slider(
 # means.
 
 # %%
+x_gap = 0.7
 chances = support / support.sum()
 each = [uq.Emulator(kernel="gaussian", lengthscales=length) for length in lengths]
-in_gap = [emulator.fit(x, y).predict(0.7) for emulator in each]
+in_gap = [emulator.fit(x, y).predict(x_gap) for emulator in each]
 gap_means, gap_sds = np.array([(p.mean[0], p.sd[0]) for p in in_gap]).T
 gap_mean = chances @ gap_means
 gap_sd = np.sqrt(chances @ gap_sds**2 + chances @ (gap_means - gap_mean) ** 2)
 
-at_peak = best.predict(0.7)
+at_peak = best.predict(x_gap)
 print(f"plugged in: {at_peak.mean[0]:.2f} ± {at_peak.sd[0]:.2f}")
 print(f"averaged:   {gap_mean:.2f} ± {gap_sd:.2f}")
 
@@ -504,9 +574,10 @@ print(f"averaged:   {gap_mean:.2f} ± {gap_sd:.2f}")
 # closest runs apart.
 
 # %% tags=["hide-input"]
+rng = stream("square")
 designs = {
     "A grid": (np.mgrid[:3, :3].reshape(2, -1) + 0.5) / 3,
-    "A Latin hypercube": uq.latin_hypercube(9, 2, maximin=True, rng=square_rng).T,
+    "A Latin hypercube": uq.latin_hypercube(9, 2, maximin=True, rng=rng).T,
 }
 fig, axes = plt.subplots(1, 2, figsize=(5, 2.6), sharey=True)
 for ax, (title, points) in zip(axes, designs.items(), strict=True):
@@ -528,16 +599,21 @@ page.figure(fig, "design")
 # slopes of 1 to 6, a variance of 0.4, and every length scale 1. The emulator's assumptions are then true, and only the
 # length scales are in question. We draw each toy at <span data-n="toy_runs">20</span> runs to learn from, and at 50
 # more points to test on.
-
+#
+# Whatever is random in this book takes a generator of random numbers, `rng`. A call such as `stream("toys")` starts one
+# afresh from the `seed`, so a cell gives the same answer however often you run it.
 
 # %%
+toy_length = 1
+
+
 def toy(rng):
     X = uq.latin_hypercube(toy_runs, 6, rng=rng).to_numpy()
     X_test = rng.random((50, 6))
     points = np.vstack([X, X_test])
     squared_distance = np.sum((points[:, None] - points) ** 2, axis=2)
     trend = points @ np.arange(1, 7)
-    joint = 0.4 * np.exp(-squared_distance)
+    joint = 0.4 * np.exp(-squared_distance / toy_length**2)
     outputs = rng.multivariate_normal(trend, joint, method="cholesky")
     return X, outputs[:toy_runs], X_test, outputs[toy_runs:]
 
@@ -550,7 +626,7 @@ def toy(rng):
 
 # %%
 ways = {
-    "true length scales": uq.Emulator(kernel="gaussian", lengthscales=1),
+    "true length scales": uq.Emulator(kernel="gaussian", lengthscales=toy_length),
     "maximum likelihood": uq.Emulator(kernel="gaussian", estimate="likelihood"),
     "posterior average": uq.Emulator(kernel="gaussian", estimate="posterior", draws=32),
 }
@@ -563,7 +639,7 @@ def score_each_way(X, y, X_test, y_test):
 
 
 # %%
-toys = [toy(rng) for rng in toys_rng.spawn(size.toys)]
+toys = [toy(rng) for rng in stream("toys").spawn(size.toys)]
 scores = pd.DataFrame([row for one in toys for row in score_each_way(*one)])
 average_scores = scores.groupby("way", sort=False).mean()
 page.table(average_scores.rename_axis(None), coverage=".0%")
@@ -617,7 +693,7 @@ shapes = {
 # %% tags=["hide-input"]
 apart = np.linspace(0, 3, 100)
 along = np.linspace(0, 6, 240)
-shared_noise = kernels_rng.standard_normal((len(along), 2))
+shared_noise = stream("kernels").standard_normal((len(along), 2))
 fig, axes = plt.subplots(3, 2, figsize=(5.5, 4.4), sharex="col", width_ratios=[2, 3])
 for (left, right), (name, shape) in zip(axes, shapes.items(), strict=True):
     left.plot(apart, shapes["Gaussian"](apart), ":", color="0.5")
@@ -664,7 +740,7 @@ page.figure(fig, "kernels", "simulated")
 
 # %% tags=["hide-input"]
 held = np.linspace(0, 1, 4)
-surface_noise = kernels_rng.standard_normal((len(grid), len(held)))
+surface_noise = stream("anova").standard_normal((len(grid), len(held)))
 fig, axes = plt.subplots(1, 2, figsize=(5.5, 2.6))
 for ax, share in zip(axes, (1, 0.02), strict=True):
     first = root(1 - share + share * correlation(grid, grid, 0.3))
@@ -803,8 +879,9 @@ page.figure(fig, "borehole")
 
 # %%
 borehole = uq.simulators.borehole
-design = uq.latin_hypercube(40, borehole.ranges, maximin=True, rng=design_rng)
-fresh = uq.latin_hypercube(30, borehole.ranges, rng=design_rng)
+rng = stream("design")
+design = uq.latin_hypercube(40, borehole.ranges, maximin=True, rng=rng)
+fresh = uq.latin_hypercube(30, borehole.ranges, rng=rng)
 flow = uq.Emulator().fit(design, borehole(design))
 flow
 
@@ -840,6 +917,7 @@ print(f"RMSE {check.rmse:.1f} m³ a year; coverage {check.coverage():.0%}")
 relative_lengths = flow.lengthscales / (design.max() - design.min())
 page.expect(np.median(relative_lengths) > 3, "Most length scales are far")
 page.expect(relative_lengths.idxmin() == "rw", "for its range, belongs to `rw`")
+page.expect("logarithm" in str(flow), "the hint about logarithms")
 ends = (np.array(check.prediction.interval()) - check.prediction.mean).T
 ends /= check.prediction.sd[:, None]
 edgiest = np.argmax(np.max(check.standardised[:, None] / ends, axis=1))
@@ -897,7 +975,7 @@ print(f"by hand {mahalanobis(borehole(fresh)):.0f}, uqlib {check.mahalanobis:.0f
 # can ask the emulator itself, by drawing sets of 30 outputs from it, and scoring each set as if it were the truth.
 
 # %%
-expected_D = mahalanobis(flow.sample(fresh, 4000, rng=distance_rng))
+expected_D = mahalanobis(flow.sample(fresh, 4000, rng=stream("distance")))
 low_D, high_D = np.quantile(expected_D, [0.025, 0.975])
 
 # %% tags=["hide-input"]
@@ -968,8 +1046,9 @@ print(f"RMSE {left_out.rmse:.1f} m³ a year; coverage {left_out.coverage():.0%}"
 # runs.
 
 # %%
-inputs = uq.latin_hypercube(512, borehole.ranges, rng=inputs_rng)
-simulators = flow.sample(inputs, 200, rng=inputs_rng)  # a row for each simulator
+rng = stream("inputs")
+inputs = uq.latin_hypercube(512, borehole.ranges, rng=rng)
+simulators = flow.sample(inputs, 200, rng=rng)  # a row for each simulator
 mean_flow = simulators.mean(axis=1)
 print(f"mean flow {mean_flow.mean():.1f} ± {mean_flow.std():.1f} m³ a year")
 
@@ -979,24 +1058,28 @@ print(f"mean flow {mean_flow.mean():.1f} ± {mean_flow.std():.1f} m³ a year")
 # so brute force can check the answer.
 
 # %%
-rough = uq.Emulator().fit(design[:14], borehole(design[:14]))
-brute_force = borehole(uq.latin_hypercube(100_000, borehole.ranges, rng=spread_rng))
-few = uq.uncertainty(rough, borehole.ranges, points=512, rng=spread_rng)
-many = uq.uncertainty(flow, borehole.ranges, points=512, rng=spread_rng)
+first_runs = design[:14]
+rough = uq.Emulator().fit(first_runs, borehole(first_runs))
+
+rng = stream("spread")
+brute_force = borehole(uq.latin_hypercube(100_000, borehole.ranges, rng=rng))
+few = uq.uncertainty(rough, borehole.ranges, points=512, rng=rng)
+many = uq.uncertainty(flow, borehole.ranges, points=512, rng=rng)
 
 # %% tags=["hide-input"]
 flows = np.linspace(0, 230, 100)
 true_cdf = stats.ecdf(brute_force).cdf.evaluate(flows)
 fig, axes = plt.subplots(1, 2, sharey=True)
-for ax, count, spread in zip(axes, (14, 40), (few, many), strict=True):
+for ax, used, spread in zip(axes, (first_runs, design), (few, many), strict=True):
     ax.plot(flows, spread.cdf(flows)[:40].T, color=blue, lw=0.5, alpha=0.4)
     ax.plot(flows, true_cdf, "--", color=red, label="brute force")
-    ax.set(title=f"Emulator of {count} runs", xlabel="flow (m³/year)")
+    ax.set(title=f"Emulator of {len(used)} runs", xlabel="flow (m³/year)")
 axes[0].set(ylabel="probability of a smaller flow")
 axes[1].legend()
 page.numbers(".1f", few_flow=few.mean.mean(), few_sd=few.mean.std())
 page.numbers(".1f", many_flow=many.mean.mean(), many_sd=many.mean.std())
 page.numbers(".1f", true_flow=brute_force.mean())
+page.expect(many.mean.std() < few.mean.std() / 2, "more runs do cure that")
 page.figure(fig, "uncertainty", "simulated")
 
 # %% [markdown]
@@ -1040,13 +1123,14 @@ slices = pd.qcut(inputs.rw, 16, labels=False)
 slice_means = output.groupby(slices).mean()
 S = slice_means.var(ddof=0) / output.var(ddof=0)
 
-indices = uq.sobol_indices(flow, borehole.ranges, points=512, draws=24, rng=sobol_rng)
+rng = stream("sobol")
+indices = uq.sobol_indices(flow, borehole.ranges, points=512, draws=24, rng=rng)
 print(f"by hand {S:.2f}, uqlib {indices['first']['rw']:.2f}")
 
 # %% tags=["hide-input"]
 fig, (top, bottom) = plt.subplots(2, figsize=(5.5, 5))
 top.plot(inputs.rw, output, ".", color="0.65", ms=3)
-slice_edges = np.linspace(*borehole.ranges["rw"], 17)
+slice_edges = np.linspace(*borehole.ranges["rw"], len(slice_means) + 1)
 top.stairs(slice_means, slice_edges, baseline=None, color=red, lw=2, zorder=3)
 top.set(xlabel="radius rw (m)", ylabel="flow (m³/year)")
 uq.plots.sobol(indices, ax=bottom)
@@ -1078,17 +1162,20 @@ page.figure(fig, "sobol", "simulated")
 # hope to learn. But the response flattens as the forcing grows, through some process that the simulator lacks. We
 # observe it 20 times, with a little noise.
 
-
 # %%
+true_slope = 0.8
+
+
 def reality(x):
-    return 0.8 * x / (1 + x / 12)
+    return true_slope * x / (1 + x / 12)
 
 
 noise_sd = 0.05  # in K
 forcing = np.linspace(0.2, 4, 20)  # in W/m²
-noise = noise_rng.normal(0, noise_sd, len(forcing))
+noise = stream("noise").normal(0, noise_sd, len(forcing))
 z = reality(forcing) + noise
-print(f"the last observation is {z[-1]:.1f} K, which suggests θ = {z[-1] / 4:.1f}")
+suggested = z[-1] / forcing[-1]
+print(f"the last observation is {z[-1]:.1f} K, which suggests θ = {suggested:.1f}")
 
 # %% [markdown]
 # At a forcing of 4, the simulator with the true $\theta$ gives 3.2 K, while reality gives 2.4 K. If we believe the
@@ -1118,11 +1205,14 @@ print(f"the last observation is {z[-1]:.1f} K, which suggests θ = {z[-1] / 4:.1
 # we expect the error to change slowly over the observed range. Call its covariance matrix at the sites $V_\delta$. For
 # a given $\theta$, the observations are a fixed vector $\theta x$ plus two independent normal vectors. So they are
 # normal, with the mean $\theta x$ and the covariance $V_\delta + \lambda I$, where $I$ is the identity matrix. That is
-# the likelihood. We multiply it by a prior of $0.75 \pm 0.2$, on a grid of $\theta$.
+# the likelihood. We multiply it by a normal prior of <span data-n="slope_mean">0.75</span> ± <span data-n="slope_sd">0.2</span>,
+# on a grid of $\theta$.
 
 # %%
-slopes = np.linspace(0.2, 1.3, 1101)
-slope_prior = stats.norm(0.75, 0.2)
+slope_prior = stats.norm(slope_mean, slope_sd)
+lowest, highest = slope_prior.interval(0.99)
+slope_range = (min(0.2, lowest), max(1.3, highest))  # wider, if the prior needs it
+slopes = np.linspace(*slope_range, 1101)
 
 
 def slope_posterior(x, z, V_delta):
@@ -1134,10 +1224,10 @@ def slope_posterior(x, z, V_delta):
 
 # %% [markdown]
 # It remains to say how large the discrepancy may be. We try a standard deviation of zero, which declares the simulator
-# perfect, and then one of 0.5 K.
+# perfect, and then one of <span data-n="delta_sd">0.5</span> K.
 
 # %%
-delta_sd, delta_length = 0.5, 4  # in K, and in W/m²
+delta_length = 4  # in W/m²
 
 
 def free_delta(a, b, sd=delta_sd):
@@ -1150,34 +1240,38 @@ print(f"without δ: {perfect.mean():.3f} ± {perfect.std():.3f}")
 print(f"with δ:    {imperfect.mean():.3f} ± {imperfect.std():.3f}")
 
 # %% [markdown]
-# We can also forecast reality, $\theta x + \delta(x)$, at forcings that we have not observed. As $\theta$ and $\delta$
-# are both normal, reality and the observations are jointly normal, and the forecast is one more case of conditioning.
+# We can also forecast reality, $\theta x + \delta(x)$, at forcings that we have not observed. For a given $\theta$, the
+# misses $z - \theta x$ are noisy observations of $\delta$, and conditioning carries them to any other forcing. We then
+# average over the posterior of $\theta$.
 
 # %% tags=["hide-input"]
 ahead = np.linspace(0, 7, 50)
 
 
-def forecast(sd):
-    """The mean and sd of θx + δ, which is a Gaussian process as θ is normal."""
+def forecast(posterior, sd):
+    """The mean and sd of θx + δ. Given θ, its mean is gain @ z + θ * per_slope."""
+    V = free_delta(forcing, forcing, sd) + noise_sd**2 * np.eye(len(forcing))
+    cross = free_delta(forcing, ahead, sd)
+    gain = np.linalg.solve(V, cross).T
+    per_slope = ahead - gain @ forcing
+    given_slope = np.diag(free_delta(ahead, ahead, sd) - gain @ cross)
+    variance = given_slope + posterior.var() * per_slope**2
+    return gain @ z + posterior.mean() * per_slope, np.sqrt(variance)
 
-    def between(a, b):
-        return slope_prior.var() * np.outer(a, b) + free_delta(a, b, sd)
 
-    V = between(forcing, forcing) + noise_sd**2 * np.eye(len(forcing))
-    gain = np.linalg.solve(V, between(forcing, ahead)).T
-    mean = slope_prior.mean() * ahead + gain @ (z - slope_prior.mean() * forcing)
-    variance = np.diag(between(ahead, ahead) - gain @ between(forcing, ahead))
-    return mean, np.sqrt(variance)
+def posterior_for(sd):
+    return slope_posterior(forcing, z, free_delta(forcing, forcing, sd))
 
 
 def draw_discrepancy(sd):
-    p = slope_posterior(forcing, z, free_delta(forcing, forcing, sd)).pk
-    mean, spread = forecast(sd)
+    posterior = posterior_for(sd)
+    p = posterior.pk
+    mean, spread = forecast(posterior, sd)
     fig, (left, right) = plt.subplots(1, 2, figsize=(5.5, 2.9))
     left.plot(slopes, p / p.max(), lw=2, label="posterior")
     prior_shape = slope_prior.pdf(slopes) / slope_prior.pdf(slopes).max()
     left.plot(slopes, prior_shape, ":", color="0.4", label="prior")
-    left.axvline(0.8, color=red, ls="--", label="truth")
+    left.axvline(true_slope, color=red, ls="--", label="truth")
     left.set(xlabel="θ (K per W/m²)", ylabel="density, scaled", ylim=(0, 1.05))
     low, high = mean - 1.96 * spread, mean + 1.96 * spread
     right.fill_between(ahead, low, high, alpha=0.2, lw=0)
@@ -1191,10 +1285,14 @@ def draw_discrepancy(sd):
 
 page.numbers(".3f", naive=perfect.mean(), naive_sd=perfect.std())
 page.expect(imperfect.std() > 10 * perfect.std(), "over ten times wider")
-page.expect(imperfect.mean() < 0.7, "its centre is still too low")
+page.numbers("g", slope_mean=slope_mean, slope_sd=slope_sd, delta_sd=delta_sd)
+page.expect(imperfect.mean() < true_slope - 0.1, "its centre is still too low")
+sizes = sorted({0, 0.1, 0.25, delta_sd, 2})
+vaguest = posterior_for(sizes[-1])
+page.expect(vaguest.std() > 0.75 * slope_prior.std(), "nearly the width of the prior")
 page.slider(
     draw_discrepancy,
-    [0, 0.1, 0.25, 0.5, 2],
+    sizes,
     "discrepancy",
     "simulated",
     label="sd of the discrepancy (K)",
@@ -1209,7 +1307,7 @@ page.slider(
 # <span data-n="naive_sd">0.005</span>, far from 0.8. The parameter has been bent to make up for the missing physics,
 # and the forecast drifts away from reality with no warning.
 #
-# **With a discrepancy, the answer is vague.** At 0.5 K the posterior is over ten times wider, and the forecast can bend
+# **With a discrepancy, the answer is vague.** At <span data-n="delta_sd">0.5</span> K the posterior is over ten times wider, and the forecast can bend
 # the right way. But its centre is still too low. The observations fix only the sum $\theta x + \delta(x)$, and any
 # slope fits them if the discrepancy makes up the difference. Our prior prefers a small discrepancy, and so it still
 # favours the line that passes closest to the data. We say that $\theta$ and $\delta$ are *confounded*, or that $\theta$
@@ -1239,28 +1337,30 @@ informed = slope_posterior(forcing, z, anchored_delta(forcing, forcing))
 print(f"with δ anchored: {informed.mean():.3f} ± {informed.std():.3f}")
 
 # %% tags=["hide-input"]
-seen = np.linspace(0, 4, 40)
+rng = stream("delta")
+seen = np.linspace(0, forcing[-1], 40)
+height = max(1.3, 2.6 * delta_sd)
 fig, axes = plt.subplot_mosaic("ab;cc", figsize=(5.5, 4.6))
 kinds = [
     ("a", "A free δ", free_delta, blue),
     ("b", "An anchored δ", anchored_delta, green),
 ]
 for panel, title, between, colour in kinds:
-    deltas = root(between(seen, seen)) @ delta_rng.standard_normal((len(seen), 12))
+    deltas = root(between(seen, seen)) @ rng.standard_normal((len(seen), 12))
     axes[panel].plot(seen, deltas, color=colour, lw=0.7)
-    axes[panel].plot(seen, reality(seen) - 0.8 * seen, "--", color=red, lw=2)
-    axes[panel].set(title=title, xlabel="forcing (W/m²)", ylim=(-1.3, 1.3))
+    axes[panel].plot(seen, reality(seen) - true_slope * seen, "--", color=red, lw=2)
+    axes[panel].set(title=title, xlabel="forcing (W/m²)", ylim=(-height, height))
 axes["a"].set(ylabel="discrepancy (K)")
 answers = [("no δ", perfect, "0.3"), ("free", imperfect, blue)]
 for name, posterior, colour in [*answers, ("anchored", informed, green)]:
     axes["c"].plot(slopes, posterior.pk / posterior.pk.max(), color=colour, label=name)
-axes["c"].axvline(0.8, color=red, ls="--", lw=2, label="truth")
-axes["c"].set(xlabel="θ (K per W/m²)", ylabel="posterior, scaled", xlim=(0.3, 1.1))
+axes["c"].axvline(true_slope, color=red, ls="--", lw=2, label="truth")
+axes["c"].set(xlabel="θ (K per W/m²)", ylabel="posterior, scaled", xlim=slope_range)
 axes["c"].legend()
 page.numbers(".2f", informed=informed.mean(), informed_sd=informed.std())
 page.expect(
     informed.std() < imperfect.std()
-    and abs(informed.mean() - 0.8) < abs(imperfect.mean() - 0.8),
+    and abs(informed.mean() - true_slope) < abs(imperfect.mean() - true_slope),
     "both narrower than before and closer to the truth",
 )
 page.figure(fig, "anchored", "simulated")
@@ -1304,18 +1404,19 @@ page.figure(fig, "anchored", "simulated")
 # observe a world in which the simulator is right, so that $V_\delta = 0$.
 
 # %%
-small_box = {"x": (0, 4), "slope": (0.3, 1.2)}
-few_runs = uq.latin_hypercube(8, small_box, maximin=True, rng=eight_rng)
+small_box = {"x": (0, forcing[-1]), "slope": (0.3, 1.2)}
+few_runs = uq.latin_hypercube(8, small_box, maximin=True, rng=stream("eight"))
 fixed_lengths = uq.Emulator(kernel="gaussian", lengthscales=[3, 0.5])
 eight = fixed_lengths.fit(few_runs, few_runs.x * few_runs.slope)
-z_right = 0.8 * forcing + noise
+true_line = true_slope * forcing
+z_right = true_line + noise
 
 
 # %%
 def log_likelihood(theta, with_C=True):
-    sites = pd.DataFrame({"x": forcing, "slope": theta})
-    mu = eight.predict(sites).mean
-    C = eight.covariance(sites) if with_C else 0
+    points = pd.DataFrame({"x": forcing, "slope": theta})
+    mu = eight.predict(points).mean
+    C = eight.covariance(points) if with_C else 0
     V = C + noise_sd**2 * np.eye(len(forcing))
     miss = z_right - mu
     return -0.5 * (np.linalg.slogdet(V).logabsdet + miss @ np.linalg.solve(V, miss))
@@ -1329,7 +1430,7 @@ def log_likelihood(theta, with_C=True):
 known_errors = {"rho": 1, "noise_variance": noise_sd**2}
 no_delta = uq.Calibration({"slope": slope_prior}, discrepancy=False, **known_errors)
 from_eight = no_delta.fit_with(eight, forcing, z_right)
-thetas = np.linspace(0.7, 0.9, 81)
+thetas = true_slope + np.linspace(-0.1, 0.1, 81)
 by_hand = [log_likelihood(theta) for theta in thetas]
 print("The same:", np.allclose(from_eight.log_likelihood(thetas), by_hand))
 
@@ -1340,19 +1441,18 @@ trusting = np.exp(without_C - np.max(without_C))
 
 
 def draw_theta(theta):
-    sites = pd.DataFrame({"x": forcing, "slope": theta})
-    predicted = eight.predict(sites)
-    low, high = predicted.interval() - 0.8 * forcing
+    predicted = eight.predict(pd.DataFrame({"x": forcing, "slope": theta}))
+    low, high = predicted.interval() - true_line
     fig, (left, right) = plt.subplots(1, 2, figsize=(5.5, 3))
     left.fill_between(forcing, low, high, alpha=0.2, lw=0)
-    left.plot(forcing, predicted.mean - 0.8 * forcing, label="emulator at θ")
+    left.plot(forcing, predicted.mean - true_line, label="emulator at θ")
     left.errorbar(forcing, noise, 1.96 * noise_sd, fmt="k.", lw=0.6, label="observed")
-    left.set(xlabel="forcing (W/m²)", ylabel="warming − 0.8 × forcing (K)")
+    left.set(xlabel="forcing (W/m²)", ylabel=f"warming − {true_slope} × forcing (K)")
     left.set(ylim=(-0.6, 0.8))
     left.legend(loc="upper left")
     right.plot(thetas, honest, lw=2, label="with $C$")
     right.plot(thetas, trusting, ":", color=green, label="without")
-    right.vlines(0.8, 0, 1.05, color=red, ls="--", lw=1)
+    right.vlines(true_slope, 0, 1.05, color=red, ls="--", lw=1)
     right.plot(theta, np.interp(theta, thetas, honest), "o", color=blue, ms=8)
     right.set(xlabel="θ (K per W/m²)", ylabel="likelihood, scaled", ylim=(-0.05, 1.25))
     right.legend(loc="upper center", ncols=2, columnspacing=0.8, handlelength=1.3)
@@ -1360,7 +1460,7 @@ def draw_theta(theta):
 
 
 page.expect(honest.sum() > trusting.sum(), "the likelihood is too narrow")
-shown = np.linspace(0.74, 0.86, 5)
+shown = true_slope + np.linspace(-0.06, 0.06, 5)
 page.slider(draw_theta, shown, "theta", "simulated", label="θ", spec=".2f", start=2)
 
 # %% [markdown]
@@ -1378,8 +1478,8 @@ page.slider(draw_theta, shown, "theta", "simulated", label="θ", spec=".2f", sta
 # The folded function `sample` lengthens the chains until they pass the primer's checks.
 
 # %%
-box = {"x": (0, 6), "slope": (0.2, 1.3)}
-runs = uq.latin_hypercube(30, box, maximin=True, rng=thirty_rng)
+box = {"x": (0, 6), "slope": slope_range}
+runs = uq.latin_hypercube(30, box, maximin=True, rng=stream("thirty"))
 with_delta = uq.Calibration(
     {"slope": slope_prior},
     discrepancy_basis=None,  # δ has a mean of zero
@@ -1398,9 +1498,13 @@ def sample(fit, rng, plug_in=False):
 
 
 # %%
-slope = sample(from_thirty, slope_rng).slope
+slope = sample(from_thirty, stream("slope")).slope
 print(f"by hand {imperfect.mean():.2f} ± {imperfect.std():.2f}")
 print(f"uqlib   {slope.mean():.2f} ± {slope.std():.2f}")
+
+# %% tags=["hide-input"]
+disagreement = [slope.mean() - imperfect.mean(), slope.std() - imperfect.std()]
+page.expect(np.abs(disagreement) < imperfect.std() / 4, "repeat what our grid found")
 
 # %% [markdown]
 # ### Unknown hyperparameters, in three stages
@@ -1427,7 +1531,8 @@ print(f"uqlib   {slope.mean():.2f} ± {slope.std():.2f}")
 
 # %%
 truth = {"θ1": 0.9, "θ2": 0.1, "θ3": 0.3}
-problem = uq.simulators.calibration_toy(74, 78, list(truth.values()), rng=problem_rng)
+rng = stream("problem")
+problem = uq.simulators.calibration_toy(74, 78, list(truth.values()), rng=rng)
 toy_prior = dict.fromkeys(truth, stats.norm(0.5, 0.25))
 two_steps = problem.model["discrepancy_basis"]
 fitted = uq.Calibration(toy_prior, discrepancy_basis=two_steps).fit(*problem.data)
@@ -1458,8 +1563,8 @@ fitted
 # summary's last line, unless you pass `plug_in=True`.
 
 # %%
-plugged = sample(fitted, plugged_rng, plug_in=True)
-averaged = sample(fitted, averaged_rng)
+plugged = sample(fitted, stream("plugged"), plug_in=True)
+averaged = sample(fitted, stream("averaged"))
 
 both = {"plugged in": uq.summarise(plugged), "averaged": uq.summarise(averaged)}
 page.table(pd.concat(both)[["mean", "sd"]].assign(truth=2 * list(truth.values())))
@@ -1471,7 +1576,7 @@ rho = fitted.hyperparameters(averaged).rho.values.ravel()
 fig, axes = plt.subplots(1, 2, figsize=(5.5, 3), sharex=True)
 axes[0].plot(third_averaged, rho, ".", ms=2, alpha=0.3)
 axes[0].axhline(fitted.stage2.rho, color=red)
-axes[0].plot(truth["θ3"], 1, "k*", ms=10)
+axes[0].plot(truth["θ3"], problem.hyperparameters["rho"], "k*", ms=10)
 axes[0].set(xlabel=r"parameter $\theta_3$", ylabel="scale factor ρ")
 bars = {"bins": np.linspace(-0.35, 1.15, 13), "density": True}
 axes[1].hist(third_averaged, alpha=0.4, label="averaged", **bars)
@@ -1502,7 +1607,7 @@ page.figure(fig, "plug_in", "simulated")
 # ## Calibrating: a climate model
 #
 # We now have all that we need for the problem of [Figure 1.1](#fig-problem). We will calibrate that model against real
-# temperatures at seven latitudes, and then predict the temperature at 60°N, which we hold back as a test.
+# temperatures at <span data-n="site_count">seven</span> latitudes, and then predict the temperature at 60°N, which we hold back as a test.
 #
 # ### An energy balance model
 #
@@ -1557,24 +1662,25 @@ page.figure(fig, "belts")
 #
 # | parameter | raising it | prior |
 # |---|---|---|
-# | `emission` | cools every latitude | 205 ± 4 W/m² |
-# | `diffusivity` | cools the tropics, and warms the poles | 0.7 ± 0.1 W/m² per K |
-# | `ice_albedo` | cools the icy latitudes | 0.55 ± 0.04 |
+# | `emission` | cools every latitude | <span data-n="emission_prior">205 ± 4</span> W/m² |
+# | `diffusivity` | cools the tropics, and warms the poles | <span data-n="diffusivity_prior">0.7 ± 0.1</span> W/m² per K |
+# | `ice_albedo` | cools the icy latitudes | <span data-n="ice_albedo_prior">0.55 ± 0.04</span> |
 #
 # The priors are our own, and give roughly Earth-like climates. A *setting* is one value for each parameter. We spread
 # <span data-n="climate_runs">30</span> settings over the priors by a Latin hypercube. Given a distribution in place of a
 # range, it cuts that into slices of equal *probability*, so its points are like draws from the prior, but more evenly spread. Each setting reports the
-# temperature at the seven sites and at 60°N, and the emulator counts each of those temperatures as a run. A set of runs
+# temperature at <span data-n="reported">the seven sites and at 60°N</span>, and the emulator counts each of those temperatures as a run. A set of runs
 # is called an *ensemble*.
 
 # %%
 prior = {
-    "emission": stats.norm(205, 4),
-    "diffusivity": stats.norm(0.7, 0.1),
-    "ice_albedo": stats.norm(0.55, 0.04),
+    "emission": stats.norm(emission_mean, emission_sd),
+    "diffusivity": stats.norm(diffusivity_mean, diffusivity_sd),
+    "ice_albedo": stats.norm(ice_albedo_mean, ice_albedo_sd),
 }
-settings = uq.latin_hypercube(size.climate_runs, prior, maximin=True, rng=ensemble_rng)
-places = pd.DataFrame({"latitude": [*observed.latitude.values, 60]})
+rng = stream("ensemble")
+settings = uq.latin_hypercube(size.climate_runs, prior, maximin=True, rng=rng)
+places = pd.DataFrame({"latitude": run_latitudes})
 ensemble = settings.merge(places, how="cross")  # every setting at every place
 temperature = uq.simulators.zonal_climate(ensemble)
 
@@ -1615,6 +1721,12 @@ right.plot(globe, central_run, "--", color=red, label="one run")
 right.set(xlabel="latitude (°N)", ylabel="temperature (°C)")
 right.legend(loc="lower center", handlelength=1.3)
 page.numbers("d", climate_runs=size.climate_runs)
+for name, belief in prior.items():
+    page.numbers("s", **{f"{name}_prior": f"{belief.mean():g} ± {belief.std():g}"})
+if observations_file:
+    page.numbers("s", reported=f"{len(places)} evenly spaced latitudes")
+else:
+    page.numbers("s", reported=f"the {site_count} sites and at {north}°N")
 page.figure(fig, "legendre", "simulated")
 
 # %% [markdown]
@@ -1624,23 +1736,24 @@ page.figure(fig, "legendre", "simulated")
 #
 # ### Stating our beliefs, and checking the emulator
 #
-# The observations, which the first figure's cell loaded as `observed`, are air temperatures over the ocean, averaged
-# around each latitude, and we allow each an error of 0.5 °C. A model with no continents or currents will be wrong by
-# more than that. We believe its discrepancy to be about 2 °C, and to vary over some 30° of latitude. Seven observations
-# cannot settle such things, so we state them as priors. Each is *lognormal*: its logarithm is normal, with the standard
+# The first folded cell loaded the observations as `observed`, and their latitudes as `sites`. Ours are air temperatures
+# over the ocean, averaged around each latitude, and we allow each an error of <span data-n="observation_sd">0.5</span> °C.
+# A model with no continents or currents has errors of its own. We believe its discrepancy to be about
+# <span data-n="discrepancy_sd">2</span> °C, and to vary over some <span data-n="discrepancy_length">30</span>° of latitude.
+# So few observations cannot settle such things, so we state them as priors. Each is *lognormal*: its logarithm is normal, with the standard
 # deviation that is given first, and `scale` is its median.
 
 # %%
 beliefs = {
     "rho": 1,
-    "noise_variance": 0.5**2,
+    "noise_variance": observation_sd**2,
     "discrepancy_basis": None,
-    "discrepancy_variance": stats.lognorm(1, scale=2**2),
-    "discrepancy_lengthscales": stats.lognorm(0.5, scale=30),
+    "discrepancy_variance": stats.lognorm(1, scale=discrepancy_sd**2),
+    "discrepancy_lengthscales": stats.lognorm(0.5, scale=discrepancy_length),
 }
 climate_runs = (ensemble.latitude, ensemble[list(prior)], temperature)
 climate_model = uq.Calibration(prior, basis=legendre, **beliefs)
-climate = climate_model.fit(*climate_runs, observed.latitude, observed)
+climate = climate_model.fit(*climate_runs, sites, observed)
 
 # %% [markdown]
 # That has done stages 1 and 2. Stage 2 took the most probable size and length of the discrepancy, given those priors and the
@@ -1648,7 +1761,8 @@ climate = climate_model.fit(*climate_runs, observed.latitude, observed)
 # that we stated. Before going on, we check the emulator on 20 fresh settings.
 
 # %%
-unseen = uq.latin_hypercube(20, prior, rng=recheck_rng).merge(places, how="cross")
+needed = pd.DataFrame({"latitude": [*sites, north]})
+unseen = uq.latin_hypercube(20, prior, rng=stream("recheck")).merge(needed, how="cross")
 unseen_runs = uq.simulators.zonal_climate(unseen)
 recheck = uq.Validation(unseen_runs, climate.emulator.predict(unseen))
 print(f"RMSE {recheck.rmse:.1f} °C; coverage {recheck.coverage():.0%}")
@@ -1665,12 +1779,12 @@ print(f"RMSE {recheck.rmse:.1f} °C; coverage {recheck.coverage():.0%}")
 # squares is the *effective sample size*: the number of equally weighted draws that they are worth.
 
 # %%
-candidates = uq.latin_hypercube(512, prior, rng=prior_rng)
+candidates = uq.latin_hypercube(512, prior, rng=stream("prior"))
 weights = special.softmax(climate.log_likelihood(candidates))  # exp, over its sum
 print(f"512 draws are worth about {round(1 / np.sum(weights**2), -1):.0f}")
 print(f"mean diffusivity, by hand: {weights @ candidates.diffusivity:.2f}")
 
-weighted = climate.weigh(4096, rng=weigh_rng)
+weighted = climate.weigh(4096, rng=stream("weigh"))
 print(f"mean diffusivity, by uqlib: {weighted.weight.dot(weighted.diffusivity):.2f}")
 
 # %% tags=["hide-input"]
@@ -1686,32 +1800,37 @@ for ax, (name, belief), label in zip(axes, prior.items(), labels, strict=True):
 axes[0].legend([axes[0].lines[0], axes[0].patches[0]], ["prior", "posterior"])
 page.numbers(".0%", kept_emission=kept["emission"], kept_mixing=kept["diffusivity"])
 page.numbers(",.0f", ess=round(weighted.attrs["ess"], -1))
-page.expect(recheck.rmse < 0.5, "Its error is small beside the discrepancy")
+page.numbers("g", observation_sd=observation_sd, discrepancy_sd=discrepancy_sd)
+page.numbers("g", discrepancy_length=discrepancy_length)
+page.expect(recheck.rmse < discrepancy_sd / 4, "Its error is small beside")
+page.expect(kept["emission"] < 0.95, "cuts the standard deviation of `emission`")
+page.expect(kept["diffusivity"] < 0.95, "cuts that of `diffusivity`")
 page.expect(kept["ice_albedo"] > 0.9, "they say almost nothing about `ice_albedo`")
-page.figure(fig, "parameters", "simulated", "substitute")
+page.figure(fig, "parameters", "simulated", data_kind)
 
 # %% [markdown]
 # <a id="fig-parameters" title="Three histograms, each with a dotted prior. That of emission is much narrower than its prior, that of diffusivity is somewhat narrower, and that of the ice's albedo matches its prior."></a>
-# **Figure 1.21.** What seven temperatures say about the three parameters. The 4,096 weighted draws are worth about
+# **Figure 1.21.** What <span data-n="site_count">seven</span> temperatures say about the three parameters. The 4,096 weighted draws are worth about
 # <span data-n="ess">1,760</span> equal ones.
 #
 # The general warmth of the observations cuts the standard deviation of `emission` to
 # <span data-n="kept_emission">43%</span> of the prior's. Their contrast between low and high latitudes cuts that of
-# `diffusivity` to <span data-n="kept_mixing">65%</span>. But they say almost nothing about `ice_albedo`, as all seven
+# `diffusivity` to <span data-n="kept_mixing">65%</span>. But they say almost nothing about `ice_albedo`, as all the
 # sites are too warm to have much ice. A calibration learns only about the parameters that affect what was observed.
 #
 # ### A prediction at 60°N
 #
 # There are two things that we might predict. One is what the *simulator* would give at the true parameters, which the
 # library calls the `"code"`. The other is *reality*, which adds the discrepancy. For each draw of $\theta$, the misses
-# at the seven sites tell us about the discrepancy there, and conditioning carries that to 60°N. The table is in °C,
+# at the sites tell us about the discrepancy there, and conditioning carries that to 60°N. The table is in °C,
 # with 95% intervals.
 
 # %%
 unweighted = weighted.drop_vars("weight").to_dataframe()[:512]  # so, the prior
-before = climate.predict(60, quantity="code", theta=unweighted)
-after = climate.predict(60, quantity="code", theta=weighted, rng=weigh_rng)
-real = climate.predict(60, theta=weighted, rng=weigh_rng)
+rng = stream("north")
+before = climate.predict(north, quantity="code", theta=unweighted)
+after = climate.predict(north, quantity="code", theta=weighted, rng=rng)
+real = climate.predict(north, theta=weighted, rng=rng)
 
 # %% tags=["hide-input"]
 at_60 = {
@@ -1722,31 +1841,36 @@ at_60 = {
 rows = {name: p.to_frame().iloc[0] for name, p in at_60.items()}
 page.table(pd.DataFrame(rows).T, ".1f")
 shift = after.quantile(0.5)[0] - before.quantile(0.5)[0]
-check_60 = float(zonal.interp(latitude=60))
-page.numbers("z.1f", shift=shift, check_60=check_60)
+has_test = np.isfinite(held_back)
+page.numbers("z.1f", shift=shift)
+page.numbers("s", check_60=f"{held_back:z.1f} °C" if has_test else "not in your file")
 page.numbers(".1f", sd_before=before.sd[0], sd_after=after.sd[0])
+page.expect(after.sd < before.sd, "Calibration cuts the standard deviation")
 page.expect(real.sd < after.sd, "Reality is predicted more sharply")
-page.expect(real.interval()[1] < check_60, "It lies above our 95% interval")
+page.expect(real.interval()[1] < held_back, "It lies above our 95% interval")
 
 # %% tags=["hide-input"]
 fig, (top, bottom) = plt.subplots(2, figsize=(5.5, 5.4))
 top.plot(ensemble.latitude, temperature, ".", color="0.7", ms=2, label="runs")
-latitudes = np.linspace(-51, 60, 38)
-calibrated = climate.predict(latitudes, theta=weighted, rng=weigh_rng)
+latitudes = np.linspace(min(run_latitudes), max(run_latitudes), 38)
+calibrated = climate.predict(latitudes, theta=weighted, rng=stream("band"))
 uq.plots.band(latitudes, calibrated, ax=top, colour=green, label="predicted reality")
-top.plot(observed.latitude, observed, "ko", label="observations")
-top.plot(60, check_60, "kx", ms=6, label="held back")
+top.plot(sites, observed, "ko", label="observations")
 top.set(xlabel="latitude (°N)", ylabel="air temperature (°C)")
-top.legend(loc="lower center")
-levels = np.linspace(-10, 10, 100)
+extremes = [p.interval(0.99) for p in at_60.values()]
+levels = np.linspace(np.min(extremes), np.max(extremes), 100)
 styles = [(red, ":"), (blue, "-"), (green, "-.")]
 for (name, p), (colour, style) in zip(at_60.items(), styles, strict=True):
     below = [p.cdf(level)[0] for level in levels]
     bottom.plot(levels, below, style, color=colour, label=name)
-bottom.axvline(check_60, color="k", lw=0.8, label="observed, and held back")
-bottom.set(xlabel="temperature at 60°N (°C)", ylabel="probability of a lower value")
+if has_test:
+    top.plot(north, held_back, "kx", ms=6, label="held back")
+    bottom.axvline(held_back, color="k", lw=0.8, label="observed, and held back")
+bottom.set(xlabel=f"temperature at {north}°N (°C)")
+bottom.set(ylabel="probability of a lower value")
+top.legend(loc="lower center")
 bottom.legend(loc="upper left")
-page.figure(fig, "north", "simulated", "substitute", answers="hankin-2-stand-in")
+page.figure(fig, "north", "simulated", data_kind, answers="hankin-2-stand-in")
 
 # %% [markdown]
 # <a id="fig-north" title="Above, observed temperatures arch over latitude with a narrow calibrated band through them. Below, three cumulative curves at 60 degrees north; the posterior ones are steeper than the prior."></a>
@@ -1754,14 +1878,28 @@ page.figure(fig, "north", "simulated", "substitute", answers="hankin-2-stand-in"
 # (below). A steeper curve is a more certain prediction.
 #
 # Calibration cuts the standard deviation of the simulator's temperature at 60°N from
-# <span data-n="sd_before">3.1</span> to <span data-n="sd_after">1.3</span> °C. Reality is predicted more sharply still,
+# <span data-n="sd_before">3.1</span> to <span data-n="sd_after">1.4</span> °C. Reality is predicted more sharply still,
 # which may be a surprise, as it has one more uncertain term. This is confounding, working in our favour. A setting that
-# makes the simulator too warm at 51°N must come with a cold discrepancy there, and both carry over to 60°N, where they
+# makes the simulator too warm at the nearest site must come with a cold discrepancy there, and both carry over to 60°N, where they
 # partly cancel. We can know the sum better than either of its parts.
+#
+# <a id="your-own"></a>
+#
+# ### Your own priors and observations
+#
+# Would another scientist's beliefs give another answer? The priors are in the chapter's first cell, so change one there
+# and run every cell again. Try a `discrepancy_sd` of 0.2, which trusts the model ten times as much as a value of 2
+# does, and see how the three parameters move to make up for its faults.
+#
+# To calibrate against other temperatures, set `observations_file` to the path of a table such as a CSV file. It needs
+# a column `latitude`, in degrees north and so negative in the south, and a column `temperature`, the annual mean in °C.
+# Give from 2 to 100 rows, in any order. A row at exactly 60°N is held back as the test, and without one there is no
+# test. Set `observation_sd` to the size of your errors. [Rerunning](../jupyter-book/rerunning.md) shows how to do all this from
+# the command line, which also rewrites the numbers in the text.
 #
 # ## Where it fails
 #
-# **Beyond the observations.** The temperature that we held back at 60°N is <span data-n="check_60">4.6</span> °C. It
+# **Beyond the observations.** The temperature that we held back at 60°N is <span data-n="check_60">4.6 °C</span>. It
 # lies above our 95% interval for reality. The model's ice may be at fault, or its lack of the currents that warm the
 # North Atlantic. Either way, we assumed a smooth discrepancy, and a smooth discrepancy cannot foresee a local surprise.
 # The same holds with more force for a forecast of a warmer world, of which we have no observations at all.
@@ -1826,7 +1964,7 @@ print(np.allclose(far.sd**2, sigma2 * (1 + h_far @ W @ h_far)))
 # %% tags=["solution"]
 sd_of_seven = seven.predict(grid).sd
 x_more = np.append(x, grid[sd_of_seven.argmax()])
-refit = uq.Emulator(kernel="gaussian", lengthscales=0.2).fit(x_more, simulator(x_more))
+refit = guessed.fit(x_more, simulator(x_more))
 print(f"run at {x_more[-1]:.2f}")
 print(f"largest sd {sd_of_seven.max():.2f}, then {refit.predict(grid).sd.max():.2f}")
 
@@ -1850,6 +1988,7 @@ for what, logged in {"log of the output": [], "of inputs too": list(design)}.ite
     log_fit = in_logs.fit(design, borehole(design))
     log_check = uq.Validation(borehole(fresh), log_fit.predict(fresh))
     print(f"{what}: RMSE {log_check.rmse:.2f}, against {check.rmse:.2f}")
+    page.expect(log_check.rmse < check.rmse / 2, "Much smaller.")
 
 # %% [markdown]
 # ### Exercise 1.4
@@ -1888,16 +2027,21 @@ print(f"median size {np.median(step_errors):.1f}; a good emulator gives about 0.
 # to knowing $\theta$.
 
 # %% tags=["solution"]
-dense = np.linspace(0.2, 4, 500)
-plenty = reality(dense) + dense_rng.normal(0, noise_sd, len(dense))
+dense = np.linspace(forcing[0], forcing[-1], 25 * len(forcing))
+plenty = reality(dense) + stream("dense").normal(0, noise_sd, len(dense))
 assumptions = {
     "none": 0,
     "free": free_delta(dense, dense),
     "anchored": anchored_delta(dense, dense),
 }
-for assumption, V_dense in assumptions.items():
-    learnt = slope_posterior(dense, plenty, V_dense)
-    print(f"{assumption}: {learnt.mean():.3f} ± {learnt.std():.3f}")
+learnt = {name: slope_posterior(dense, plenty, V) for name, V in assumptions.items()}
+for name, posterior in learnt.items():
+    print(f"{name}: {posterior.mean():.3f} ± {posterior.std():.3f}")
+
+free, anchored = learnt["free"], learnt["anchored"]
+page.expect(free.std() > 0.7 * imperfect.std(), "it hardly narrows")
+page.expect(free.mean() < true_slope, "its centre stays below the truth")
+page.expect(abs(anchored.mean() - true_slope) < 0.05, "bring us closer to knowing")
 
 # %% [markdown]
 # ### Exercise 1.6
@@ -1910,15 +2054,16 @@ for assumption, V_dense in assumptions.items():
 
 # %% [markdown] tags=["solution"]
 # `emission` cools every latitude alike, which a constant can mimic, so its posterior returns to the prior's standard
-# deviation of 4 W/m².
+# deviation.
 
 # %% tags=["solution"]
 with_constant = uq.Calibration(prior, **beliefs | {"discrepancy_basis": "constant"})
-offset = with_constant.fit_with(climate.emulator, observed.latitude, observed)
-reweighted = offset.weigh(1024, rng=offset_rng)
+offset = with_constant.fit_with(climate.emulator, sites, observed)
+reweighted = offset.weigh(1024, rng=stream("offset"))
 for which, draws in {"zero mean": weighted, "constant": reweighted}.items():
-    emission_sd = draws.emission.weighted(draws.weight).std()
-    print(f"{which}: sd of emission {emission_sd:.0f}")
+    sd = draws.emission.weighted(draws.weight).std()
+    print(f"{which}: sd of emission {sd:.0f}")
+page.expect(sd > 0.85 * prior["emission"].std(), "returns to the prior's")
 
 
 # %% [markdown] tags=["solution"]
@@ -1926,17 +2071,23 @@ for which, draws in {"zero mean": weighted, "constant": reweighted}.items():
 # distribution of the latitude of a random place. Area goes as the cosine of latitude, so the sine of latitude is
 # uniform.
 
-
 # %% tags=["solution"]
+edge = 50  # degrees from the equator
+
+
 class Area(stats.rv_continuous):
     def _ppf(self, share):
-        return np.degrees(np.arcsin((2 * share - 1) * np.sin(np.radians(50))))
+        return np.degrees(np.arcsin((2 * share - 1) * np.sin(np.radians(edge))))
 
 
-belt = {"latitude": Area(a=-50, b=50)()}
+belt = {"latitude": Area(a=-edge, b=edge)()}
+rng = stream("belt")
+averages = []
 for calibration, draws in [(climate, weighted), (offset, reweighted)]:
-    average = calibration.mean_over(belt, theta=draws, draws=50, rng=offset_rng)
+    average = calibration.mean_over(belt, theta=draws, draws=50, rng=rng)
     print(f"{average.mean[0]:.1f} ± {average.sd[0]:.1f} °C")
+    averages.append(average.mean[0])
+page.expect(np.ptp(averages) < average.sd[0], "of reality hardly changes")
 
 # %% [markdown]
 # ## Further reading
@@ -1990,14 +2141,13 @@ for calibration, draws in [(climate, weighted), (offset, reweighted)]:
 # [many problems](1c-coverage.ipynb), those about C-GOLDSTEIN in the [case study](1b-goldstein.ipynb), and the cost of
 # stage 2 in [the paper in detail](1d-details.ipynb).
 #
-# The real observations cannot be repeated. To see how much the narrowing at 60°N could vary, we simulate other sets of
-# seven, each with its own θ, discrepancy and noise, and calibrate against each.
+# The real observations cannot be repeated. To see how much the narrowing at 60°N could vary, we simulate other sets at
+# the same sites, each with its own θ, discrepancy and noise, and calibrate against each.
 
 
 # %% tags=["hide-input"]
 def simulated_observations(rng):
-    """Seven temperatures, from a θ of the prior and a discrepancy of the usual size."""
-    sites = observed.latitude.values
+    """Temperatures, from a θ of the prior and a discrepancy of the usual size."""
     theta = {name: belief.rvs(random_state=rng) for name, belief in prior.items()}
     simulated = uq.simulators.zonal_climate(pd.DataFrame({"latitude": sites, **theta}))
     length = beliefs["discrepancy_lengthscales"].median()
@@ -2010,15 +2160,16 @@ def narrowing(noise_variance, rng):
     """The posterior sd at 60°N over the prior's, for one simulated set."""
     assumed = uq.Calibration(prior, **beliefs | {"noise_variance": noise_variance})
     record = simulated_observations(rng)
-    fit = assumed.fit_with(climate.emulator, observed.latitude.values, record)
+    fit = assumed.fit_with(climate.emulator, sites, record)
     with warnings.catch_warnings(action="ignore", category=uq.SamplingWarning):
         points = fit.weigh(256, rng=rng)
-    at_60 = fit.predict(60, quantity="code", theta=points, draws=128, rng=rng)
+    at_60 = fit.predict(north, quantity="code", theta=points, draws=128, rng=rng)
     return at_60.sd[0] / before.sd[0]
 
 
 records = 10
-narrowing_rng, check_rng = verdict_rng.spawn(2)
+whose = "of your own" if observations_file else "real"
+narrowing_rng, check_rng = stream("verdict").spawn(2)
 narrowed = [narrowing(beliefs["noise_variance"], narrowing_rng) for _ in range(records)]
 unmoved = [narrowing(500.0**2, check_rng) for _ in range(records // 2)]
 page.claims(
@@ -2031,9 +2182,9 @@ page.claims(
             control=("which assumes errors of 500 °C", page.estimate(unmoved)),
             by_construction=True,
             interval=f"{records} simulated sets of observations like the real one",
-            says="In our stand-in, seven real temperatures cut the uncertainty at 60°N "
-            f"to {after.sd[0] / before.sd[0]:.0%} of what it was, and simulated ones "
-            f"to {np.mean(narrowed):.0%} on average.",
+            says=f"In our stand-in, {site_count} {whose} temperatures cut the "
+            f"uncertainty at {north}°N to {after.sd[0] / before.sd[0]:.0%} of what it "
+            f"was, and simulated ones to {np.mean(narrowed):.0%} on average.",
             evidence="fig-north",
         ),
         (
