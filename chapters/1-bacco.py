@@ -167,8 +167,8 @@ left.set(title="Four runs", xlabel="latitude (°N)", ylabel="air temperature (°
 left.legend(loc="lower center")
 right.axhline(observed[-1], color="k", lw=1)
 right.annotate("observed", (0.4, observed[-1]), (0, 4), textcoords="offset points")
-in_the_gap = one_climate(sites[-1:], 0.77).item()
-right.text(0.77, in_the_gap, "?", color=red, fontsize=18, ha="center", va="top")
+gap = (0.77, one_climate(sites[-1:], 0.77).item())
+right.annotate("?", gap, (-4, -28), textcoords="offset points", color=red, fontsize=18)
 right.set(title=f"The same runs at {sites[-1]:g}°N")
 right.set(xlabel="mixing of heat (W/m² per K)")
 page.numbers("s", site_count=site_count)
@@ -751,7 +751,7 @@ axes[0].set(ylabel="output")
 page.figure(fig, "anova", "simulated")
 
 # %% [markdown]
-# <a id="fig-anova" title="Two panels of four curves. On the left the curves have unrelated shapes. On the right they have nearly the same shape, shifted up or down."></a>
+# <a id="fig-anova" title="Two panels of four curves. On the left the curves have different shapes. On the right they have nearly the same shape, shifted up or down."></a>
 # **Figure 1.9.** A function of two inputs, drawn from an ANOVA kernel. Each curve holds input 2 at one of four values.
 # With small shares the curves are nearly parallel, so a run on any of them teaches us the shape of them all.
 #
@@ -1888,8 +1888,8 @@ page.figure(fig, "north", "simulated", data_kind, answers="hankin-2-stand-in")
 # ### Your own priors and observations
 #
 # Would another scientist's beliefs give another answer? The priors are in the chapter's first cell, so change one there
-# and run every cell again. Try a `discrepancy_sd` of 0.2, which trusts the model ten times as much as a value of 2
-# does, and see how the three parameters move to make up for its faults.
+# and run every cell again. Try a `discrepancy_sd` of 0.2, which says that the model is nearly right,
+# and see how the three parameters move to make up for its faults.
 #
 # To calibrate against other temperatures, set `observations_file` to the path of a table such as a CSV file. It needs
 # a column `latitude`, in degrees north and so negative in the south, and a column `temperature`, the annual mean in °C.
