@@ -117,9 +117,11 @@ def read_runs(file):
     columns = {"sensitivity": (0, 20), "lag": (0, 500), "rising": (0, 1)}
     series = {f"year_{year}": (-5, 50) for year in years.values}
     table = page.own_table(file, columns | {"uptake": (-10, 10)} | series, least=12)
-    if set(table.rising) != {0, 1}:
+    counts = table.rising.value_counts()
+    if set(counts.index) != {0, 1} or counts.min() < 6:
         raise ValueError(
-            "In runs_file, rising must be 1 in some runs and 0 in the rest."
+            "In runs_file, rising must be 1 in six or more runs, and 0 in all the "
+            "others, of which there must also be six or more."
         )
     scenario = np.where(table.rising, "rising", "stable")
     values = table[list(series)].to_numpy()
@@ -222,24 +224,24 @@ fits = {
 # %% [markdown]
 # Never use an emulator that you have not checked. *Cross-validation* sets aside a fifth of the runs, fits again to the rest, and
 # predicts those that it set aside. It does that five times, so every run is predicted by an emulator that has not seen it. The *RMSE* is
-# the root mean squared error of those predictions.
+# the root mean squared error of those predictions. The uptake is a far simpler output, so it gets the quicker check of leaving out one run at a time.
 
 # %%
-checks = {name: fit.cross_validate() for name, fit in fits.items()}
-for name, check in checks.items():
-    print(f"{name}: {check.coverage():.0%} in their intervals; RMSE {check.rmse:.1g}")
+check = fits["warming"].cross_validate()
+print(f"warming: RMSE {check.rmse:.3f} K; {check.coverage():.0%} in their intervals")
+print(f"uptake: RMSE {fits['uptake'].leave_one_out().rmse:.3f} W/m²")
 
 # %% tags=["hide-input"]
 page.numbers("s", sensitivity_range="{:g} to {:g}".format(*ranges["sensitivity"]))
 page.numbers("s", lag_range="{:g} to {:g}".format(*ranges["lag"]))
 page.numbers("d", run_count=len(design))
-page.numbers(".0%", inside=checks["warming"].coverage())
-page.numbers(".1g", rmse=checks["warming"].rmse)
+page.numbers(".0%", inside=check.coverage())
+page.numbers(".3f", rmse=check.rmse)
 page.expect(
-    checks["warming"].rmse < (own_errors.min() if observations_file else warming_error),
+    check.rmse < (own_errors.min() if observations_file else warming_error),
     "smaller than the errors of our observations",
 )
-fig = uq.plots.validation(checks["warming"], label="warming")
+fig = uq.plots.validation(check, label="warming")
 page.figure(fig, "check", runs_kind)
 
 # %% [markdown]
@@ -537,8 +539,8 @@ with tempfile.TemporaryDirectory() as scratch:  # use a folder of your own
 # | `warming` | The change in temperature since then, in K |
 # | `error` | Its standard deviation, in K. Without this column, every year gets `warming_error`. |
 #
-# **Your own runs.** If another model has answered the same question, set `runs_file` to a table with a row for each of 12 or more runs, in both
-# scenarios. Keep the ranges in the first cell within those that your runs cover.
+# **Your own runs.** If another model has answered the same question, set `runs_file` to a table with a row for each run, and at least six runs in each
+# scenario. Keep the ranges in the first cell within those that your runs cover.
 #
 # | column | what it holds |
 # |---|---|
@@ -648,15 +650,17 @@ page.expect("want different parameters" in said, "The warning says who disagrees
 # #### Solution
 
 # %% [markdown] tags=["solution"]
-# It holds out some runs, pretends that each in turn is reality, adds errors like those that we stated, and calibrates. The intervals
-# should hold the run's own parameters 95% of the time. Six runs keep this page quick; use forty in earnest.
+# It holds out some runs of the calibration's scenario, pretends that each in turn is reality, adds errors like those that we stated, and calibrates. The intervals
+# should hold the run's own parameters 95% of the time. A few runs keep this page quick. In earnest use dozens, and hold them
+# out in several groups, or `folds`.
 #
 # But the prior's intervals would hold them too, so we must also ask whether anything was learnt. In the table, `width` is that of the
 # intervals, and `score` is a typical distance from the truth. Both are shares of the runs' range, and should be well below the prior's.
 # The test checks the emulators and the sampler. It cannot check what we said of the discrepancy.
 
 # %% tags=["solution"]
-test = cal.perfect_model_test(6, folds=1, rng=stream("test"), draws=250)
+truths = min(6, (design.scenario == prior["scenario"]).sum() // 2)
+test = cal.perfect_model_test(truths, folds=1, rng=stream("test"), draws=250)
 held = test.intervals.inside
 print(f"{held.sum()} of {len(held)} intervals hold the truth")
 page.table(test.scores, ".2f")
