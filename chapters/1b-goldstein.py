@@ -33,7 +33,7 @@
 # %% tags=["parameters"]
 seed = 1
 profile = "book"  # "quick", "book" or "paper"
-training_runs = 27
+training_runs = 27  # from 20 to 90, of the 100
 
 # %% tags=["install", "hide-input"]
 # Where uqlib is missing, as on Colab, install it from the book's repository.
@@ -64,7 +64,13 @@ import uqlib as uq
 from uqlib.book import page
 
 size = page.start(profile, splits=(1, 4, 20))
-simulation_rng, resampling_rng = np.random.default_rng([seed, 1]).spawn(2)
+if type(seed) is not int or seed < 0:
+    raise ValueError(f"seed must be a whole number, 0 or more, not {seed!r}.")
+if type(training_runs) is not int or not 20 <= training_runs <= 90:
+    raise ValueError(
+        f"training_runs must be a whole number from 20 to 90, not {training_runs!r}."
+    )
+simulation_seed, resampling_seed = np.random.SeedSequence([seed, 1]).spawn(2)
 
 # %%
 data = uq.datasets.load("goldstein")
@@ -76,13 +82,14 @@ X_test, y_test = X.iloc[test], y.iloc[test]
 
 # %% tags=["hide-input"]
 page.numbers("d", runs=X.shape[0], inputs=X.shape[1], held_out=len(test))
+page.numbers("d", training_runs=training_runs)
 page.numbers(".1f", coldest=y.min(), warmest=y.max(), spread=y.std())
 
 # %% [markdown]
 # There are <span data-n="runs">100</span> runs in <span data-n="inputs">16</span> inputs, which set mixing in the ocean
 # and the air, the strength of the sun and of CO₂, and more. Temperatures range from <span data-n="coldest">9.6</span>
 # to <span data-n="warmest">15.0</span> °C, with a standard deviation of <span data-n="spread">1.1</span>. We train on the
-# first runs, and hold out the other <span data-n="held_out">73</span> to test on. (The paper's count of 77 is a slip.)
+# first <span data-n="training_runs">27</span> runs, and hold out the other <span data-n="held_out">73</span> to test on. (The paper's count of 77 is a slip.)
 #
 # ## Predicting the held-out runs
 #
@@ -136,6 +143,12 @@ axes[0].set(title="The paper's scales", xlabel="")
 axes[1].set(title="Our default")
 bar = stats.t.ppf(0.975, paper_fit.dof + 1) * paper.prediction.sd  # the paper's own
 held_as_drawn = np.sum(abs(paper.errors) < bar)
+lower, upper = paper.prediction.interval()
+longer = np.mean(2 * bar / (upper - lower))  # the paper's bars, over ours
+page.numbers(".0%", longer=longer - 1)
+page.numbers("d", dof=int(paper_fit.dof))
+page.expect(paper.rmse < 0.15, "The paper's accuracy is reproduced")
+page.expect(paper.coverage() < 0.9, "intervals from its scales hold only")
 page.numbers(".4f", paper_rmse=paper.rmse)
 page.numbers(".3f", our_rmse=ours.rmse)
 page.numbers("d", paper_inside=paper.inside().sum(), our_inside=ours.inside().sum())
@@ -146,7 +159,7 @@ page.figure(fig, "figure_1", "original", answers="hankin-1")
 # %% [markdown]
 # <a id="fig-figure_1" title="Two plots of emulated against actual temperature, both close to the line of equality. The upper has shorter error bars and many more points marked as misses."></a>
 # **Figure 1b.1.** The paper's Figure 1 (top), for the held-out runs, with 95% intervals. The paper's own bars are
-# about 10% longer than these, as its software omits the Student-t factor $\sqrt{(\nu - 2)/\nu}$ and takes one more degree
+# about <span data-n="longer">10%</span> longer than these, as its software omits the Student-t factor $\sqrt{(\nu - 2)/\nu}$ and takes one more degree
 # of freedom. They hold <span data-n="as_drawn">61</span> runs.
 #
 # The paper's accuracy is reproduced: the root mean squared error, or *RMSE*, is <span data-n="paper_rmse">0.1007</span> °C. But 95%
@@ -166,9 +179,8 @@ page.figure(fig, "figure_1", "original", answers="hankin-1")
 # is right by construction, and count how many of each set the paper's bars hold.
 
 # %%
-simulated_runs = paper_fit.sample(
-    X_test, 4000, rng=simulation_rng
-)  # a row for each set
+rng = np.random.default_rng(simulation_seed)
+simulated_runs = paper_fit.sample(X_test, 4000, rng=rng)  # a row for each set
 simulated_errors = simulated_runs - paper.prediction.mean
 simulated_held = np.sum(abs(simulated_errors) < bar, axis=1)
 
@@ -212,12 +224,14 @@ page.figure(fig, "bars", "original", "simulated")
 # should be under <span data-n="paper_limit">186</span>. For our default it is <span data-n="our_distance">58</span>, against a
 # limit of <span data-n="our_limit">211</span>.
 #
-# Runs are scarce here. A linear basis spends 17 of the 27 on coefficients. Ten degrees of freedom remain for a variance
+# Runs are scarce here. A linear basis spends 17 of the <span data-n="training_runs">27</span> on coefficients. Only
+# <span data-n="dof">10</span> degrees of freedom remain for a variance
 # and 16 length scales, and treating any one set of scales as known overstates what has been learnt.
 #
 # ## Other splits of the runs
 #
-# The first 27 runs are only one choice, so we draw several at random, with 27 and with 60 training runs. `uq.replicate` calls a
+# The first <span data-n="training_runs">27</span> runs are only one choice, so we draw several at random, with that many
+# training runs and with 60. `uq.replicate` calls a
 # function once for each of those sizes, with a new generator each time.
 
 
@@ -233,7 +247,9 @@ def one_split(runs, rng):
 
 
 # %%
-splits = pd.concat(uq.replicate(one_split, [27, 60] * size.splits, rng=seed))
+more_runs = 60
+sizes = [training_runs, more_runs] * size.splits
+splits = pd.concat(uq.replicate(one_split, sizes, rng=seed))
 scores = splits.groupby(["runs", "emulator"], sort=False).mean()
 page.table(scores, ".3f", coverage=".0%")
 
@@ -243,11 +259,12 @@ coverage = scores.coverage.unstack()
 rmse = scores.rmse.unstack()
 page.expect(coverage["maximum likelihood"] < 0.8, "is badly overconfident")
 page.expect(rmse["our default"] < 1.1 * rmse.min(axis=1), "as accurate as any")
+page.expect(rmse["least squares"] < 0.2 * y.std(), "how well least squares does")
 page.expect(coverage["the paper's scales"] > paper.coverage(), "hold more runs here")
 page.numbers(
     ".0%",
-    few=scores.coverage[27, "our default"],
-    many=scores.coverage[60, "our default"],
+    few=scores.coverage[training_runs, "our default"],
+    many=scores.coverage[more_runs, "our default"],
 )
 
 # %% [markdown]
@@ -274,6 +291,7 @@ fig, ax = plt.subplots(figsize=(5.2, 4))
 uq.plots.sobol(indices, ax=ax)
 page.numbers("s", leader=indices.total.idxmax())
 page.expect("solar" in indices.total.idxmax(), "the strength of the sun, and most")
+page.expect(indices.total - indices["first"] < 0.05, "the inputs hardly interact")
 page.numbers(".0%", leader_share=indices.total.max())
 page.figure(fig, "drivers", "original")
 
@@ -313,6 +331,7 @@ page.numbers(".0%", air_share=ours.rmse / ours.observed.std())
 page.numbers(".0%", running_share=running_share)
 page.numbers(".0f", foreseen=ocean.prediction.mean[weakest])
 page.numbers(".0f", foreseen_sd=ocean.prediction.sd[weakest])
+page.expect(overturning.iloc[sound] > 5, "No training run collapsed")
 page.expect(ocean.standardised[weakest] < -4, "gives no hint")
 page.expect(running_share > 0.5, "the collapse is not the only trouble")
 page.figure(fig, "overturning", "original")
@@ -366,7 +385,8 @@ median = north[np.searchsorted(cdf, 0.5)]
 
 # %%
 n = len(north)
-counts = resampling_rng.multinomial(n, np.full(n, 1 / n), 500)  # picks of each draw
+rng = np.random.default_rng(resampling_seed)
+counts = rng.multinomial(n, np.full(n, 1 / n), 500)  # picks of each draw
 
 
 def resampled(weights):
@@ -438,11 +458,9 @@ def rmse_of(check):
 
 def stretch(D):
     """The factor by which the paper's bars must grow, to explain a distance."""
-    lower, upper = paper.prediction.interval()
-    already = np.mean(2 * bar / (upper - lower))  # its bars are longer than ours
     least, most = paper.mahalanobis_interval
     expected = np.array([len(test), most, least])
-    return page.Estimate(*np.sqrt(D / expected) / already)
+    return page.Estimate(*np.sqrt(D / expected) / longer)
 
 
 def harder_than_temperature(check):
@@ -476,6 +494,7 @@ sunless_check = sunless_fit.validate(X_test.loc[:, no_sun], y_test)
 typical_distance = np.median(simulated_distances)
 tries = [timeit.repeat(predict_one, number=1, repeat=3) for _ in range(20)]
 seconds = np.min(tries, axis=1)  # the best of three, in case the computer was busy
+by_chance = "too large" if as_far < 0.025 else "not too large"
 resampling = f"resampling the {len(test)} held-out runs"
 
 page.claims(
@@ -487,7 +506,8 @@ page.claims(
             below=0.15,
             control=("an emulator not told the sun's strength", rmse_of(sunless_check)),
             interval=resampling,
-            says=f"The paper's emulator misses fresh runs by {paper.rmse:.2f} °C.",
+            says=f"From {training_runs} runs, the paper's emulator misses fresh ones by "
+            f"{paper.rmse:.2f} °C.",
             evidence="fig-figure_1",
             in_kind=False,
         ),
@@ -504,7 +524,7 @@ page.claims(
             positive=("the same errors, halved", stretch(typical_distance / 4)),
             interval="the distribution of that distance for a correct emulator",
             says=f"The bars hold {held_as_drawn} of {len(test)} fresh runs, and taken "
-            "together the errors are too large for chance.",
+            f"together the errors are {by_chance} for chance.",
             evidence="fig-bars",
             in_kind=False,
         ),

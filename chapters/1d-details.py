@@ -53,8 +53,7 @@ import uqlib as uq
 from uqlib.book import page
 
 page.start(profile)
-generators = np.random.default_rng(seed).spawn(5)  # one for each experiment
-design_rng, noise_rng, matrix_rng, problem_rng, chain_rng = generators
+stream = page.streams(seed, "design", "noise", "matrix", "problem", "chain")
 
 
 # %% [markdown]
@@ -93,8 +92,9 @@ def simulator(x):
 
 x = np.array([0.03, 0.42, 0.97])
 y = simulator(x)
-A = np.exp(-(((x[:, None] - x) / 0.2) ** 2))
-H = np.column_stack([np.ones(3), x])
+length = 0.2
+A = np.exp(-(((x[:, None] - x) / length) ** 2))
+H = np.column_stack([np.ones(len(x)), x])
 
 b = np.array([0, 1])
 V = np.eye(2)
@@ -112,7 +112,7 @@ sigma2 = squares / (len(x) + r - 2)
 
 # %%
 expert = uq.ConjugatePrior(mean=b, V=V, a=a, r=r)
-informed = uq.Emulator(kernel="gaussian", lengthscales=0.2, prior=expert).fit(x, y)
+informed = uq.Emulator(kernel="gaussian", lengthscales=length, prior=expert).fit(x, y)
 print("The same coefficients:", np.allclose(informed.coefficients["mean"], beta))
 print("The same variance:", np.isclose(informed.variance, sigma2))
 
@@ -154,16 +154,17 @@ page.figure(fig, "expert", "simulated")
 
 # %%
 box = {"x": (0, 4), "slope": (0.3, 1.2)}
-runs = uq.latin_hypercube(8, box, maximin=True, rng=design_rng)
+runs = uq.latin_hypercube(8, box, maximin=True, rng=stream("design"))
 emulator = uq.Emulator(kernel="gaussian", lengthscales=[3, 0.5])
 eight = emulator.fit(runs, runs.x * runs.slope)
 
 forcing = np.linspace(0.2, 4, 20)
-z = 0.8 * forcing + noise_rng.normal(0, 0.05, len(forcing))
+noise_sd = 0.05
+z = 0.8 * forcing + stream("noise").normal(0, noise_sd, len(forcing))
 prior = stats.norm(0.75, 0.1)
 
 # %% [markdown]
-# With one parameter, *Gauss–Hermite quadrature* gives the averages from nine well-placed values of $\theta$.
+# With one parameter and a normal prior, *Gauss–Hermite quadrature* gives the averages from nine well-placed values of $\theta$.
 
 # %%
 nodes, weights = np.polynomial.hermite_e.hermegauss(9)
@@ -174,10 +175,10 @@ C = np.array([eight.covariance(points) for points in sites])
 
 mean_C = np.average(C, axis=0, weights=weights)
 cov_mu = np.cov(mu.T, aweights=weights, ddof=0)
-var_z = 0.05**2 * np.eye(len(forcing)) + mean_C + cov_mu
+var_z = noise_sd**2 * np.eye(len(forcing)) + mean_C + cov_mu
 
 # %%
-known = {"rho": 1, "noise_variance": 0.05**2, "discrepancy": False}
+known = {"rho": 1, "noise_variance": noise_sd**2, "discrepancy": False}
 stage2 = uq.Calibration({"slope": prior}, **known).fit_with(eight, forcing, z).stage2
 print("uqlib's integrals:", stage2.integration)
 print("The same:", np.allclose(stage2.covariance, var_z, atol=1e-6))
@@ -186,7 +187,7 @@ print("The same:", np.allclose(stage2.covariance, var_z, atol=1e-6))
 fig, ax = plt.subplots(figsize=(5.5, 2.7))
 ax.plot(forcing, np.sqrt(np.diag(cov_mu)), label=r"not knowing θ: Cov $\mu$")
 ax.plot(forcing, np.sqrt(np.diag(mean_C)), "--", label="the emulator: E $C$")
-ax.plot(forcing, np.full(len(forcing), 0.05), ":", label="the noise")
+ax.plot(forcing, np.full(len(forcing), noise_sd), ":", label="the noise")
 ax.set(xlabel="forcing (W/m²)", ylabel="standard deviation (K)", ylim=(0, None))
 ax.legend()
 page.expect(np.trace(cov_mu) > np.trace(mean_C), "is the largest")
@@ -285,8 +286,9 @@ def all_at_once(S, M):
 # %%
 work = pd.DataFrame(columns=["pair by pair", "all at once"])
 agree = []
+rng = stream("matrix")
 for count in (10, 20, 40, 80):
-    S, root = matrix_rng.random((2, count, count))
+    S, root = rng.random((2, count, count))
     slow, slow_work = pair_by_pair(S, root @ root.T)
     fast, fast_work = all_at_once(S, root @ root.T)
     work.loc[count] = slow_work, fast_work
@@ -344,7 +346,7 @@ page.figure(fig, "work", "simulated")
 # %%
 truth = {"A": 0.9, "B": 0.1, "C": 0.3}
 problem = uq.simulators.calibration_toy(
-    74, 78, truth, constants="software", rng=problem_rng
+    74, 78, truth, constants="software", rng=stream("problem")
 )
 true = problem.hyperparameters
 fitted = uq.Calibration(**problem.model).fit(*problem.data)
@@ -398,7 +400,8 @@ for choice, given in choices.items():
 # standard deviations.
 
 # %%
-options = {"plug_in": True, "warmup": 250, "chains": 2, "n_jobs": 1, "rng": chain_rng}
+rng = stream("chain")
+options = {"plug_in": True, "warmup": 250, "chains": 2, "n_jobs": 1, "rng": rng}
 sds = pd.DataFrame(columns=list(truth))
 for choice, fit in fits.items():
     draws = page.settled(fit.sample, 500, profile, ess=100, r_hat=1.05, **options)
@@ -525,4 +528,7 @@ with warnings.catch_warnings(action="ignore", category=uq.UqlibWarning):
     wide_model = uq.Calibration(**problem.model | {"prior": wide}, **true)
     peak = wide_model.fit(*problem.data).stage3
 peaks = pd.DataFrame([modes.loc["true"].to_dict(), peak], ["our prior", "its prior"])
-page.table(peaks.assign(sum=peaks @ [7, 8, 9]), sum=".1f")
+slopes = np.array([7, 8, 9])  # the software's, in the three parameters
+page.table(peaks.assign(sum=peaks @ slopes), sum=".1f")
+moves = peaks.diff().iloc[-1]
+page.expect(abs(moves @ slopes) < abs(moves) @ slopes / 2, "that sum moves little")
