@@ -59,26 +59,31 @@ size = page.start(
     problems=(4, 64, 160),
     controls=(4, 6, 12),
 )
-generators = np.random.default_rng(seed).spawn(5)  # one for each experiment
-toys_rng, problems_rng, checks_rng, control_rng, exercise_rng = generators
+stream = page.streams(seed, "toys", "problems", "checks", "control", "exercise")
+if type(toy_runs) is not int or toy_runs < 10:
+    raise ValueError(f"toy_runs must be a whole number, 10 or more, not {toy_runs!r}.")
 
 
 # %% [markdown]
 # ## The emulator's intervals
 #
 # The toy simulator is drawn from a Gaussian process in six inputs, with a linear trend, a variance of 0.4 and every
-# length scale 1. So the emulator's assumptions are true, and only the length scales are in question. Each toy has its
-# training runs, and 50 further points to test on.
-
+# length scale 1. So the emulator's assumptions are true, and only the length scales are in question. Each toy has
+# <span data-n="toy_runs">20</span> training runs, and 50 further points to test on.
 
 # %%
+toy_length = 1
+coefficients = np.arange(7)  # an intercept of 0, and then the slopes
+
+
 def toy(rng):
     X = uq.latin_hypercube(toy_runs, dict.fromkeys("abcdef", (0, 1)), rng=rng)
     X_test = rng.random((50, 6))
     points = np.vstack([X, X_test])
     squared_distance = np.sum((points[:, None] - points) ** 2, axis=2)
-    V = 0.4 * np.exp(-squared_distance)
-    outputs = rng.multivariate_normal(points @ np.arange(1, 7), V, method="cholesky")
+    V = 0.4 * np.exp(-squared_distance / toy_length**2)
+    trend = coefficients[0] + points @ coefficients[1:]
+    outputs = rng.multivariate_normal(trend, V, method="cholesky")
     y, y_test = np.split(outputs, [toy_runs])
     return X, y, X_test, y_test
 
@@ -91,7 +96,7 @@ def toy(rng):
 
 # %%
 ways = {
-    "true length scales": uq.Emulator(kernel="gaussian", lengthscales=1),
+    "true length scales": uq.Emulator(kernel="gaussian", lengthscales=toy_length),
     "maximum likelihood": uq.Emulator(kernel="gaussian", estimate="likelihood"),
     "posterior average": uq.Emulator(kernel="gaussian", estimate="posterior", draws=48),
 }
@@ -107,7 +112,7 @@ def one_toy(_, rng):
     return pd.DataFrame(scores).T
 
 
-toys = pd.concat(uq.replicate(one_toy, size.toys, rng=toys_rng))
+toys = pd.concat(uq.replicate(one_toy, size.toys, rng=stream("toys")))
 scores = toys.groupby(level=0, sort=False).mean()
 page.table(scores, coverage=".0%")
 
@@ -123,7 +128,9 @@ ax.invert_yaxis()
 likeliest = scores.loc["maximum likelihood"]
 average = scores.loc["posterior average"]
 page.numbers(".0%", cover_ml=likeliest.coverage, cover_average=average.coverage)
-page.numbers("d", toy_count=size.toys)
+page.numbers("d", toy_count=size.toys, toy_runs=toy_runs)
+page.expect(likeliest.coverage < 0.85, "from maximum likelihood hold only")
+page.expect(average.coverage > likeliest.coverage, "Averaging brings the figure to")
 page.expect(average.rmse < likeliest.rmse, "lowers the error too")
 page.figure(fig, "toys", "simulated")
 
@@ -249,8 +256,17 @@ def many_problems(make_fits, count, rng):
 
 
 # %%
-results = many_problems(three_fits, size.problems, problems_rng)
-results["held"] = results.u.between(0.05, 0.95)  # by the 90% interval
+level = 0.9
+
+
+def is_held(u):
+    """Whether the truth lies in the central interval of that probability."""
+    return abs(u - 0.5) < level / 2
+
+
+# %%
+results = many_problems(three_fits, size.problems, stream("problems"))
+results["held"] = is_held(results.u)
 
 by_problem = results.groupby(["method", "problem"], sort=False).mean()
 by_method = by_problem.groupby("method", sort=False)
@@ -275,9 +291,10 @@ page.numbers(".2f", whole_error=study.rmse["estimated"], r_error=study.rmse["as 
 page.numbers(".0f", effective=round(by_method.effective.median()["true"], -1))
 page.expect(study.coverage.iloc[1:] < exact.coverage, "lowers the coverage")
 page.expect(
-    abs(exact.coverage - 0.9) < 2.5 * exact["its standard error"],
+    abs(exact.coverage - level) < 2.5 * exact["its standard error"],
     "within chance of 90%",
 )
+page.expect(by_method.effective.median()["true"] > 50, "enough to measure")
 page.expect(study.rmse["estimated"] < study.rmse["as in R"], "why it is our default")
 page.figure(fig, "ranks", "simulated")
 
@@ -340,25 +357,26 @@ def searched_from_the_truth(X, y):
         logs = np.log(abs(np.diag(np.linalg.qr(white, mode="r"))))
         return np.log(np.diag(L)).sum() + logs[:q].sum() + (len(y) - q) * logs[q]
 
-    simplex = np.vstack([np.zeros(6), 0.1 * np.eye(6)])
+    start = np.full(6, np.log(1 / toy_length**2))
+    simplex = np.vstack([start, start + 0.1 * np.eye(6)])
     options = {"initial_simplex": simplex, "maxfev": 500}
-    found = optimize.minimize(cost, np.zeros(6), method="Nelder-Mead", options=options)
+    found = optimize.minimize(cost, start, method="Nelder-Mead", options=options)
     return np.exp(-np.clip(found.x, -20, 20) / 2)
 
 
 def toy_checks(_, rng):
     """The coefficients held and the squared error, for several length scales."""
     X, y, X_test, y_test = toy(rng)
-    choices = {"true": 1, "near": 1.2, "tiny": 0.01}
+    choices = {"true": toy_length, "near": 1.2 * toy_length, "tiny": toy_length / 100}
     choices["estimated"] = searched_from_the_truth(X, y)
-    choices["lopsided"] = [1, 100, 100, 100, 100, 100]
+    choices["lopsided"] = toy_length * np.array([1, 100, 100, 100, 100, 100])
     row = {}
     for name, lengths in choices.items():
         emulator = uq.Emulator(kernel="gaussian", lengthscales=lengths)
         fit = emulator.fit(X, y, rng=rng)
         limit = stats.t.ppf(0.975, fit.dof) * np.sqrt(1 - 2 / fit.dof)
         beta = fit.coefficients
-        row["held", name] = np.mean(abs(beta["mean"] - np.arange(7)) < limit * beta.sd)
+        row["held", name] = np.mean(abs(beta["mean"] - coefficients) < limit * beta.sd)
         row["error", name] = np.mean((fit.predict(X_test).mean - y_test) ** 2)
     return pd.Series(row)
 
@@ -384,12 +402,12 @@ def extra_error(scores, method):
 
 def with_wrong_rho(problem):
     true = problem.hyperparameters
-    wrong = true | {"rho": 0.5}
+    wrong = true | {"rho": true["rho"] / 2}
     return {"true": calibrate(problem, **true), "wrong": calibrate(problem, **wrong)}
 
 
-checks = pd.DataFrame(uq.replicate(toy_checks, size.more_toys, rng=checks_rng))
-misled = many_problems(with_wrong_rho, size.controls, control_rng)
+checks = pd.DataFrame(uq.replicate(toy_checks, size.more_toys, rng=stream("checks")))
+misled = many_problems(with_wrong_rho, size.controls, stream("control"))
 coefficients_held = page.estimate(checks["held", "true"])
 cost_of_estimating = rmse_ratio("estimated")
 fresh_toys = f"{size.more_toys} simulated toys"
@@ -506,7 +524,8 @@ print(f"about {round((sd / 0.01) ** 2, -2):.0f} problems are needed")
 # them all 2 times in 11. So a rough posterior loses coverage even when the model is right.
 
 # %% tags=["solution"]
-exact_u = exercise_rng.random(100_000)
+rng = stream("exercise")
+exact_u = rng.random(100_000)
 for m in (10, 30, 1000):
-    rough_u = exercise_rng.binomial(m, exact_u) / m
-    print(f"{m} draws: {np.mean(abs(rough_u - 0.5) < 0.45):.0%}")
+    rough_u = rng.binomial(m, exact_u) / m
+    print(f"{m} draws: {np.mean(is_held(rough_u)):.0%}")
