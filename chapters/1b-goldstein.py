@@ -33,7 +33,7 @@
 # %% tags=["parameters"]
 seed = 1
 profile = "book"  # "quick", "book" or "paper"
-training_runs = 27  # from 20 to 90, of the 100
+training_runs = 27  # from 21 to 90, of the 100
 
 # %% tags=["install", "hide-input"]
 # Where uqlib is missing, as on Colab, install it from the book's repository.
@@ -66,9 +66,9 @@ from uqlib.book import page
 size = page.start(profile, splits=(1, 4, 20))
 if type(seed) is not int or seed < 0:
     raise ValueError(f"seed must be a whole number, 0 or more, not {seed!r}.")
-if type(training_runs) is not int or not 20 <= training_runs <= 90:
+if type(training_runs) is not int or not 21 <= training_runs <= 90:
     raise ValueError(
-        f"training_runs must be a whole number from 20 to 90, not {training_runs!r}."
+        f"training_runs must be a whole number from 21 to 90, not {training_runs!r}."
     )
 simulation_seed, resampling_seed = np.random.SeedSequence([seed, 1]).spawn(2)
 
@@ -506,8 +506,8 @@ page.claims(
             below=0.15,
             control=("an emulator not told the sun's strength", rmse_of(sunless_check)),
             interval=resampling,
-            says=f"From {training_runs} runs, the paper's emulator misses fresh ones by "
-            f"{paper.rmse:.2f} °C.",
+            says=f"From {training_runs} runs, the paper's emulator misses fresh ones "
+            f"by {paper.rmse:.2f} °C.",
             evidence="fig-figure_1",
             in_kind=False,
         ),
