@@ -36,14 +36,18 @@
 # - find out whether an answer comes from the observations, or from your own assumptions.
 #
 # **Data.** The 128 runs are the *original* ones, which the notebook downloads. The observations are those that Edwards
-# and her colleagues used.
+# and her colleagues used, unless you [bring your own](#own).
 
 # %% tags=["parameters"]
 seed = 1
 profile = "book"  # "quick", "book" or "paper"
 scenario = "RCP8.5"  # the emissions that we study closely; or "RCP2.6" or "RCP4.5"
-discrepancy_scale = 1.0  # multiplies the paper's sd of each discrepancy
+discrepancy_scale = 1.0  # multiplies the sd of each discrepancy
 fastest_cliff = 5.0  # the top of the prior for a cliff's retreat, in km a year
+cliff_prior = "uniform"  # its shape; or "falling" or "rising"
+most_ocean_melt = 10.0  # the top of the prior for ocean_melt
+most_hydrofracture = 150.0  # and of that for hydrofracture
+observations_file = ""  # your own estimates of the past: see "Try your own assumptions"
 
 # %% tags=["install", "hide-input"]
 # Where uqlib is missing, as on Colab, install it from the book's repository.
@@ -72,22 +76,64 @@ from scipy import ndimage, stats
 
 import uqlib as uq
 from uqlib.book import page
+from uqlib.gate.checks import choice, number
 
 # %% tags=["hide-input"]
-if scenario not in ("RCP2.6", "RCP4.5", "RCP8.5"):
-    raise ValueError('scenario must be "RCP2.6", "RCP4.5" or "RCP8.5".')
-if not 0 <= discrepancy_scale < np.inf:
-    raise ValueError("discrepancy_scale must be a number, 0 or more.")
-if not 0 < fastest_cliff <= 5:
-    raise ValueError("fastest_cliff must be above 0, and at most the runs' 5.")
+choice(scenario, "scenario", ("RCP2.6", "RCP4.5", "RCP8.5"))
+choice(cliff_prior, "cliff_prior", ("uniform", "falling", "rising"))
+number(discrepancy_scale, "discrepancy_scale", 0, ends="[)")
+# A prior may not reach beyond the runs, where the emulators know nothing.
+number(fastest_cliff, "fastest_cliff", 0, 5, ends="(]")
+number(most_ocean_melt, "most_ocean_melt", 0, 10, ends="(]")
+number(most_hydrofracture, "most_hydrofracture", 0, 150, ends="(]")
+
+
+def read_observations(file):
+    """A row for each era that the file names."""
+    limits = {
+        "observed": (-58, 58),  # all of Antarctica's ice, in m
+        "error_sd": (0.001, 58),
+        "discrepancy_sd": (0, 58),
+        "cutoff": (0.1, 100),
+    }
+    table = page.own_table(file, limits, optional=["discrepancy_sd", "cutoff"])
+    names = uq.read_table(file).rename(columns=str.lower).get("era")
+    spellings = {"pliocene": "Pliocene", "interglacial": "Interglacial"}
+    spellings |= {"last interglacial": "Interglacial"}
+    spellings |= dict.fromkeys(["recent", "1992-2017", "1992–2017"], "1992–2017")
+    advice = "Pliocene, Interglacial or recent"
+    if not isinstance(names, pd.Series):
+        raise ValueError(f"The file needs one column 'era', which says {advice}.")
+    table.index = [spellings.get(str(name).lower()) for name in names]
+    for name, era in zip(names, table.index, strict=True):
+        if pd.isna(era):
+            raise ValueError(f"The file has the era {name!r}; it must be {advice}.")
+        if list(table.index).count(era) > 1:
+            raise ValueError(f"The file has several rows for {era}. Keep one.")
+    return table
+
+
+def quote_rises(**values):
+    """Numbers for the prose. A world that is wholly ruled out has no projection."""
+    for name, value in values.items():
+        text = "an unknown number of" if np.isnan(value) else f"{value:z.0f}"
+        page.numbers("s", **{name: text})
+
+
+own_observations = pd.DataFrame()
+kinds = ["original"]  # of data, as stamped on each figure that uses the observations
+if observations_file:
+    own_observations = read_observations(observations_file)
+    kinds = ["original", "your own"]
 size = page.start(
     profile,
     settings=(5000, 20_000, 100_000),
     simulators=(300, 3000, 3000),
     nodes=(1024, 2048, 4096),
 )
-generators = np.random.default_rng(seed).spawn(6)
-prior_rng, match_rng, error_rng, chain_rng, exercise_rng, verdict_rng = generators
+stream = page.streams(
+    seed, "prior", "match", "error", "chain", "modes", "verdict", "calm", "measurement"
+)
 blue, red, green = uq.plots.COLOURS[:3]
 colours = {"with cliffs": red, "without cliffs": blue}
 page.numbers("s", scenario=scenario)
@@ -194,10 +240,22 @@ published = pd.DataFrame(
     index=eras,  # in m, m and cm
     columns=["observed", "error_sd", "discrepancy_sd", "cutoff"],
 )
-targets = published.assign(discrepancy_sd=discrepancy_scale * published.discrepancy_sd)
+stated = published.astype(float)
+stated.update(own_observations)  # if you gave any
+
+
+def scaled(factor):
+    return stated.assign(discrepancy_sd=factor * stated.discrepancy_sd)
+
+
+targets = scaled(discrepancy_scale)
 
 # %% tags=["hide-input"]
 units = dict(zip(eras, ["m", "m", "cm"], strict=True))
+if observations_file:
+    print("With your file, the rest of the chapter uses these targets:")
+    page.table(targets.rename(lambda era: f"{era} ({units[era]})"), "g")
+band_spans = []
 fig, axes = plt.subplots(3, 1, figsize=(5, 6), sharey=True)
 for ax, era in zip(axes, eras, strict=True):
     centre, error = targets.loc[era, ["observed", "error_sd"]]
@@ -206,11 +264,16 @@ for ax, era in zip(axes, eras, strict=True):
         style = {"color": colours[world], "alpha": 0.7, "mew": 0, "label": world}
         ax.plot(past[era][rows], future[scenario][rows], marker, **style)
     ax.set(xlabel=f"{era} ({units[era]})")
+    in_band = future[scenario][abs(past[era] - centre) <= error]
+    band_spans.append((in_band.max() - in_band.min()) / np.ptp(future[scenario]))
 fig.supylabel(f"rise by 2100 under {scenario} (cm)")
 entries = axes[0].get_legend_handles_labels()
 fig.legend(*entries, loc="outside upper center", ncols=3, fontsize=9)
 page.numbers(".1f", most_without=past.Pliocene[no_cliffs].max())
-page.figure(fig, "runs", "original")
+page.expect(np.array(band_spans) > 0.25, "still disagree widely about 2100")
+band_start = targets.observed["Pliocene"] - targets.error_sd["Pliocene"]
+page.expect(past.Pliocene[no_cliffs].median() < band_start, "most fall short of its")
+page.figure(fig, "runs", *kinds)
 
 # %% [markdown]
 # <a id="fig-runs" title="Three scatter plots of the rise by 2100 against the rise in a past era, each with a grey band for the observation. The future rises with the past in each, but the runs within every band still span more than a metre."></a>
@@ -231,19 +294,22 @@ page.figure(fig, "runs", "original")
 # *wrong*?
 #
 # Take one run, with `ocean_melt` at 3 and the other inputs at 0. For the Interglacial it gives
-# <span data-n="one_run">3.18</span> m, where 5.45 m was observed. Is that miss too large? Call the *best setting* what
+# <span data-n="one_run">3.18</span> m, where <span data-n="observed">5.45</span> m was observed. Is that miss too large? Call the *best setting* what
 # chapter 1 called the true parameters; it need not be the one that comes closest to the observations. Even that would
-# miss, for two reasons. The observation has an error, with a standard deviation of 1.95 m. And the simulator is not the
-# real ice sheet. That gap is chapter 1's *discrepancy*. One observation cannot tell us its size, and the paper judges its standard
-# deviation to be 2 m. The two errors are independent, so their variances add. We measure the miss in standard deviations
+# miss, for two reasons. The observation has an error, with a standard deviation of <span data-n="error_sd">1.95</span> m. And the simulator is not the
+# real ice sheet. That gap is chapter 1's *discrepancy*. One observation cannot tell us its size, so that is a judgement. We give it a standard
+# deviation of <span data-n="discrepancy_sd">2</span> m. The two errors are independent, so their variances add. We measure the miss in standard deviations
 # of their sum.
 
 # %%
 one_run = past.Interglacial[design.eq([3, 0, 0, 0]).all(axis=1)].item()
 z, error_sd, discrepancy_sd, _ = targets.loc["Interglacial"]
 total_sd = np.sqrt(error_sd**2 + discrepancy_sd**2)
-page.numbers(".2f", one_run=one_run, total_sd=total_sd)
-page.numbers(".2f", one_miss=abs(z - one_run) / total_sd)
+one_miss = abs(z - one_run) / total_sd
+
+# %% tags=["hide-input"]
+page.numbers("g", observed=z, error_sd=error_sd, discrepancy_sd=discrepancy_sd)
+page.numbers(".2f", one_run=one_run, total_sd=total_sd, one_miss=one_miss)
 
 # %% [markdown]
 # The best setting would typically miss by <span data-n="total_sd">2.79</span> m, and this run misses by
@@ -298,8 +364,11 @@ def implausibility(mean, emulator_sd, targets):
 run_passes = implausibility(past, 0, targets) <= targets.cutoff
 run_is_left = run_passes.all(axis=1)
 print("Runs that pass each era:", run_passes.sum().to_dict())
+
+# %% tags=["hide-input"]
 page.numbers("d", runs_left=run_is_left.sum())
 page.numbers("d", runs_left_without=(run_is_left & no_cliffs).sum())
+page.expect((run_is_left & no_cliffs).any(), "can be explained without cliffs")
 
 # %% [markdown]
 # Of the 128 runs, <span data-n="runs_left">18</span> pass all three tests, and <span data-n="runs_left_without">4</span>
@@ -374,8 +443,10 @@ rmse, coverage = checks["RMSE (cm)"], checks.coverage
 page.numbers(".0f", rmse_one=rmse.iloc[0], rmse_level=rmse.iloc[2])
 page.numbers(".0%", coverage_level=coverage.iloc[2])
 page.expect(rmse.iloc[2] > 5 * rmse.iloc[0], "One run at a time flatters")
+page.expect(coverage.iloc[2] < 0.9, "of the runs lie in their 95% intervals")
 section = {"ocean_melt": 3, "cliff_speed": 3, "ocean_bias": 0}
-along = pd.DataFrame({"hydrofracture": np.linspace(0, 150, 151)} | section)
+cracks = np.linspace(0, design.hydrofracture.max(), 151)
+along = pd.DataFrame({"hydrofracture": cracks} | section)
 on_section = design[list(section)].eq(pd.Series(section)).all(axis=1)
 blind = fit_output(scenario, design[design.hydrofracture != 50])
 cases = {"From all the runs": fits[scenario], "With the level 50 hidden": blind}
@@ -428,12 +499,11 @@ print(textwrap.fill(str(caught[0].message), 80))
 
 # %%
 held = {"hydrofracture": 100, "cliff_speed": 3, "ocean_bias": 1}
-line = pd.DataFrame({"ocean_melt": np.linspace(0, 10, 201)} | held)
+line = pd.DataFrame({"ocean_melt": np.linspace(0, design.ocean_melt.max(), 201)} | held)
 modern = fits["1992–2017"].predict(line)
 satellites = targets.loc["1992–2017"]
 I_line = implausibility(modern.mean, modern.sd, satellites)
 melt_left = line.ocean_melt[I_line <= satellites.cutoff]
-page.numbers(".1f", melt_low=melt_left.min(), melt_high=melt_left.max())
 
 # %% tags=["hide-input"]
 on_line = design[list(held)].eq(pd.Series(held)).all(axis=1)
@@ -445,16 +515,21 @@ top.set(ylabel="rise in 1992–2017 (cm)")
 top.legend(fontsize=9)
 bottom.plot(line.ocean_melt, I_line)
 bottom.axhline(satellites.cutoff, color="k", ls=":", label="cut-off")
-ends = melt_left.min(), melt_left.max()
-bottom.axvspan(*ends, color=green, alpha=0.2, lw=0, label="not ruled out")
+strip = {"color": green, "alpha": 0.2, "lw": 0, "label": "not ruled out"}
+strip["transform"] = bottom.get_xaxis_transform()
+bottom.fill_between(line.ocean_melt, 0, 1, line.index.isin(melt_left.index), **strip)
 bottom.set(xlabel="ocean_melt", ylabel="implausibility")
 bottom.legend(loc="upper left", fontsize=9, frameon=True, framealpha=1)
-page.figure(fig, "line", "original")
+melt_ends = f"from {melt_left.min():.1f} to {melt_left.max():.1f}"
+page.numbers("s", melt_left=melt_ends if len(melt_left) else "off this line")
+page.expect(I_line[[0, -1]] > satellites.cutoff, "With too little melting")
+page.expect(np.ptp(np.sign(modern.mean - satellites.observed)), "the emulator crosses")
+page.figure(fig, "line", *kinds)
 
 # %% [markdown]
-# <a id="fig-line" title="Above, the emulated modern rise climbs with ocean melt and crosses the observed value. Below, the implausibility makes a V, and the stretch where it is under 3 is shaded."></a>
-# **Figure 6.4.** History matching along a line. Values of `ocean_melt` from <span data-n="melt_low">2.1</span> to
-# <span data-n="melt_high">5.8</span> are not ruled out.
+# <a id="fig-line" title="Above, the emulated modern rise climbs with ocean melt and crosses the observed value. Below, the implausibility makes a V, and the stretch where it is under the cut-off is shaded."></a>
+# **Figure 6.4.** History matching along a line. Values of `ocean_melt` <span data-n="melt_left">from 2.1 to 5.8</span>
+# are not ruled out.
 #
 # With too little melting the simulated ice sheet grows, and with too much it shrinks far faster than the satellites saw.
 # The implausibility is zero where the emulator crosses the observation. Where the emulator is unsure, the denominator is
@@ -463,16 +538,21 @@ page.figure(fig, "line", "original")
 # Now all four inputs, and all three eras. The paper's prior is uniform over each range. It even lets the switch
 # `ocean_bias` take any value from 0 to 1, as a partial correction, though no run tells us what a half does. We draw many
 # settings from that prior. Then we copy them with `cliff_speed` at zero, which gives a second world, in which cliffs
-# never fail.
+# never fail. (The two triangular priors for `cliff_speed` are there for you to [try later](#own).)
 
 # %%
+cliff_priors = {
+    "uniform": (0, fastest_cliff),
+    "falling": stats.triang(0, scale=fastest_cliff),
+    "rising": stats.triang(1, scale=fastest_cliff),
+}
 prior = {
-    "ocean_melt": (0, 10),
-    "hydrofracture": (0, 150),
-    "cliff_speed": (0, fastest_cliff),
+    "ocean_melt": (0, most_ocean_melt),
+    "hydrofracture": (0, most_hydrofracture),
+    "cliff_speed": cliff_priors[cliff_prior],
     "ocean_bias": stats.uniform(0, 1),  # a switch in the runs, but here continuous
 }
-settings = uq.latin_hypercube(size.settings, prior, rng=prior_rng)
+settings = uq.latin_hypercube(size.settings, prior, rng=stream("prior"))
 worlds = {"with cliffs": settings, "without cliffs": settings.assign(cliff_speed=0.0)}
 
 
@@ -496,10 +576,25 @@ means, sds, left = {}, {}, {}
 for world, points in worlds.items():
     means[world], sds[world] = emulate(points)
     left[world] = is_left(means[world], sds[world], targets)
-page.numbers(".0%", left_with=left["with cliffs"].mean())
-page.numbers(".0%", left_without=left["without cliffs"].mean())
 
 # %% tags=["hide-input"]
+left_with, left_without = (left[world].mean() for world in worlds)
+least_share = 0.005  # less than this is too few settings to give percentiles
+if left_with < least_share:
+    by_itself = {era: targets.loc[[era]] for era in eras}
+    emulated = means["with cliffs"], sds["with cliffs"]
+    shares = [f"{era} {is_left(*emulated, by_itself[era]).mean():.1%}" for era in eras]
+    raise ValueError(
+        f"Even with cliffs, only {left_with:.1%} of the settings are left, which is "
+        f"too few to project. Each era alone leaves: {', '.join(shares)}. Check the "
+        "observations' units (m, m and cm), or widen the prior or the discrepancy."
+    )
+if left_without < least_share:
+    print(
+        f"Without cliffs, {left['without cliffs'].sum()} settings are left. So that "
+        "world's matched projections are rough, or blank."
+    )
+page.numbers(".0%", left_with=left_with, left_without=left_without)
 pairs = [("ocean_melt", "ocean_bias"), ("cliff_speed", "hydrofracture")]
 fig, axes = plt.subplots(1, 2, figsize=(5.4, 3.2))
 for ax, (across, up) in zip(axes, pairs, strict=True):
@@ -509,8 +604,12 @@ for ax, (across, up) in zip(axes, pairs, strict=True):
     cells = ax.pcolormesh(x_edges, y_edges, share.T, vmin=0, vmax=100)
     ax.set(xlabel=across, ylabel=up)
 fig.colorbar(cells, ax=axes, location="top", label="not ruled out (%)", aspect=35)
-page.expect(left["without cliffs"].mean() > 0.25, "the past does not need cliffs")
-page.figure(fig, "left", "original")
+faster_half = settings.cliff_speed > settings.cliff_speed.median()
+page.expect(left_with < 0.8, "The observations carve a band")
+page.expect(left_with > 2 * run_is_left.mean(), "a far larger share than of the runs")
+page.expect(left_without > left_with / 2, "the past does not need cliffs")
+page.expect(left["with cliffs"][faster_half].mean() > left_with / 2, "Nor does it rule")
+page.figure(fig, "left", *kinds)
 
 # %% [markdown]
 # <a id="fig-left" title="Two maps of the share of settings that are left. Against ocean melt and ocean bias, a bright curved band crosses a dark ground. Against cliff speed and hydrofracture, the colour is nearly even."></a>
@@ -551,14 +650,19 @@ print("The same:", np.array_equal(match.keeps(settings), left["with cliffs"]))
 
 # %%
 def percentiles(rise, weights=None):
-    points = np.percentile(rise, [5, 50, 95], weights=weights, method="inverted_cdf")
+    points = np.nan  # if no setting is left
+    if len(rise):
+        points = np.percentile(
+            rise, [5, 50, 95], weights=weights, method="inverted_cdf"
+        )
     return pd.Series(points, ["5%", "median", "95%"])
 
 
+# %%
 rises = {world: means[world][left[world]] for world in worlds}
-answer = pd.concat(
-    {world: rises[world][list(future)].apply(percentiles).T for world in worlds}
-)
+answer = pd.DataFrame(
+    {(w, name): percentiles(rises[w][name]) for w in worlds for name in future}
+).T
 rise_with = rises["with cliffs"][scenario]
 page.table(answer, ".0f")
 
@@ -568,16 +672,17 @@ page.table(answer, ".0f")
 
 # %%
 centimetres = np.arange(-150, 351)
+blur = 0.2
 
 
-def density(rise, weights=None, smoothing=0.2):
+def density(rise, weights=None, smoothing=blur):
     """A histogram of 1 cm bins, blurred over that share of the sd of the rises."""
     edges = np.append(centimetres, centimetres[-1] + 1) - 0.5
     heights, _ = np.histogram(rise, edges, weights=weights, density=True)
     return ndimage.gaussian_filter1d(heights, smoothing * np.std(rise))
 
 
-def mode(rise, smoothing=0.2):
+def mode(rise, smoothing=blur):
     return centimetres[density(rise, smoothing=smoothing).argmax()]
 
 
@@ -588,6 +693,9 @@ fig, (top, bottom) = plt.subplots(
     2, 1, figsize=(5.4, 5), sharex=True, height_ratios=[4, 5]
 )
 for (world, colour), offset in zip(colours.items(), (0.18, -0.18), strict=True):
+    if left[world].sum() < 2:  # one setting has no spread to draw
+        top.plot([], [], " ", label=f"{legends[world]}: ruled out")
+        continue
     curve = 100 * density(rises[world][scenario])
     dashes = "-" if world == "with cliffs" else "--"
     top.fill_between(centimetres, curve, color=colour, alpha=0.2, lw=0)
@@ -602,16 +710,18 @@ top.set(ylabel="probability\n(% per cm)")
 top.legend(fontsize=9)
 bottom.set_yticks(range(3), [f"{words}\n({name})" for name, words in emissions.items()])
 bottom.set(title="Median, and 5% to 95%", xlabel="rise in sea level (cm)")
-bottom.set(xlim=(-25, 235), ylim=(-0.5, 2.5))
+bottom.set(xlim=(-25, max(235, 1.5 * answer["95%"].max())), ylim=(-0.5, 2.5))
 fig.suptitle(
     "How much will Antarctica raise the sea by 2100?\n"
     "One ice sheet model, matched to three past eras"
 )
 page.numbers(".0f", mode_with=mode(rise_with), median_with=rise_with.median())
-page.numbers(".0f", high_without=answer.loc[("without cliffs", scenario), "95%"])
+high_with, high_without = (answer["95%"][world, scenario] for world in worlds)
+quote_rises(high_without=high_without)
+page.expect(high_without < high_with / 2, "Without cliffs the tail is gone")
 page.numbers(".0%", over_a_metre=(rise_with > 100).mean())
 page.expect(mode(rise_with) < rise_with.median() - 10, "a long tail to the right")
-page.figure(fig, "answer", "original", answers="edwards-1")
+page.figure(fig, "answer", *kinds, answers="edwards-1")
 
 # %% [markdown]
 # <a id="fig-answer" title="Above, two distributions of the rise by 2100: a narrow one near 20 cm without cliff failure, and with it a broad one that peaks near 45 cm and reaches past 150. Below, intervals for three scenarios, which grow with emissions, and far more with cliff failure."></a>
@@ -637,15 +747,20 @@ page.figure(fig, "answer", "original", answers="edwards-1")
 
 # %%
 sd_with = sds["with cliffs"][scenario][left["with cliffs"]]
-by_hand = rise_with + sd_with * error_rng.standard_normal(len(rise_with))
+by_hand = rise_with + sd_with * stream("error").standard_normal(len(rise_with))
 
-projected = match.project(fits[scenario], match.sample(2000, rng=match_rng))
+projected = match.project(fits[scenario], match.sample(2000, rng=stream("match")))
 spreads = {
     "the mean alone": rise_with,
     "with its error, by hand": by_hand,
     "with its error, uqlib": projected.draws,
 }
 page.table(pd.DataFrame({k: percentiles(v) for k, v in spreads.items()}).T, ".0f")
+
+# %% tags=["hide-input"]
+plain, ours, theirs = (percentiles(rise) for rise in spreads.values())
+page.expect(abs(ours - theirs) < 0.1 * np.ptp(ours), "nearly agree")
+page.expect(np.ptp(plain) > 0.7 * np.ptp(ours), "most of it still comes from our doubt")
 
 # %% [markdown]
 # Our calculation by hand and the library's nearly agree; each has the noise of its own draws. The interval widens at both ends, but most of it
@@ -656,23 +771,31 @@ page.table(pd.DataFrame({k: percentiles(v) for k, v in spreads.items()}).T, ".0f
 calm_runs = design[no_cliffs].drop(columns="cliff_speed")
 calm_fits = {name: fit_output(name, calm_runs) for name in outputs}
 
-calm = match.sample(2000, at={"cliff_speed": 0}, rng=match_rng)
+from_128 = from_32 = []
+if left_without >= least_share:  # or else there is next to nothing to draw from
+    calm = match.sample(2000, at={"cliff_speed": 0}, rng=stream("calm"))
+    from_128 = match.project(fits[scenario], calm).draws
+    from_32 = match.project(calm_fits[scenario], calm).draws
+
+# %%
 calm_spreads = {
     "the mean alone": rises["without cliffs"][scenario],
-    "with its error, from 128 runs": match.project(fits[scenario], calm).draws,
-    "with its error, from 32 runs": match.project(calm_fits[scenario], calm).draws,
+    "with its error, from 128 runs": from_128,
+    "with its error, from 32 runs": from_32,
 }
 calm_table = pd.DataFrame({k: percentiles(v) for k, v in calm_spreads.items()}).T
 page.table(calm_table, ".0f")
 
 # %% tags=["hide-input"]
 _, high_128, high_32 = calm_table["95%"]
-page.numbers(".0f", high_128=high_128, high_32=high_32)
+quote_rises(high_128=high_128, high_32=high_32)
 page.numbers(".0f", calm_highest=future[scenario][no_cliffs].max())
+highest_calm_run = future[scenario][no_cliffs].idxmax()
+page.expect(not run_passes["1992–2017"][highest_calm_run], "for melting too fast")
 page.expect(high_128 > high_32 + 8, "Fewer runs give the narrower answer")
 
 # %% [markdown]
-# With the error of the full emulator, the 95th percentile leaps to <span data-n="high_128">59</span> cm. Should we
+# With the error of the full emulator, the 95th percentile leaps to <span data-n="high_128">60</span> cm. Should we
 # believe that? The very highest run without cliffs, which is ruled out for melting too fast, gives
 # <span data-n="calm_highest">53</span> cm. The trouble is that all of an emulator's error bars are scaled by one number, chapter 1's $\hat\sigma^2$.
 # Ours learnt it from the violent runs with cliffs, and applies it to the calm ones too.
@@ -682,7 +805,7 @@ page.expect(high_128 > high_32 + 8, "Fewer runs give the narrower answer")
 #
 # ### Weighing, in place of ruling out
 #
-# A cut-off is a blunt tool. For the satellites, it counts a miss of 2.9 standard deviations as fully as a perfect fit,
+# A cut-off is a blunt tool. Set at 3, it counts a miss of 2.9 standard deviations as fully as a perfect fit,
 # and one of 3.1 not at all. Calibration, as in chapter 1, weighs each setting by its likelihood. If the three errors in
 # [(6.1)](#eq-implausibility) are normal, and $s_k$ is its denominator for era $k$, then independent eras give
 #
@@ -715,6 +838,7 @@ weights = {world: likelihood(means[world], sds[world], targets) for world in wor
 
 # %%
 calibration = uq.JointCalibration(prior, **evidence)
+chain_rng = stream("chain")
 posterior = page.settled(calibration.sample, 750, profile, rng=chain_rng, n_jobs=1)
 by_chain = fits[scenario].predict(posterior.to_dataframe()).mean
 page.table(uq.summarise(posterior)[["mean", "sd"]], ".1f")
@@ -766,6 +890,7 @@ widths = by_era["95%"].round() - by_era["5%"].round()  # as the table shows them
 page.numbers(".0f", width_before=widths["none"], width_after=widths["all three"])
 page.expect(by_era.left["Pliocene"] > 0.99, "The Pliocene rules out next to nothing")
 page.expect(by_era.left[eras].idxmin() == "1992–2017", "The satellites do most")
+page.expect(widths["all three"] > 0.7 * widths["none"], "narrow the 90% interval only")
 
 # %% [markdown]
 # The Pliocene rules out next to nothing, as its range is wide and its discrepancy widens it further. The satellites do
@@ -777,12 +902,12 @@ page.expect(by_era.left[eras].idxmin() == "1992–2017", "The satellites do most
 #
 # ### The discrepancy
 #
-# The paper's three discrepancies are judgements. Multiply them all by one factor, and see what follows.
+# The three discrepancies in our table are judgements. Multiply them all by one factor, and see what follows.
 
 
 # %% tags=["hide-input"]
-def scaled(factor):
-    return published.assign(discrepancy_sd=factor * published.discrepancy_sd)
+def weighted_curve(rise, weights):
+    return 100 * density(rise, weights) if weights.any() else 0.0 * centimetres
 
 
 factors = [0, 0.5, 1, 2, 4, 8]
@@ -792,7 +917,9 @@ for factor in factors:
         rise = means[world][scenario]
         passes = is_left(means[world], sds[world], scaled(factor))
         weight = likelihood(means[world], sds[world], scaled(factor))
-        curves[factor, world] = [100 * density(rise, w) for w in (1.0 * passes, weight)]
+        curves[factor, world] = [
+            weighted_curve(rise, w) for w in (1.0 * passes, weight)
+        ]
         by_factor[factor, world] = [passes.mean(), *percentiles(rise[passes])]
 
 
@@ -807,6 +934,8 @@ def draw_discrepancy(factor):
         ax.plot(centimetres, weighed, color=colour, label="weighed")
         ax.plot(centimetres, 100 * density(rise), ":", color="0.3", label="prior")
         title = f"{world.capitalize()}: {share:.0%} left, {low:z.0f} to {high:z.0f} cm"
+        if share == 0:
+            title = f"{world.capitalize()}: none left"
         tallest = max(np.max(curves[each, world]) for each in factors)
         ax.set(title=title.replace("-", "−"), ylabel="probability (% per cm)")
         ax.set(xlim=(rise.min() - 10, rise.max() + 10), ylim=(0, 1.05 * tallest))
@@ -820,19 +949,22 @@ sweep_with = sweep.xs("with cliffs", level=1)
 sweep_without = sweep.xs("without cliffs", level=1)
 page.numbers(".0f", median_least=sweep_with["median"].min())
 page.numbers(".0f", median_most=sweep_with["median"].max())
-page.numbers(".0f", calm_least=sweep_without["median"].min())
-page.numbers(".0f", calm_most=sweep_without["median"].max())
+calm_medians = sweep_without["median"]
+quote_rises(calm_least=calm_medians.min(), calm_most=calm_medians.max())
+page.expect(calm_medians.iloc[0] > calm_medians.iloc[-1], "Without cliffs it falls")
+apart = sweep_with["median"].min() > calm_medians
+page.expect(apart, "does not rest on the discrepancy")
 page.expect(sweep_with.left[4] > 0.97, "next to nothing is ruled out")
 page.expect(np.ptp(sweep_without["95%"]) < 5, "its upper end hardly moves")
-label = "discrepancy, as a multiple of the paper's"
-page.slider(draw_discrepancy, factors, "discrepancy", "original", label=label, start=2)
+label = "discrepancy, as a multiple of the table's"
+page.slider(draw_discrepancy, factors, "discrepancy", *kinds, label=label, start=2)
 
 # %% [markdown]
 # <a id="fig-discrepancy" title="Two panels of distributions of the rise, with and without cliffs. As the discrepancy grows, the matched and weighed distributions spread out to meet the dotted prior. With cliffs they are never far from it."></a>
 # **Figure 6.7.** Slide from a perfect simulator to a very poor one. Each title gives the share of settings that the match
 # leaves, and their 5% and 95% points. The two panels have different scales.
 #
-# At four times the paper's discrepancy next to nothing is ruled out, and the match gives back the prior. Weighing fades
+# At four times the table's discrepancy next to nothing is ruled out, and the match gives back the prior. Weighing fades
 # more gradually. Over the whole slider, the match's median with cliffs stays between
 # <span data-n="median_least">66</span> and <span data-n="median_most">76</span> cm. Without cliffs it falls from
 # <span data-n="calm_most">23</span> to <span data-n="calm_least">11</span> cm, though its upper end hardly moves.
@@ -844,8 +976,9 @@ page.slider(draw_discrepancy, factors, "discrepancy", "original", label=label, s
 #
 # ### The prior decides the tail
 #
-# If the observations say nothing of `cliff_speed`, then the projection simply passes on what we assumed of it. We assumed
-# a uniform distribution up to the fastest value that happened to be run. Suppose that the runs had stopped sooner.
+# If the observations say nothing of `cliff_speed`, then the projection simply passes on what we assumed of it. The paper assumed
+# a uniform distribution up to the fastest value that happened to be run. Suppose that the runs had stopped sooner, and cut
+# the prior short.
 
 # %%
 by_limit = {}
@@ -865,7 +998,7 @@ page.expect(tails[2] - tails[1] > np.ptp(sweep_with["95%"]), "Halving the limit 
 # ### A cut-off makes a weak clue look decisive
 #
 # The Pliocene's sea level is disputed, and DeConto and Pollard also considered a range of 10 to 20 m. Move that one
-# observation from 10 m to 15 m, and keep everything else.
+# observation to the middle of that range, and keep everything else.
 
 
 # %%
@@ -881,9 +1014,14 @@ for world in worlds:
     share = is_left(means[world], sds[world], high_pliocene).mean()
     support[world] = likelihood(means[world], sds[world], high_pliocene).mean()
     print(f"{world}: {share:.0%} left")
-page.numbers(".1f", high_factor=support["with cliffs"] / support["without cliffs"])
 
 # %% tags=["hide-input"]
+high_factor = support["with cliffs"] / support["without cliffs"]
+page.numbers(".1f", high_factor=high_factor)
+page.expect(high_factor < 3, "which is weak evidence")
+nearest = means["without cliffs"].Pliocene.max()
+near_miss = implausibility(nearest, 0, high_pliocene.loc["Pliocene"])
+page.expect(1 < near_miss < 1.5, "a little over one standard deviation")
 any_left = is_left(means["without cliffs"], sds["without cliffs"], high_pliocene).any()
 page.expect(not any_left, "The world without cliffs is wiped out")
 
@@ -912,7 +1050,12 @@ for name, row in {
     "cool_cliff": ("with cliffs", "RCP2.6"),
 }.items():
     low, median, high = answer.loc[row]
-    page.numbers("s", **{name: f"{median:z.0f} cm ({low:z.0f} to {high:z.0f})"})
+    words = f"{median:z.0f} cm ({low:z.0f} to {high:z.0f})"
+    if np.isnan(median):
+        words = "an unknown amount (no setting is left)"
+    page.numbers("s", **{name: words})
+both_fit = left_without > left_with / 2 and 1 / 3 < bayes_factor < 3
+page.expect(both_fit, "these observations cannot tell us")
 
 # %% [markdown]
 # **It depends on whether ice cliffs collapse, and these observations cannot tell us.** Under very high emissions, this
@@ -928,8 +1071,34 @@ for name, row in {
 #   and even then the evidence for them is weak.
 # - **Loosely:** the intervals without cliffs. They leave out the emulator's error, which adds a few centimetres, and the
 #   simulator's, which is unknown.
-# - **Hardly:** the mode and the tail with cliffs. They come mostly from a uniform prior, whose end was set by the choice
-#   of runs.
+# - **Hardly:** the mode and the tail with cliffs. They come mostly from the prior for `cliff_speed`, whose shape is a guess,
+#   and whose end was set by the choice of runs.
+#
+# ### Try your own assumptions
+#
+# <a id="own"></a>Change the parameters in the first cell, and run the notebook again. `fastest_cliff`, `most_ocean_melt` and
+# `most_hydrofracture` set the tops of three priors. You can lower them, but not raise them beyond the runs. If you think that
+# slow cliffs are likelier than fast ones, set `cliff_prior` to `"falling"`: its density falls in a straight line, to zero at
+# `fastest_cliff`. `"rising"` is its mirror image.
+#
+# To use another estimate of the past, name a CSV file or a spreadsheet as `observations_file`. This one has the higher Pliocene,
+# with a smaller error:
+#
+# ```text
+# era,observed,error_sd
+# Pliocene,15,2
+# ```
+#
+# | column | what it holds |
+# |---|---|
+# | `era` | `Pliocene`, `Interglacial`, or `recent` for 1992–2017. An era that you leave out keeps the paper's values. |
+# | `observed` | Antarctica's part of the rise, and not the whole rise of the sea. It is in m for the ancient eras, and in cm over all of 1992–2017. |
+# | `error_sd` | The standard deviation of its error, in the same unit. |
+# | `discrepancy_sd`, `cutoff` | These two are optional, and take the place of the paper's. |
+#
+# If no setting without cliffs is left, that world's matched projections are blank, though weighing still gives one. If next
+# to none is left even with cliffs, the notebook stops, and says how many each era leaves. The verdicts at the end are on the
+# paper's claims, so they keep its prior and its observations whatever you choose.
 #
 # ## What to remember
 #
@@ -947,7 +1116,7 @@ for name, row in {
 # %% [markdown]
 # ### Exercise 6.1
 #
-# With pencil and paper, find which Pliocene outputs are not ruled out at a cut-off of 1, if the emulator is exact. Do the
+# With pencil and paper, find which outputs the paper's Pliocene does not rule out at a cut-off of 1, if the emulator is exact. Do the
 # same for 3. Compare with the range of the runs.
 
 # %% [markdown] tags=["solution"]
@@ -980,12 +1149,15 @@ print(f"the runs:  {past.Pliocene.min():.1f} to {past.Pliocene.max():.1f} m")
 # deviation, but a cut-off of 1 is never safe. Luckily the projection changes little, as the satellites rule out most of the same settings.
 
 # %% tags=["solution"]
-for cutoffs in ([1, 1, 3], [3, 3, 3]):
+projections = []
+for cutoffs in (published.cutoff.tolist(), [3, 3, 3]):
     survives = np.prod(2 * stats.norm.cdf(cutoffs) - 1)
     passing = is_left(mean, sd, targets.assign(cutoff=cutoffs))
     p5, p50, p95 = percentiles(mean[scenario][passing])
     print(f"{cutoffs}: the best setting is lost {1 - survives:.0%} of the time")
     print(f"    projection {p50:.0f} cm ({p5:.0f} to {p95:.0f})")
+    projections.append([p5, p50, p95])
+page.expect(np.ptp(projections, axis=0) < 10, "the projection changes little")
 
 # %% [markdown]
 # ### Exercise 6.3
@@ -1001,11 +1173,16 @@ for cutoffs in ([1, 1, 3], [3, 3, 3]):
 # but drags it towards the long tail. The median needs no such choice.
 
 # %% tags=["solution"]
-samples = exercise_rng.choice(rise_with, (200, 500))
-print(f"median: {np.median(samples):.0f} ± {np.median(samples, axis=1).std():.0f} cm")
-for smoothing in (0.05, 0.2, 0.6):
+samples = stream("modes").choice(rise_with, (200, 500))
+median_sd = np.median(samples, axis=1).std()
+print(f"median: {np.median(samples):.0f} ± {median_sd:.0f} cm")
+mode_sds = []
+for smoothing in (0.05, blur, 0.6):
     modes = [mode(sample, smoothing) for sample in samples]
     print(f"mode, smoothing {smoothing}: {np.mean(modes):.0f} ± {np.std(modes):.0f} cm")
+    mode_sds.append(np.std(modes))
+page.expect(mode_sds[1] > median_sd, "The mode is the noisier")
+page.expect(mode_sds[2] < mode_sds[0], "More smoothing steadies it")
 
 # %% [markdown]
 # ### Exercise 6.4
@@ -1031,7 +1208,12 @@ wary_left = is_left(wary_mean, wary_sd, targets)
 typical = wary_sd["1992–2017"].median(), sd["1992–2017"].median()
 print(f"sd for 1992–2017: {typical[0]:.1f} cm, where ours was {typical[1]:.1f}")
 print(f"{wary_left.mean():.0%} left")
-page.table(percentiles(wary_mean[scenario][wary_left]).to_frame("cm").T, ".0f")
+wary_rise = percentiles(wary_mean[scenario][wary_left])
+page.table(wary_rise.to_frame("cm").T, ".0f")
+
+# %% tags=["solution", "hide-input"]
+page.expect(wary_left.mean() > 1.3 * left_with, "Far more is left")
+page.expect(abs(wary_rise["median"] - rise_with.median()) < 10, "median moves little")
 page.expect(typical[0] > miss_sd(0, satellites), "larger than the other two errors")
 
 # %% [markdown]
@@ -1054,12 +1236,12 @@ page.expect(typical[0] > miss_sd(0, satellites), "larger than the other two erro
 
 
 # %% tags=["solution"]
-def expected_width(era, new_sd):
+def expected_width(era, new_sd, rng):
     weight = weights["with cliffs"] / weights["with cliffs"].sum()
     spread = np.sqrt(sd[era] ** 2 + 2 * new_sd**2)
     found = []
-    for truth in exercise_rng.choice(len(weight), 100, p=weight):
-        measured = exercise_rng.normal(mean[era][truth], spread[truth])
+    for truth in rng.choice(len(weight), 100, p=weight):
+        measured = rng.normal(mean[era][truth], spread[truth])
         updated = weight * stats.norm.pdf(measured, mean[era], spread)
         interval = percentiles(mean[scenario], updated)
         found.append(interval["95%"] - interval["5%"])
@@ -1068,8 +1250,9 @@ def expected_width(era, new_sd):
 
 # %% tags=["solution"]
 today = percentiles(mean[scenario], weights["with cliffs"])
-by_pliocene = expected_width("Pliocene", 0.5)
-by_satellite = expected_width("1992–2017", 0.05)
+measurement_rng = stream("measurement")
+by_pliocene = expected_width("Pliocene", 0.5, measurement_rng)
+by_satellite = expected_width("1992–2017", 0.05, measurement_rng)
 print(f"today: {today['95%'] - today['5%']:.0f} cm wide")
 print(f"with a better Pliocene: {by_pliocene:.0f} cm")
 print(f"with better satellites: {by_satellite:.0f} cm")
@@ -1102,9 +1285,13 @@ page.expect(by_pliocene < by_satellite, "The Pliocene wins")
 
 
 # %% tags=["hide-input"]
-def drawn_simulators(fits, points, names):
+paper_mode, paper_limit = 45, 43  # cm
+similar = 1.25  # the factor within which a mode counts as the paper's
+
+
+def drawn_simulators(fits, points, names, rng):
     """For each output, a table with a row for each simulator."""
-    return {n: fits[n].sample(points, size.simulators, rng=verdict_rng) for n in names}
+    return {n: fits[n].sample(points, size.simulators, rng=rng) for n in names}
 
 
 def passing_settings(drawn, targets):
@@ -1137,11 +1324,12 @@ def skewness_of_lowest(rise):
     return skewness(np.sort(rise)[: len(rise) // 4])
 
 
+verdict_rng = stream("verdict")
 unit_cube = stats.qmc.Sobol(4, rng=verdict_rng).random(size.nodes)
 nodes = pd.DataFrame(unit_cube * design.max().to_numpy(), columns=design.columns)
-cliffy = drawn_simulators(fits, nodes, [*eras, "RCP8.5"])
+cliffy = drawn_simulators(fits, nodes, [*eras, "RCP8.5"], verdict_rng)
 cliffless = drawn_simulators(
-    calm_fits, nodes[: size.nodes // 2], [*eras, "RCP2.6", "RCP8.5"]
+    calm_fits, nodes[: size.nodes // 2], [*eras, "RCP2.6", "RCP8.5"], verdict_rng
 )
 cliffy_left = passing_settings(cliffy, published)
 cliffless_left = passing_settings(cliffless, published)
@@ -1151,23 +1339,23 @@ drawn_ends = each_simulator(upper_end, cliffless["RCP8.5"], cliffless_left)
 # %% tags=["hide-input"]
 fig, axes = plt.subplots(2, 1, figsize=(5, 4))
 axes[0].hist(drawn_modes, np.arange(-0.5, 140, 4), color=red, alpha=0.6)
-axes[0].axvline(45, color="k", ls="--", label="the paper's value")
+axes[0].axvline(paper_mode, color="k", ls="--", label="the paper's value")
 axes[0].set(xlabel="most likely rise, with cliffs (cm)", ylabel="simulators")
 axes[1].hist(drawn_ends, np.arange(25, 60), color=blue, alpha=0.6)
-axes[1].axvline(43, color="k", ls="--", label="the paper's limit")
+axes[1].axvline(paper_limit, color="k", ls="--", label="the paper's limit")
 axes[1].set(xlabel="95th percentile, without cliffs (cm)", ylabel="simulators")
 for ax in axes:
     ax.legend(fontsize=9)
-page.numbers(".0%", under_43=np.mean(drawn_ends < 43))
-page.expect(middle(drawn_modes).high > 45 * 1.25, "cannot fix either number")
-page.expect(middle(drawn_ends).high > 43, "cannot fix either number")
+page.numbers(".0%", under_43=np.mean(drawn_ends < paper_limit))
+page.expect(middle(drawn_modes).high > paper_mode * similar, "cannot fix either number")
+page.expect(middle(drawn_ends).high > paper_limit, "cannot fix either number")
 page.figure(fig, "doubt", "original")
 
 # %% [markdown]
 # <a id="fig-doubt" title="Two histograms. The most likely rise with cliffs spreads from about 20 to 100 cm, around the paper's 45. The 95th percentile without cliffs spreads from about 33 to 48 cm, mostly below the paper's limit of 43."></a>
 # **Figure 6.8.** Two of the paper's numbers under RCP8.5, for each of many simulators that agree with all the runs.
 #
-# By the paper's method we came close to both of its numbers, and nothing here contradicts them. But so coarse a grid
+# With the paper's method and assumptions we come close to both of its numbers, and nothing here contradicts them. But so coarse a grid
 # cannot fix either number as closely as it is stated. The 95th percentile is under 43 cm for
 # <span data-n="under_43">80%</span> of the simulators, and the mode could be far from 45 cm. That is what "undecided"
 # means below. The skew is a weaker claim, and nearly all of the simulators have it, but its interval too comes close to
@@ -1182,6 +1370,7 @@ calm_cool = cliffless["RCP2.6"], cliffless_left
 likely, highs = middle(drawn_modes), middle(drawn_ends)
 matching = middle(cliffless_left.mean(axis=1))
 skews = each_simulator(skewness, *hot)
+page.expect(np.mean(skews > 0) > 0.9, "nearly all of the simulators have it")
 page.claims(
     [
         page.judge(
@@ -1189,8 +1378,8 @@ page.claims(
             "45 cm to the sea by 2100",
             "The mode, in cm",
             likely,
-            above=45 / 1.25,
-            below=45 * 1.25,
+            above=paper_mode / similar,
+            below=paper_mode * similar,
             control=("without cliff failure", middle(each_simulator(mode, *calm_hot))),
             says="The paper's value is plausible, but the runs allow a most likely "
             f"rise anywhere from {likely.low:.0f} to {likely.high:.0f} cm.",
@@ -1236,7 +1425,7 @@ page.claims(
             "43 cm in every scenario",
             "That percentile in the highest scenario, in cm",
             highs,
-            below=43,
+            below=paper_limit,
             control=("with cliff failure", middle(each_simulator(upper_end, *hot))),
             positive=(
                 "with deep cuts in emissions",
