@@ -43,7 +43,7 @@ seed = 1
 profile = "book"  # "quick", "book" or "paper"
 truth = 2.153  # K: the run that plays reality; one of the inner eight listed below
 sill = 160_000  # (°C m)²: the discrepancy's variance
-full_blocks = 50  # on the full map
+full_blocks = 50  # on the full map; at least 3, one for each ocean basin
 
 # %% tags=["install", "hide-input"]
 # Where uqlib is missing, as on Colab, install it from the book's repository.
@@ -70,6 +70,7 @@ from scipy import stats
 import uqlib as uq
 from uqlib import spatial
 from uqlib.book import page
+from uqlib.gate.checks import count, number
 
 # %% tags=["hide-input"]
 size = page.start(
@@ -81,20 +82,29 @@ size = page.start(
     discrepancies=(4, 36, 96),
     tilings=(3, 5, 20),
 )
-generators = np.random.default_rng(seed).spawn(8)  # one for each experiment
-line_rng, pair_rng, error_rng, thin_rng = generators[:4]
-chain_rng, pattern_rng, tiling_rng, adjustment_rng = generators[4:]
+stream = page.streams(
+    seed, "line", "pair", "error", "thin", "chain", "pattern", "tiling", "adjustment"
+)
+sensitivities = np.array([1.14, 1.64, 2.153, 2.62, 3.11, 3.98, 5.36, 6.51, 8.20, 11.23])
+inner = sensitivities[1:-1].tolist()
+if truth not in inner:
+    raise ValueError(f"truth must be one of {inner}, so that runs lie on both sides.")
+number(sill, "sill", 0, ends="()")
+if count(full_blocks, "full_blocks", 3) > size.cells:
+    raise ValueError(
+        f"full_blocks must be at most the thinned map's {size.cells} cells."
+    )
+page.numbers("s", sensitivities=", ".join(f"{S:g}" for S in sensitivities))
 blue, red, green, *_ = uq.plots.COLOURS
 
 # %% [markdown]
 # ## A map as evidence
 #
-# We have ten runs of a model, which differ only in their sensitivity. Each gives a map of how much the ocean warmed
+# We have ten runs of a model, which differ only in their sensitivity: <span data-n="sensitivities">1.14, 1.64, 2.153, 2.62, 3.11, 3.98, 5.36, 6.51, 8.2, 11.23</span> K. Each gives a map of how much the ocean warmed
 # between 1955–64 and 2000–09. A cell's value is the warming added up over the top 2,000 m of water, so its unit is the
 # °C m, or K m: a layer 100 m thick that warms by 1 °C counts as 100.
 
 # %%
-sensitivities = np.array([1.14, 1.64, 2.153, 2.62, 3.11, 3.98, 5.36, 6.51, 8.20, 11.23])
 everywhere = uq.simulators.ocean_warming(sensitivities)
 maps = everywhere[:, :: size.stride]  # the quick profile thins the cells
 
@@ -104,10 +114,6 @@ maps = everywhere[:, :: size.stride]  # the quick profile thins the cells
 # The sum is our "observed" map.
 
 # %% tags=["hide-input"]
-if truth not in sensitivities[1:-1]:
-    inner = sensitivities[1:-1].tolist()
-    raise ValueError(f"truth must be one of {inner}, so that runs lie on both sides.")
-
 true_range_km = 690
 true_nugget = 0.01
 
@@ -127,7 +133,7 @@ def unit_discrepancies(K, draws, rng):
 
 K_map = correlation(maps.lat, maps.lon)
 true_map = maps.sel(sensitivity=truth).values
-observed = true_map + np.sqrt(sill) * unit_discrepancies(K_map, 1, error_rng)[0]
+observed = true_map + np.sqrt(sill) * unit_discrepancies(K_map, 1, stream("error"))[0]
 
 fig, (above, below) = plt.subplots(2, figsize=(5.5, 5))
 where = (maps.lat, maps.lon)
@@ -236,13 +242,16 @@ page.figure(fig, "sketch")
 # same everywhere.
 
 # %% tags=["hide-input"]
-ratio = (everywhere[-1] / everywhere[2]).values
+mild, severe = everywhere[2], everywhere[-1]
+ratio = (severe / mild).values
 fig, (above, below) = plt.subplots(2, figsize=(5.5, 4.8), height_ratios=[1, 1.4])
 above.plot(sensitivities, everywhere.mean("cell"), "o-", color=blue)
 above.set(xlabel="climate sensitivity (K)", ylabel="mean of the cells\n(°C m)")
 above.set_ylim(bottom=0)
 uq.plots.cells(everywhere.lat, everywhere.lon, ratio, ax=below, label="ratio")
-below.set(title="The run at 11.23 K over the run at 2.153 K")
+below.set(
+    title=f"The run at {severe.sensitivity:g} K over the run at {mild.sensitivity:g} K"
+)
 page.numbers(".1f", usual_ratio=np.median(ratio), polar_ratio=ratio.max())
 page.figure(fig, "ratio", "simulated")
 
@@ -271,8 +280,8 @@ page.figure(fig, "ratio", "simulated")
 # of 2.72. Its inverse $\phi_d$ is the *decay*. The *nugget* $\zeta_d$ adds a little variance that no two cells share, since
 # $1[r = 0]$ is 1 for a cell with itself, and otherwise 0.
 #
-# We drew [Figure 4.1](#fig-maps) with the values of Chang and his colleagues' own simulation: a range of 690 km, a nugget of 0.01, and
-# a sill of (<span data-n="noise">400</span> °C m)². Two cells 200 km apart then have a correlation of about three quarters. The folded code of
+# We drew [Figure 4.1](#fig-maps) with a range of 690 km, a nugget of 0.01, and
+# a sill of (<span data-n="noise">400</span> °C m)². Unless you have changed them, these are the values of Chang and his colleagues' own simulation. Two cells 200 km apart then have a correlation of about three quarters. The folded code of
 # that figure defines `correlation(lat, lon)`, which gives the matrix $K$ of all these covariances for a sill of 1.
 #
 # The observed map is thus one draw from a multivariate normal, and its density is the *exact likelihood*. To evaluate that
@@ -302,7 +311,7 @@ page.figure(fig, "ratio", "simulated")
 # %%
 rho = 0.8
 K_pair = np.array([[1, rho], [rho, 1]])
-pairs = pair_rng.multivariate_normal([0, 0], K_pair, 4000, method="cholesky")
+pairs = stream("pair").multivariate_normal([0, 0], K_pair, 4000, method="cholesky")
 
 half_width = 1.96 * np.sqrt(1 / 2)
 holds = abs(pairs.mean(axis=1)) < half_width
@@ -458,10 +467,11 @@ page.figure(fig, "score", "simulated")
 # errors have the covariance [(4.3)](#eq-discrepancy), with a sill of 1. We draw 4,000 such lines of errors.
 
 # %%
-lat = np.zeros(60)
-lon = 2.0 * np.arange(60)
+n = 60
+place = np.arange(n)
+lat, lon = np.zeros(n), 2.0 * place
 K = correlation(lat, lon)
-lines = line_rng.multivariate_normal(np.zeros(60), K, 4000, method="cholesky")
+lines = stream("line").multivariate_normal(np.zeros(n), K, 4000, method="cholesky")
 
 # %% [markdown]
 # Cut the line into 12 *blocks* of five neighbouring cells. Let the matrix $A$ average each block: it has a row for each, with
@@ -475,19 +485,21 @@ def averaging(labels):
     return members / members.sum(axis=1, keepdims=True)
 
 
-labels = np.arange(60) // 5
+block_length = 5
+labels = place // block_length
 A = averaging(labels)
 H = A @ K @ A.T
 
 # %% tags=["hide-input"]
 fig, ax = plt.subplots(figsize=(5.5, 2.6))
-starts = np.arange(0, 60, 5) - 0.5
+starts = place[::block_length] - 0.5
 for start in starts[::2]:
-    ax.axvspan(start, start + 5, color="0.93", lw=0)
-ax.vlines(np.arange(60), (A @ lines[0])[labels], lines[0], color=blue, lw=0.8)
+    ax.axvspan(start, start + block_length, color="0.93", lw=0)
+ax.vlines(place, (A @ lines[0])[labels], lines[0], color=blue, lw=0.8)
 ax.plot(lines[0], "o", color=blue, ms=3, label="cells")
-ax.hlines(A @ lines[0], starts, starts + 5, color=red, lw=2, label="blocks' means")
-ax.set(xlabel="cell", ylabel="error", xlim=(-0.5, 59.5))
+ends = starts + block_length
+ax.hlines(A @ lines[0], starts, ends, color=red, lw=2, label="blocks' means")
+ax.set(xlabel="cell", ylabel="error", xlim=(-0.5, n - 0.5))
 fig.legend(loc="outside upper center", ncols=2)
 page.figure(fig, "line", "simulated")
 
@@ -535,7 +547,7 @@ log_normal = stats.multivariate_normal.logpdf
 def composite(errors):
     means = errors @ A.T
     total = log_normal(means, cov=H)
-    for i in range(12):
+    for i in range(len(A)):
         block = labels == i
         total += log_normal(errors[..., block], cov=K[block][:, block])
         total -= log_normal(means[..., i], cov=H[i, i])
@@ -578,7 +590,7 @@ print("The same:", np.isclose(composite(lines[0]), from_uqlib))
 # So three evaluations give each line's score and curvature, and its peak is at $u/Q$.
 
 # %%
-g = np.sin(2 * np.pi * np.arange(60) / 24)
+g = np.sin(2 * np.pi * place / 24)
 down, middle, up = (composite(lines - theta * g) for theta in (-1, 0, 1))
 scores = (up - down) / 2
 curvatures = 2 * middle - up - down
@@ -673,12 +685,12 @@ page.figure(fig, "by_hand", "simulated")
 # is taken as separate evidence. How much that matters depends on the number of blocks.
 
 # %% tags=["hide-input"]
-counts = [1, 2, 3, 6, 12, 20, 30, 60]
-Ps, Qs = np.transpose([moments(K, np.arange(60) * M // 60, g) for M in counts])
+counts = [1, 2, 3, 6, 12, 20, 30, n]
+Ps, Qs = np.transpose([moments(K, place * M // n, g) for M in counts])
 
 
 def draw_blocks(M):
-    some = np.arange(60) * M // 60
+    some = place * M // n
     means = averaging(some) @ K @ averaging(some).T
     kept = np.where(some[:, None] == some, K, means[some][:, some])
     fig, axes = plt.subplots(1, 2, figsize=(5.5, 2.7))
@@ -688,7 +700,7 @@ def draw_blocks(M):
     axes[1].semilogx(counts, Qs**-0.5, "--", color=red, label="claimed")
     axes[1].axvline(M, ymin=0.3, color="k", lw=0.8)
     axes[1].set(xlabel="blocks", ylabel="sd of the estimate", ylim=(0.2, 0.4))
-    axes[1].set_xticks([1, 3, 12, 60], [1, 3, 12, 60])
+    axes[1].set_xticks([1, 3, 12, n], [1, 3, 12, n])
     axes[1].minorticks_off()
     axes[1].legend(loc="lower left")
     return fig
@@ -768,18 +780,21 @@ page.slider(draw_blocks, counts, "blocks", label="number of blocks", start=3)
 
 
 # %% tags=["hide-input"]
-def skewed(theta, mode=2):
+peak = 2
+
+
+def skewed(theta):
     """The two cells' composite likelihood, when each measures 2 log θ."""
-    return np.exp(-Q_pair / 2 * (2 * np.log(np.maximum(theta, 1e-9) / mode)) ** 2)
+    return np.exp(-Q_pair / 2 * (2 * np.log(np.maximum(theta, 1e-9) / peak)) ** 2)
 
 
 fig, ax = plt.subplots(figsize=(5.5, 3))
 values = np.linspace(-1, 7, 400)
 shapes = {
     "unadjusted": (skewed(values), "--", red),
-    "normal limit": (stats.norm.pdf(values, 2, P_pair**0.5 / Q_pair), ":", blue),
+    "normal limit": (stats.norm.pdf(values, peak, P_pair**0.5 / Q_pair), ":", blue),
     "sandwich, or curvature": (
-        skewed(2 + np.sqrt(Q_pair / P_pair) * (values - 2)),
+        skewed(peak + np.sqrt(Q_pair / P_pair) * (values - peak)),
         "-.",
         green,
     ),
@@ -899,7 +914,7 @@ guess = emulator.predict(truth)
 
 C = np.exp(-emulator.theta_decay * abs(others[:, None] - others))
 c = np.exp(-emulator.theta_decay * abs(others - truth))
-w = np.linalg.solve(C + emulator.theta_nugget * np.eye(9), c)
+w = np.linalg.solve(C + emulator.theta_nugget * np.eye(len(others)), c)
 print("The same:", np.allclose(w @ Y.values, guess.mean))
 
 # %% tags=["hide-input"]
@@ -952,7 +967,7 @@ def posterior(cal, rng, n_jobs=1):
 
 
 full = spatial.MapCalibration(emulator, observed, whole, sill=sill)
-from_blocks = posterior(full, chain_rng, n_jobs=None)
+from_blocks = posterior(full, stream("chain"), n_jobs=None)
 
 # %% [markdown]
 # We would like to compare these with the exact posterior, for which a chain is too slow. But there is a way to get close.
@@ -989,15 +1004,17 @@ for name, draws in answers.items():
 
 # %% tags=["hide-input"]
 def smoothed(draws, at, width=0.55):
-    """A density with the draws' variance, reflected at the prior's edge."""
+    """A density with the draws' variance, reflected at the prior's edges."""
     shrunk = draws.mean() + (draws - draws.mean()) * np.sqrt(1 - width**2)
     kernels = stats.norm(shrunk[:, None], width * draws.std())
-    return np.mean(kernels.pdf(at) + kernels.pdf(2 * others[0] - at), axis=0)
+    images = at, 2 * S_grid[0] - at, 2 * S_grid[-1] - at
+    return sum(kernels.pdf(image) for image in images).mean(axis=0)
 
 
 def posteriors(ax, curves, **labels):
     """Densities of S, with their 95% intervals as bars above."""
-    at = np.linspace(others[0], 2.3 * truth, 200)
+    highest = max(2.3 * truth, *(np.quantile(each, 0.98) for each in curves.values()))
+    at = np.linspace(S_grid[0], min(highest, S_grid[-1]), 200)
     densities = [smoothed(draws, at) for draws in curves.values()]
     for k, (name, draws) in enumerate(curves.items()):
         style = {"ls": ("-", "--", "-.")[k], "color": f"C{k}"}
@@ -1014,6 +1031,9 @@ posteriors(ax, answers)
 ax.legend(loc="center right")
 full_stretch = answers["adjusted"].std() / chain.std()
 page.numbers(".0%", stretch=full_stretch - 1)
+interval_width = np.ptp(np.quantile(answers["adjusted"], [0.025, 0.975]))
+page.numbers(".0f", prior_width=np.ptp(S_grid), interval_width=interval_width)
+page.expect(interval_width < 0.7 * np.ptp(S_grid), "we have narrowed a prior")
 page.expect(abs(chain.mean() - grid.mean()) < 0.4 * grid.std(), "They agree to within")
 page.expect(chain.std() < answers["exact"].std(), "narrower than the exact one")
 page.expect(full_stretch > 1.1, "The adjustment matters")
@@ -1024,7 +1044,7 @@ page.figure(fig, "full_map", "simulated", answers="chang-2-simulated")
 # **Figure 4.12.** The posterior of the sensitivity, given the whole map. The bars are 95% intervals, and the vertical line is the
 # truth, <span data-n="truth">2.153</span> K. The densities are smoothed from the draws, and the bars are not.
 #
-# From a map in which the eye sees only blotches, we have narrowed a prior 10 K wide to an interval of about 2 K. The unadjusted
+# From a map in which the eye sees only blotches, we have narrowed a prior <span data-n="prior_width">10</span> K wide to an interval of about <span data-n="interval_width">2</span> K. The unadjusted
 # posterior is narrower than the exact one, which should make us suspicious: a likelihood that drops information cannot
 # know more. The adjustment matters, and widens it by <span data-n="stretch">24%</span>.
 #
@@ -1034,11 +1054,12 @@ page.figure(fig, "full_map", "simulated", answers="chang-2-simulated")
 #
 # ## Do the choices matter? Trials on a thinned map
 #
-# We chose a number of blocks, a sill and an adjustment. To try other choices quickly, we repeat the experiment on 1,000 cells taken
+# We chose a number of blocks, a sill and an adjustment. To try other choices quickly, we repeat the experiment on <span data-n="thin_cells">1,000</span> cells taken
 # at random, with a new emulator. We draw one new discrepancy for all the trials, and some more for later. `unit_discrepancies` draws them with a
 # sill of 1, so that we can scale them as we like.
 
 # %%
+thin_rng = stream("thin")
 chosen = np.sort(thin_rng.choice(everywhere.sizes["cell"], size.cells, replace=False))
 thin = everywhere.isel(cell=chosen)
 hidden = thin.sel(sensitivity=truth).values
@@ -1046,6 +1067,7 @@ thin_runs = thin.sel(sensitivity=others)
 
 K_thin = correlation(thin.lat, thin.lon)
 error, *more_errors = unit_discrepancies(K_thin, 1 + size.discrepancies, thin_rng)
+page.numbers(",d", thin_cells=size.cells)
 
 
 # %% [markdown]
@@ -1111,8 +1133,11 @@ def experiment(case, rng):
 
 estimated = calibration("10 blocks", error).mode
 cases = [(name, sill) for name in likelihoods]
-cases += [("10 blocks", sill / 4), ("10 blocks", sill * 9 / 16)]
-results = dict(zip(cases, uq.replicate(experiment, cases, rng=thin_rng), strict=True))
+smaller_sills = [sill / 4, sill * 9 / 16]
+cases += [("10 blocks", smaller) for smaller in smaller_sills]
+# Each case gets a new stream, spawned from this one and independent of its draws.
+outcomes = uq.replicate(experiment, cases, rng=stream("thin"))
+results = dict(zip(cases, outcomes, strict=True))
 
 summaries = pd.DataFrame(
     {
@@ -1146,7 +1171,7 @@ page.figure(fig, "exact_and_composite", "simulated", answers="chang-3")
 #
 # Here the adjustment has little to do, and widens the upper panel's posterior by only <span data-n="thin_stretch">8%</span>. The cells are
 # far apart and the boundaries are few, so few strongly correlated pairs are parted. Compare the exact posterior's standard deviation with the
-# whole map's, too. Dropping five cells in six has cost little, because they mostly repeated the rest.
+# whole map's, too. Dropping most of the cells has cost little, because they largely repeated the rest.
 #
 # Subsampling widens the posterior. A mean of ten cells varies more than the mean of a whole block, so this likelihood
 # overstates $H$. It can be too cautious, with $P$ below $Q$, and then the adjustment narrows it.
@@ -1158,12 +1183,15 @@ by_count = {name: results[name, sill]["adjusted"] for name in names}
 posteriors(axes[0], by_count, title="The number of blocks")
 by_sill = {
     f"({variance**0.5:.0f} °C m)²": results["10 blocks", variance]["adjusted"]
-    for variance in (sill / 4, sill * 9 / 16, sill)
+    for variance in (*smaller_sills, sill)
 }
 posteriors(axes[1], by_sill, title="The sill, with ten blocks")
 axes[0].set(xlabel="")
 for ax in axes:
     ax.legend(loc="center right")
+counted = summaries.loc[list(names)]
+spread = np.ptp(counted[["median", "adjusted sd"]], axis=0) / thin_exact.std()
+page.expect(spread < [1, 0.4], "The number of blocks changes little")
 widths = [draws.std() for draws in by_sill.values()]
 page.expect(widths[-1] > 1.4 * widths[0], "the discrepancy matters far more")
 page.figure(fig, "blocks_and_sills", "simulated", answers="chang-1")
@@ -1179,6 +1207,7 @@ page.figure(fig, "blocks_and_sills", "simulated", answers="chang-1")
 # Last, here are the three adjustments, with 50 blocks.
 
 # %%
+adjustment_rng = stream("adjustment")
 by_adjustment = {"sandwich": results["50 blocks", sill]["adjusted"]}
 for adjustment in ("curvature", "normal"):
     options = {"adjustment": adjustment, "warmup": size.warmup, "rng": adjustment_rng}
@@ -1186,6 +1215,11 @@ for adjustment in ("curvature", "normal"):
     by_adjustment[adjustment] = sample.S.values
 for name, draws in by_adjustment.items():
     print(f"{name}: {draws.mean():.2f} ± {draws.std():.2f} K")
+
+# %% tags=["hide-input"]
+centres = pd.Series({name: draws.mean() for name, draws in by_adjustment.items()})
+page.expect(np.ptp(centres) < by_adjustment["sandwich"].std(), "they differ a little")
+page.expect(centres.idxmax() == "normal", "its mean is the highest")
 
 # %% [markdown]
 # They would coincide for a normal posterior. The first two also agreed in [Figure 4.9](#fig-adjustments), which had one parameter and a flat prior. Here
@@ -1220,7 +1254,7 @@ def with_offset(error, offset):
 # %% tags=["hide-input"]
 def draw_offset(offset):
     draws = with_offset(error, offset)
-    at = np.linspace(others[0], 3.5 * truth, 200)
+    at = np.linspace(S_grid[0], min(3.5 * truth, S_grid[-1]), 200)
     low, high = np.quantile(draws, [0.025, 0.975])
     density = smoothed(draws, at)
     fig, ax = plt.subplots(figsize=(5.5, 2.5))
@@ -1235,6 +1269,8 @@ def draw_offset(offset):
 
 tallest = 0.75 / with_offset(error, 0).std()
 offsets = np.sqrt(sill) * np.linspace(0, 0.4, 9)
+carried = np.quantile(with_offset(error, offsets[-1]), 0.025) > truth
+page.expect(carried, "it carries the posterior away")
 label = "uniform offset (°C m)"
 page.slider(
     draw_offset, offsets, "offset", "simulated", label=label, spec=".0f", start=5
@@ -1301,7 +1337,7 @@ through_patterns = spatial.MapCalibration(
     sill=sill,
     prior={"decay": 1 / true_range_km, "nugget": true_nugget},
 )
-pattern_draws = through_patterns.sample(rng=pattern_rng, n_jobs=1).S.values
+pattern_draws = through_patterns.sample(rng=stream("pattern"), n_jobs=1).S.values
 print(f"median {np.median(pattern_draws):.1f}, sd {pattern_draws.std():.1f} K")
 
 # %% tags=["hide-input"]
@@ -1369,10 +1405,10 @@ for crowd in (2, 10, 1000):
 
 # %% tags=["solution"]
 exact_value = log_normal(lines[0], cov=K)
-for extreme in (np.zeros(60, int), np.arange(60)):
+for extreme in (np.zeros(n, int), place):
     value = spatial.BlockLikelihood(lat, lon, extreme).log_density(lines[0], **known)
     print(f"{value - exact_value:z.3f} above the exact value")
-print(f"log 60 is {np.log(60):.3f}")
+print(f"log {n} is {np.log(n):.3f}")
 
 # %% [markdown]
 # ### Exercise 4.3
@@ -1388,8 +1424,9 @@ print(f"log 60 is {np.log(60):.3f}")
 # covariances to find $H$ takes away much of the gain from so many blocks.
 
 # %% tags=["solution"]
-best_count = (2 * 6000**3 / 3) ** 0.2
-saving = 6000**3 / (6000**3 / best_count**2 + best_count**3)
+whole_cost = 6000**3
+best_count = (2 * whole_cost / 3) ** 0.2
+saving = whole_cost / (whole_cost / best_count**2 + best_count**3)
 print(f"{best_count:.0f} blocks, {round(saving, -3):.0f} times cheaper")
 
 # %% [markdown]
@@ -1406,7 +1443,8 @@ print(f"{best_count:.0f} blocks, {round(saving, -3):.0f} times cheaper")
 # to do.
 
 # %% tags=["solution"]
-dealings = {"compact": tiling(50), "dealt out": np.arange(size.cells) % 50}
+hands = 50
+dealings = {"compact": tiling(hands), "dealt out": np.arange(size.cells) % hands}
 for dealing, dealt in dealings.items():
     P_dealt, Q_dealt = moments(K_thin, dealt, slope)
     print(f"{dealing}: P/Q = {P_dealt / Q_dealt:.1f}")
@@ -1426,7 +1464,7 @@ for dealing, dealt in dealings.items():
 # counted twice. The wave shows more in the detail, where the double counting happens. No single multiplier suits both, which is why $\Omega$ is a matrix.
 
 # %% tags=["solution"]
-for shape, pattern in {"wave": g, "level": np.ones(60)}.items():
+for shape, pattern in {"wave": g, "level": np.ones(n)}.items():
     P_shape, Q_shape = moments(K, labels, pattern)
     print(f"{shape}: P/Q = {P_shape / Q_shape:.2f}")
 
@@ -1452,8 +1490,12 @@ ways = {
     "best weighted mean": np.linalg.solve(K_thin, ones),
     "plain mean": ones,
 }
+standard_errors = []
 for way, v in ways.items():
-    print(f"{way}: {np.sqrt(sill * v @ K_thin @ v) / (v @ slope):.2f} K")
+    standard_errors.append(np.sqrt(sill * v @ K_thin @ v) / (v @ slope))
+    print(f"{way}: {standard_errors[-1]:.2f} K")
+from_pattern, from_weights = np.diff(standard_errors)
+page.expect(from_weights > from_pattern / 2, "Much of the map's advantage")
 
 # %% [markdown]
 # ## Further reading
@@ -1504,7 +1546,9 @@ def widenings(cells, fit, K, rng):
     return [widening(K, labels, g) for labels in tilings]
 
 
-K_short = correlation(thin.lat, thin.lon, range_km=50)
+short_range_km = 50
+K_short = correlation(thin.lat, thin.lon, short_range_km)
+tiling_rng = stream("tiling")
 on_full = widenings(maps, emulator, K_map, tiling_rng)
 on_short = widenings(thin, thin_emulator, K_short, tiling_rng)
 page.claims(
@@ -1514,7 +1558,10 @@ page.claims(
             "Factor by which its standard deviation must be widened",
             page.estimate(on_full),
             above=1.05,
-            control=("a range of 50 km on a thinned map", page.estimate(on_short)),
+            control=(
+                f"a range of {short_range_km} km on a thinned map",
+                page.estimate(on_short),
+            ),
             interval=f"{size.tilings} random divisions of the map into blocks",
             says="With the paper's simulated discrepancy, the posterior must be "
             f"widened by about {np.mean(on_full) - 1:.0%}.",

@@ -34,7 +34,7 @@
 # %% tags=["parameters"]
 seed = 1
 profile = "book"  # "quick", "book" or "paper"
-blocks = 50
+blocks = 50  # at least 3, one for each ocean basin
 
 # %% tags=["install", "hide-input"]
 # Where uqlib is missing, as on Colab, install it from the book's repository.
@@ -64,6 +64,7 @@ from scipy import stats
 import uqlib as uq
 from uqlib import spatial
 from uqlib.book import page
+from uqlib.gate.checks import count
 
 # %% tags=["hide-input"]
 size = page.start(
@@ -73,7 +74,10 @@ size = page.start(
     stride=(4, 1, 1),
     tilings=(2, 3, 10),
 )
-chain_rng, tiling_rng, vague_rng = np.random.default_rng(seed).spawn(3)
+stream = page.streams(seed, "chain", "tiling", "vague")
+most_blocks = 6000 // size.stride - 100  # a round number below that of observed cells
+if count(blocks, "blocks", 3) > most_blocks:
+    raise ValueError(f"blocks must be at most {most_blocks}, so that each has a cell.")
 blue, red, *_ = uq.plots.COLOURS
 
 # %% [markdown]
@@ -100,6 +104,7 @@ seen = float(warming(uq.datasets.load("temperature").temperature))
 
 # %%
 sensitivities = np.unique(uvic.sensitivity)
+usual = abs(sensitivities - 2.153).argmin()  # the run that the paper takes as true
 forcing = uq.datasets.load("forcing").to_dataarray().sum("variable")
 ours = []
 for S in sensitivities:
@@ -117,8 +122,8 @@ ax.axhline(seen, color="k", ls="--", lw=0.8, label="observed")
 ax.set(xlabel="climate sensitivity (K)", ylabel="warming, 1955–64 to 2000–09 (K)")
 ax.legend()
 typical = theirs.groupby(uvic.sensitivity).median().values
-page.numbers(".2f", ours_low=ours[2], ours_high=ours[-1], seen=seen)
-page.numbers(".2f", theirs_low=typical[2], theirs_high=typical[-1])
+page.numbers(".2f", ours_low=ours[usual], ours_high=ours[-1], seen=seen)
+page.numbers(".2f", theirs_low=typical[usual], theirs_high=typical[-1])
 page.figure(fig, "uvic", "substitute", "simulated")
 
 # %% [markdown]
@@ -148,14 +153,15 @@ present = ~np.isnan(observed)
 # %% tags=["hide-input"]
 fig, axes = plt.subplots(2, figsize=(5.5, 5))
 style = {"cmap": "RdBu_r", "vmin": -700, "vmax": 700}
-shown = {"Observed": observed, "The stand-in at 2.153 K": maps[2]}
+usual_map = maps.values[usual]
+shown = {"Observed": observed, f"The stand-in at {sensitivities[usual]:g} K": usual_map}
 for ax, (title, values) in zip(axes, shown.items(), strict=True):
     uq.plots.cells(maps.lat, maps.lon, values, ax=ax, **style).set(title=title)
 key = {"label": "warming (°C m)", "extend": "both", "shrink": 0.6}
 fig.colorbar(axes[0].collections[0], ax=axes, **key)
 page.numbers("d", cells=present.sum())
-page.numbers(".2f", likeness=np.corrcoef(observed[present], maps[2, present])[0, 1])
-page.numbers(".0f", misfit=np.std(observed[present] - maps.values[2, present]))
+page.numbers(".2f", likeness=np.corrcoef(observed[present], usual_map[present])[0, 1])
+page.numbers(".0f", misfit=np.std(observed[present] - usual_map[present]))
 page.figure(fig, "observed", "substitute", "simulated")
 
 # %% [markdown]
@@ -177,9 +183,9 @@ page.figure(fig, "observed", "substitute", "simulated")
 labels = spatial.tessellate(maps.lat, maps.lon, blocks, maps.basin, rng=seed)
 like = spatial.BlockLikelihood(maps.lat, maps.lon, labels)
 emulator = spatial.emulate_maps({"S": sensitivities}, maps, like)
-paper_sill = 160_000
+paper_sill, least_range_km = 160_000, 800
 paper = spatial.MapCalibration(
-    emulator, observed, like, sill=paper_sill, min_range_km=800
+    emulator, observed, like, sill=paper_sill, min_range_km=least_range_km
 )
 loose_sill = stats.invgamma(2, scale=3 * paper_sill)
 vague = spatial.MapCalibration(emulator, observed, like, prior={"sill": loose_sill})
@@ -189,12 +195,13 @@ vague = spatial.MapCalibration(emulator, observed, like, prior={"sill": loose_si
 # normal limit, which is adjusted already and needs no chain.
 
 # %%
+chain_rng = stream("chain")
 options = {"adjustment": None, "warmup": size.warmup, "rng": chain_rng, "n_jobs": 1}
 with warnings.catch_warnings(record=True, action="always") as caught:
     composite = page.settled(paper.sample, size.draws, profile, watch=["S"], **options)
     adjusted = {
         "paper's priors": paper.sandwich(composite),
-        "vague priors": vague.sample(adjustment="normal", rng=vague_rng),
+        "vague priors": vague.sample(adjustment="normal", rng=stream("vague")),
     }
 for warning in caught:
     print(textwrap.fill(str(warning.message), 88), end="\n\n")
@@ -236,11 +243,12 @@ shown_posteriors = {
 }
 fig, ax = plt.subplots(figsize=(5.5, 3))
 grid = np.linspace(sensitivities[0], 4, 200)
+blur = 0.65  # as a share of the draws' sd
 for name, (draws, line) in shown_posteriors.items():
     values = draws.S.values.ravel()
     # Shrink the draws, so that smoothing keeps their variance.
-    shrunk = values.mean() + (values - values.mean()) / np.sqrt(1 + 0.65**2)
-    ax.plot(grid, stats.gaussian_kde(shrunk, 0.65)(grid), line, label=name)
+    shrunk = values.mean() + (values - values.mean()) / np.sqrt(1 + blur**2)
+    ax.plot(grid, stats.gaussian_kde(shrunk, blur)(grid), line, label=name)
 ax.set(xlabel="the stand-in's sensitivity (K)", ylabel="posterior density")
 ax.set_ylim(bottom=0)
 ax.legend(loc="upper right", fontsize="medium")
@@ -251,6 +259,7 @@ centre = paper_draws.median().to_pandas()
 moved = centre.S - float(vague_draws.S.median())
 page.numbers(".0%", stretch=stretch - 1)
 page.numbers(".1f", moved=moved)
+page.expect(1 < stretch < 1.15, "widens the posterior by only")
 page.expect(moved > 4 * added, "The choice of prior matters far more")
 page.figure(fig, "figure_2", "substitute", "simulated", answers="chang-2")
 
@@ -330,6 +339,7 @@ lat, lon, basin = seen_cells.lat, seen_cells.lon, seen_cells.basin
 step = 0.01  # K
 rise = emulator.predict(centre.S + step).mean - emulator.predict(centre.S).mean
 slope = rise[present] / step
+tiling_rng = stream("tiling")
 tilings = [
     spatial.tessellate(lat, lon, blocks, basin, rng=tiling_rng)
     for _ in range(size.tilings)
@@ -339,7 +349,7 @@ tilings = [
 r = spatial.geodesic(lat, lon)
 K = np.empty_like(r)  # it is large, so each range fills it in place
 factors = {}
-for range_km in (400, 800, 1600, 3200, 6400):
+for range_km in least_range_km * np.array([0.5, 1, 2, 4, 8]):
     np.exp(np.divide(r, -range_km, out=K), out=K)
     np.fill_diagonal(K, 1 + centre.nugget)
     factors[range_km] = [widening(K, tiling, slope) for tiling in tilings]
@@ -350,14 +360,17 @@ fig, ax = plt.subplots(figsize=(5.5, 3))
 curves = ax.semilogx(by_range.T, color=blue, lw=1)
 curves[0].set(label="each set of blocks")
 ax.plot(1 / centre.decay, stretch, "o", color=red, label="our posterior")
-ax.axvline(800, color="k", ls=":", lw=0.8, label="the paper's least range")
-ax.set_xticks(by_range.columns, [f"{km:,}" for km in by_range])
+ax.axvline(least_range_km, color="k", ls=":", lw=0.8, label="the paper's least range")
+ax.set_xticks(by_range.columns, [f"{km:,.0f}" for km in by_range])
 ax.minorticks_off()
-ax.set(xlabel="the discrepancy's range (km)", ylabel="widening factor", ylim=(1, 1.5))
+ax.set(xlabel="the discrepancy's range (km)", ylabel="widening factor")
+ax.set_ylim(min(1, stretch - 0.02), max(1.5, by_range.max(axis=None) + 0.15))
 ax.legend(loc="upper right", fontsize="medium")
-at_800, at_6400 = by_range[[800, 6400]].mean() - 1
-page.numbers(".0%", at_800=at_800, at_6400=at_6400)
-page.expect(at_800 > 2 * at_6400, "the long range is the reason")
+longest_km = by_range.columns[-1]
+at_least, at_longest = by_range[[least_range_km, longest_km]].mean() - 1
+page.numbers(",.0f", least_km=least_range_km, longest_km=longest_km)
+page.numbers(".0%", at_least=at_least, at_longest=at_longest)
+page.expect(at_least > 2 * at_longest, "the long range is the reason")
 page.figure(fig, "range", "substitute", "simulated")
 
 # %% [markdown]
@@ -365,8 +378,8 @@ page.figure(fig, "range", "substitute", "simulated")
 # **Figure 4b.4.** How much the adjustment widens the posterior, against the discrepancy's range. The dot is the
 # posterior under the paper's priors, at the range that it found.
 #
-# At 6,400 km the posterior needs widening by only <span data-n="at_6400">5%</span>. At 800 km, the shortest range that the
-# paper allows, it needs <span data-n="at_800">27%</span>. The paper does not report the range that it found, but its
+# At <span data-n="longest_km">6,400</span> km the posterior needs widening by only <span data-n="at_longest">5%</span>. At <span data-n="least_km">800</span> km, the shortest range that the
+# paper allows, it needs <span data-n="at_least">27%</span>. The paper does not report the range that it found, but its
 # simulations use 690 km.
 #
 # ## The paper's claim
@@ -378,8 +391,9 @@ page.figure(fig, "range", "substitute", "simulated")
 claim = "On the observed map, the adjusted posterior is notably wider"
 why = (
     "It needs UVic's maps. The widening turns on the discrepancy's range: it is "
-    f"{at_800:.0%} at 800 km, and {at_6400:.0%} at 6,400 km. Our stand-in fits the "
-    "observed pattern too poorly to say which applies."
+    f"{at_least:.0%} at {least_range_km:,.0f} km, and {at_longest:.0%} at "
+    f"{longest_km:,.0f} km. Our stand-in fits the observed pattern too poorly to say "
+    "which applies."
 )
 page.claims([(claim, why, "cannot be tested")])
 
@@ -408,6 +422,8 @@ page.claims([(claim, why, "cannot be tested")])
 # %% tags=["solution"]
 matching = np.interp(observed_mean, simulated_means, sensitivities)
 print(f"The stand-in gives {observed_mean:.0f} °C m at {matching:.1f} K")
+medians = [float(draws.S.median()) for draws in adjusted.values()]
+page.expect(matching < min(medians) - 0.2, "well below both medians")
 
 # %% [markdown]
 # ### Exercise 4b.2
@@ -422,6 +438,13 @@ print(f"The stand-in gives {observed_mean:.0f} °C m at {matching:.1f} K")
 # It is far from constant. A model with one sill trusts the noisy bands too much, and the quiet ones too little.
 
 # %% tags=["solution"]
-misfits = pd.Series(observed - maps.values[2])
+misfits = pd.Series(observed - usual_map)
 bands = pd.cut(maps.lat.values, np.arange(-90, 91, 30))
 print(misfits.groupby(bands, observed=True).std().round().to_string())
+
+# %% [markdown]
+# ## Where to go next
+#
+# Here the model was a stand-in. [FAMOUS's forests](4c-famous.ipynb) sets a real model's maps against real observations, and
+# finds again that the discrepancy decides the answer. [The side study](4d-many-discrepancies.ipynb) goes the other way, to
+# simulated maps whose truth is known, and asks whether the adjusted intervals hold it as often as they claim.

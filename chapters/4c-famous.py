@@ -30,7 +30,7 @@
 # %% tags=["parameters"]
 seed = 1
 profile = "book"  # "quick", "book" or "paper"
-held_out = 10  # runs that neither emulator sees
+held_out = 10  # runs that neither emulator sees, from 2 to 50
 
 # %% tags=["install", "hide-input"]
 # Where uqlib is missing, as on Colab, install it from the book's repository.
@@ -60,7 +60,14 @@ from scipy import stats
 import uqlib as uq
 from uqlib import spatial
 from uqlib.book import page
+from uqlib.gate.checks import count
 
+# %% tags=["hide-input"]
+if count(held_out, "held_out", 2) > 50:
+    raise ValueError(
+        "held_out must be at most 50, to leave half of the runs to emulate."
+    )
+stream = page.streams(seed, "errors")
 size = page.start(
     profile,
     truths=(2, held_out, held_out),
@@ -157,7 +164,8 @@ fixed = {"emulator_sill": separable.sill, "sill": 1e-4, "nugget": 0.01, "decay":
 
 
 def separable_gap(run):
-    cal = spatial.MapCalibration(separable, maps[run], exact, sill=1e-4, prior=ranges)
+    sill = fixed["sill"]
+    cal = spatial.MapCalibration(separable, maps[run], exact, sill=sill, prior=ranges)
     return gap(lambda theta: cal.conditional(theta, dict(X.loc[run]) | fixed), run)
 
 
@@ -189,8 +197,7 @@ claimed_sd = np.mean([p.sd[0] for p in predictions])
 distance = spatial.geodesic(land.lat, land.lon)
 K = np.exp(-distance / separable.range_km) + separable.nugget * np.eye(len(distance))
 root = claimed_sd * np.linalg.cholesky(K / K[0, 0])
-(error_rng,) = np.random.default_rng(seed).spawn(1)
-simulated = error_rng.standard_normal(errors.shape) @ root.T
+simulated = stream("errors").standard_normal(errors.shape) @ root.T
 
 
 # %% tags=["hide-input"]
@@ -387,8 +394,9 @@ page.numbers(".0%", doubted=test.doubted)
 page.numbers(".2f", width=test.width)
 page.expect(np.median(pattern_gaps) < limit, "has fallen to")
 page.expect(test.coverage > 0.75, "mostly hold the truth")
-best_learnt = set(tested.width.nsmallest(2).index)
-page.expect(best_learnt == {"NL0", "V_CRIT_ALPHA"}, "says most about")
+best_learnt = ["NL0", "V_CRIT_ALPHA"]
+narrowest = test.by_parameter().width.nsmallest(2).index
+page.expect(narrowest.isin(best_learnt), "says most about")
 
 fig, axes = plt.subplots(4, 2, figsize=(4.8, 7.2))
 for ax, name in zip(axes.flat, ranges, strict=False):
@@ -460,6 +468,8 @@ page.numbers(",.0f", range_km=round(1 / found["decay"], -2))
 page.numbers("d", greener=np.sum(of_runs.forest > ours_fit.forest))
 page.expect(results.RMSE.idxmax() == "calibrated", "The calibration has failed")
 page.expect(ours_fit.forest < results.forest["observed"] / 2, "stripped the world")
+page.expect(0.5 < variance**0.5 / results.forest["observed"] < 2, "about as large as")
+page.expect(1 / found["decay"] > 1000, "so long a range")
 fig = stacked({"Observed": observed, "FAMOUS, calibrated": calibrated}, **cover)
 page.figure(fig, "calibrated", "substitute")
 
@@ -535,6 +545,8 @@ tried = pd.DataFrame(
 page.table(tried.rename_axis(columns="in proportion"), misfit=".0f")
 bare = tried.forest[["none", "half"]] < results.forest["observed"] / 2
 page.expect(bare, "Half measures leave the world bare")
+alone = tried.loc["none", ["forest", "RMSE"]] - ours_fit
+page.expect(abs(alone) < 0.03, "this alone changes little")
 page.expect(tried.forest["all"] > 1.5 * tried.forest["none"], "trees come back")
 gain = results.RMSE["mean of the runs"] - tried.RMSE["all"]
 page.expect(abs(gain) < 0.03, "about as close as the mean of the runs")
@@ -545,7 +557,7 @@ alphas = {name: theta.V_CRIT_ALPHA.median() for name, (theta, _) in tries.items(
 page.numbers(".1f", alpha_alike=alphas["none"], alpha_growing=alphas["all"])
 
 fig, axes = plt.subplots(2, figsize=(4.8, 4.4))
-for ax, name in zip(axes, ["NL0", "V_CRIT_ALPHA"], strict=True):
+for ax, name in zip(axes, best_learnt, strict=True):
     edges = np.linspace(*ranges[name], 16)
     alike, growing = (tries[case][0][name] for case in ("none", "all"))
     ax.hist(alike, edges, density=True, color=sky, label="alike everywhere")
@@ -578,12 +590,12 @@ page.figure(fig, "posterior", "substitute")
 # fifty is. The runs themselves need no emulator, so we put the same rule to them directly.
 
 # %%
-rank = int(seen.sum()) // 50
+cutoff, rank = 3, int(seen.sum()) // 50
 match = uq.HistoryMatch(
-    ranges, many, observed, discrepancy_variance=variance, rank=rank
+    ranges, many, observed, discrepancy_variance=variance, threshold=cutoff, rank=rank
 )
 kept = match.keeps(candidates)
-cells_out = (abs(maps - observed) > 3 * variance**0.5).sum("cell")
+cells_out = (abs(maps - observed) > cutoff * variance**0.5).sum("cell")
 
 # %% tags=["hide-input"]
 page.numbers(".0%", kept=kept.mean())
@@ -649,7 +661,7 @@ page.figure(fig, "conflict", "substitute")
 # `unexplained` is the map of what no sum of the patterns can supply.
 
 # %% tags=["solution"]
-with warnings.catch_warnings(record=True) as caught:
+with warnings.catch_warnings(record=True, action="always") as caught:
     strict = spatial.MapCalibration(many, observed, exact, sill=0)
 print(str(caught[0].message).split(":")[0])
 of_world = np.sqrt(np.mean(strict.unexplained[seen] ** 2))
@@ -705,3 +717,10 @@ print("forest {forest:.2f}, RMSE {RMSE:.2f}".format(**bent_fit))
 
 # %% tags=["solution", "hide-input"]
 page.expect(bent_fit["forest"] < results.forest["observed"] / 2, "still far too bare")
+
+# %% [markdown]
+# ## Where to go next
+#
+# [McNeall et al. (2020)](https://doi.org/10.5194/gmd-13-2487-2020 "cite:t mcneall2020") go on from the conflict between the
+# forests, with these same runs. The [JULES case study](2c-jules.ipynb) rules out settings of another model of the land, in two
+# waves. To calibrate against a map of your own, alone or with other observations, see [the manual](../jupyter-book/joint.md).

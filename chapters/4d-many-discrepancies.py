@@ -27,7 +27,7 @@
 # %% tags=["parameters"]
 seed = 1
 profile = "book"  # "quick", "book" or "paper"
-truth = 2.153  # K: the run that plays reality
+truth = 2.153  # K: the run that plays reality; one of chapter 4's inner eight
 sill = 160_000  # (°C m)²: the discrepancy's variance
 
 # %% tags=["install", "hide-input"]
@@ -57,6 +57,7 @@ from scipy import optimize, stats
 import uqlib as uq
 from uqlib import spatial
 from uqlib.book import page
+from uqlib.gate.checks import number
 
 # %% tags=["hide-input"]
 size = page.start(
@@ -68,8 +69,13 @@ size = page.start(
     prior_trials=(10, 100, 300),
     full_tilings=(5, 30, 200),
 )
-generators = np.random.default_rng(seed).spawn(6)
-phase_rng, cells_rng, repeats_rng, truths_rng, prior_rng, cost_rng = generators
+stream = page.streams(seed, "phase", "cells", "repeats", "truths", "prior", "cost")
+sensitivities = np.array([1.14, 1.64, 2.153, 2.62, 3.11, 3.98, 5.36, 6.51, 8.20, 11.23])
+inner = sensitivities[1:-1].tolist()
+if truth not in inner:
+    raise ValueError(f"truth must be one of {inner}, so that runs lie on both sides.")
+number(sill, "sill", 0, ends="()")
+page.numbers(",d", thin_cells=size.cells)
 blue, red, *_ = uq.plots.COLOURS
 
 # %% [markdown]
@@ -102,9 +108,9 @@ def correlation(r):
 
 
 # %%
-def precision(K):
-    labels = np.arange(len(K)) // 5
-    A = (labels == np.unique(labels)[:, None]) / 5
+def precision(K, block_length=5):
+    labels = np.arange(len(K)) // block_length
+    A = (labels == np.unique(labels)[:, None]) / block_length
     H = A @ K @ A.T
     between = np.linalg.inv(H) - np.diag(1 / np.diag(H))
     return np.linalg.inv(K * (labels[:, None] == labels)) + A.T @ between @ A
@@ -116,11 +122,15 @@ def precision(K):
 
 
 # %%
+line_count = 5000
+frequency = 2 * np.pi / 24  # a wave is 24 steps long
+
+
 def phase_estimates(place, K, Lambda, rng):
-    noise = rng.standard_normal((5000, len(K))) @ np.linalg.cholesky(K).T
-    z = np.sin(2 * np.pi * place / 24) + noise
+    noise = rng.standard_normal((line_count, len(K))) @ np.linalg.cholesky(K).T
+    z = np.sin(frequency * place) + noise
     phases = np.linspace(-np.pi, np.pi, 721)
-    waves = np.sin(2 * np.pi * place / 24 + phases[:, None])
+    waves = np.sin(frequency * place + phases[:, None])
     log_likelihood = z @ Lambda @ waves.T - np.sum(waves @ Lambda * waves, axis=1) / 2
     return phases[log_likelihood.argmax(axis=1)]
 
@@ -133,7 +143,7 @@ def phase_estimates(place, K, Lambda, rng):
 def phase_study(place, rng):
     K = correlation(222 * abs(place[:, None] - place))
     Lambda = precision(K)
-    g = np.cos(2 * np.pi * place / 24)  # the wave's slope in its phase
+    g = np.cos(frequency * place)  # the wave's slope in its phase
     Q = g @ Lambda @ g
     G = Q**2 / (g @ Lambda @ K @ Lambda @ g)
     table = pd.DataFrame({"error": phase_estimates(place, K, Lambda, rng)})
@@ -154,6 +164,7 @@ places = {
     "960": np.arange(960),
     "960, crowded": np.arange(960) / 16,
 }
+phase_rng = stream("phase")
 phase = {name: phase_study(place, phase_rng) for name, place in places.items()}
 
 # %% tags=["hide-input"]
@@ -168,11 +179,11 @@ page.table(limits.rename_axis("cells"), ".0%", error=".2f")
 #
 # ## The experiment, many times over
 #
-# Now return to the chapter's perfect-model experiment on a thinned map. It keeps 1,000 random cells of ten runs, which differ in the
+# Now return to the chapter's perfect-model experiment on a thinned map. It keeps <span data-n="thin_cells">1,000</span> random cells of ten runs, which differ in the
 # climate sensitivity $S$. A *tiling* is one random Voronoi tessellation of those cells into blocks.
 
 # %%
-sensitivities = np.array([1.14, 1.64, 2.153, 2.62, 3.11, 3.98, 5.36, 6.51, 8.20, 11.23])
+cells_rng = stream("cells")
 maps = uq.simulators.ocean_warming(sensitivities)
 chosen = cells_rng.choice(maps.sizes["cell"], size.cells, replace=False)
 small = maps.isel(cell=np.sort(chosen))
@@ -187,20 +198,21 @@ def blocked(labels, **options):
     return spatial.BlockLikelihood(small.lat, small.lon, labels, **options)
 
 
+first_tiling = tiling(10, cells_rng)
+
 # %% [markdown]
-# One run is hidden, to play reality, and an emulator is fitted to the other nine.
+# One run is hidden, to play reality, and an emulator is fitted to the other nine, with a tiling of ten blocks.
 
 
 # %%
-def hide(truth, rng):
+def hide(truth, labels):
     runs = small.drop_sel(sensitivity=truth)
-    like = blocked(tiling(10, rng))
-    emulator = spatial.emulate_maps({"S": runs.sensitivity}, runs, like)
+    emulator = spatial.emulate_maps({"S": runs.sensitivity}, runs, blocked(labels))
     hidden = small.sel(sensitivity=truth).values
     return SimpleNamespace(truth=truth, hidden=hidden, emulator=emulator)
 
 
-world = hide(truth, cells_rng)
+world = hide(truth, first_tiling)
 
 # %% [markdown]
 # An observed map is the hidden run plus a random discrepancy, whose variance is the *sill*. We draw discrepancies with a
@@ -277,12 +289,15 @@ def posteriors(world, like, errors, sill):
 
 
 # %%
+subsample = 10
+
+
 def one_replicate(_, rng):
     errors = unit_discrepancies(size.discrepancies, rng)
     labels = {blocks: tiling(blocks, rng) for blocks in (10, 50)}
     likes = {"exact": exact}
     likes |= {f"{blocks} blocks": blocked(labels[blocks]) for blocks in labels}
-    likes["subsampled"] = blocked(labels[10], subsample=10, rng=rng)
+    likes["subsampled"] = blocked(labels[10], subsample=subsample, rng=rng)
     found = {name: posteriors(world, likes[name], errors, sill) for name in likes}
     found["small sill"] = posteriors(world, likes["10 blocks"], errors, sill / 4)
     return pd.concat(found, axis=1).swaplevel(axis=1)
@@ -294,7 +309,7 @@ def one_replicate(_, rng):
 # the truth.
 
 # %%
-tables = uq.replicate(one_replicate, size.tilings, rng=repeats_rng)
+tables = uq.replicate(one_replicate, size.tilings, rng=stream("repeats"))
 repeats = pd.concat(tables, keys=range(size.tilings), names=["replicate"])
 median, sd = repeats["median"], repeats["sd"]
 covered = (repeats["low"] < truth) & (truth < repeats["high"])
@@ -314,6 +329,7 @@ ax.set(xlabel="discrepancy", ylabel="climate sensitivity (K)")
 ax.set_xticks(range(5, len(first) + 1, 5))
 fig.legend(loc="outside upper center", ncols=3, fontsize="medium")
 page.numbers("d", repeats=len(repeats))
+page.expect(median.exact.std() > 0.7 * sd.exact.mean(), "jumps by about its own")
 page.figure(fig, "intervals", "simulated")
 
 # %% [markdown]
@@ -335,15 +351,15 @@ page.figure(fig, "intervals", "simulated")
 
 # %%
 def another_truth(other, rng):
-    other_world = hide(other, rng)
+    other_world = hide(other, tiling(10, rng))
     errors = unit_discrepancies(size.for_each_truth, rng)
     likes = {"exact": exact, "10 blocks": blocked(tiling(10, rng))}
     found = {name: posteriors(other_world, likes[name], errors, sill) for name in likes}
     return pd.concat(found, axis=1).swaplevel(axis=1)
 
 
-truths = [other for other in sensitivities[1:-1] if other != truth]
-by_truth = uq.replicate(another_truth, truths, rng=truths_rng)
+truths = [other for other in inner if other != truth]
+by_truth = uq.replicate(another_truth, truths, rng=stream("truths"))
 elsewhere = pd.concat(by_truth, keys=truths, names=["replicate"])
 
 # %% [markdown]
@@ -391,6 +407,7 @@ more_blocks = (median["50 blocks"] - median["10 blocks"]) / sd["10 blocks"].mean
 typical_shifts = np.array([abs(values).mean() for values in shifts.values()])
 page.numbers(".1f", typical_shift=abs(more_blocks).mean())
 page.numbers(".2f", mean_shift=over_replicates(more_blocks))
+page.expect(0.2 < np.mean(more_blocks > 0) < 0.8, "but in either direction")
 page.expect(typical_shifts[:-1] < 0.6 * typical_shifts[-1], "much less than a new")
 page.figure(fig, "shifts", "simulated")
 
@@ -448,13 +465,16 @@ def sill_prior(shape, mode):
     return stats.invgamma(shape, scale=mode * (shape + 1))
 
 
-tight = sill_prior(10_000, mode=sill)
+tight_shape = 10_000
+tight = sill_prior(tight_shape, mode=sill)
 loose = sill_prior(2, mode=sill)
-wrong = sill_prior(10_000, mode=4 * sill)
+wrong = sill_prior(tight_shape, mode=4 * sill)
+
+# %%
+prior_rng = stream("prior")
 fifty = blocked(tiling(50, prior_rng))
 
 
-# %%
 def width_ratio(prior, rng):
     cal = calibration(world, fifty, unit_discrepancies(1, rng)[0], sill)
     under_prior = on_grid(cal, estimated(cal, prior))
@@ -487,6 +507,7 @@ page.numbers(".0%", prior_scatter=np.std(loosened))
 page.numbers(".1f", sill_factor=larger.mean())
 page.expect(unadjusted.mean() < 1 < adjusted.mean(), "narrower than the exact one")
 page.expect(abs(np.mean(loosened) - 1) < 0.05, "leaves the average width")
+page.expect(larger.mean() > 1.25 > more.mean(), "Only the size of the discrepancy")
 page.figure(fig, "widths", "simulated")
 
 # %% [markdown]
@@ -520,7 +541,8 @@ def operations(sizes):
 # block costs more than two small ones. So we try many, on 5,903 of our own cells.
 
 # %%
-n = 5903
+n, paper_blocks = 5903, 50
+cost_rng = stream("cost")
 ocean = maps.isel(cell=cost_rng.choice(maps.sizes["cell"], n, replace=False))
 
 
@@ -529,18 +551,20 @@ def saving(blocks, rng):
     return n**3 / 3 / operations(np.bincount(labels))
 
 
-savings = uq.replicate(saving, [50] * size.full_tilings, rng=cost_rng)
+savings = uq.replicate(saving, [paper_blocks] * size.full_tilings, rng=cost_rng)
 savings_of_ten = uq.replicate(saving, [10] * size.full_tilings, rng=cost_rng)
 
 # %% tags=["hide-input"]
-equal = np.full(50, n / 50)
+equal = np.full(paper_blocks, n / paper_blocks)
+paper_saving = 6.86e10 / 5.92e7
+page.expect(np.median(savings) < paper_saving, "more even than most of ours")
 page.numbers(
     ",.0f",
     least_saving=round(min(savings), -1),
     most_saving=round(max(savings), -1),
     equal_saving=round(n**3 / 3 / operations(equal), -1),
     fewest_pairs=pairs_of_cells(equal) / 1e6,
-    most_sampled=pairs_of_cells(np.full(50, 10)),
+    most_sampled=pairs_of_cells(np.full(paper_blocks, subsample)),
 )
 
 # %% [markdown]
@@ -570,8 +594,7 @@ def distance(name):
 near, near_elsewhere, near_subsampled, _, by_luck = map(distance, shifts)
 luck = ("the exact posterior for another discrepancy", by_luck)
 paired = f"{size.tilings} tilings, each with {size.discrepancies} discrepancies"
-lines = "5,000 simulated lines of cells"
-paper_saving = 6.86e10 / 5.92e7
+lines = f"{line_count:,} simulated lines of cells"
 
 claims = [
     page.judge(
@@ -688,7 +711,7 @@ claims = [
         above=paper_saving / 2,
         below=paper_saving * 2,
         control=("ten blocks", page.estimate(savings_of_ten)),
-        interval=f"{size.full_tilings} tilings of 5,903 cells",
+        interval=f"{size.full_tilings} tilings of {n:,} cells",
         says=f"They need about {round(np.mean(savings), -2):,.0f} times fewer "
         "operations, by the paper's own formula.",
         evidence="operations",
@@ -744,3 +767,11 @@ for crowding in (1, 2, 8):
     crowded = phase_study(np.arange(cells) / crowding, crowding_rng)
     rmse = np.sqrt(np.mean(crowded.error**2))
     print(f"{cells} cells: error {rmse:.2f}, coverage {crowded['by Q'].mean():.0%}")
+
+# %% [markdown]
+# ## Where to go next
+#
+# Every discrepancy here came from the very covariance that the likelihood assumes. Two case studies show what happens when
+# it does not: one with [the ocean's observed warming](4b-heat-content.ipynb), and one with
+# [a real model's forests](4c-famous.ipynb). [The benchmarks](../jupyter-book/benchmarks.md#maps) measure the adjustment's
+# coverage with full chains.
