@@ -154,7 +154,10 @@ present = ~np.isnan(observed)
 fig, axes = plt.subplots(2, figsize=(5.5, 5))
 style = {"cmap": "RdBu_r", "vmin": -700, "vmax": 700}
 usual_map = maps.values[usual]
-shown = {"Observed": observed, f"The stand-in at {sensitivities[usual]:g} K": usual_map}
+shown = {
+    "Observed": observed,
+    f"The stand-in at {sensitivities[usual]:.3f} K": usual_map,
+}
 for ax, (title, values) in zip(axes, shown.items(), strict=True):
     uq.plots.cells(maps.lat, maps.lon, values, ax=ax, **style).set(title=title)
 key = {"label": "warming (°C m)", "extend": "both", "shrink": 0.6}

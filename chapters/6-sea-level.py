@@ -694,7 +694,8 @@ fig, (top, bottom) = plt.subplots(
 )
 for (world, colour), offset in zip(colours.items(), (0.18, -0.18), strict=True):
     if left[world].sum() < 2:  # one setting has no spread to draw
-        top.plot([], [], " ", label=f"{legends[world]}: ruled out")
+        top.plot([], [], " ", label=f"{legends[world]}: too few settings left")
+        top.margins(y=0.5)  # room for the legend
         continue
     curve = 100 * density(rises[world][scenario])
     dashes = "-" if world == "with cliffs" else "--"
