@@ -65,10 +65,8 @@ import uqlib as uq
 from uqlib.book import page
 
 # %% tags=["hide-input"]
-if not (isinstance(sensitivity, int | float) and 1 <= sensitivity <= 10):
-    raise ValueError("sensitivity must be a number from 1 to 10 K.")
-if not (isinstance(uptake, int | float) and 0 <= uptake <= 2):
-    raise ValueError("uptake must be a number from 0 to 2 W/m² per K.")
+page.require("sensitivity", sensitivity, 1, 10)
+page.require("uptake", uptake, 0, 2)
 page.start(profile)
 stream = page.streams(seed, "weather", "pause")
 blue, red, green, orange = uq.plots.COLOURS[:4]

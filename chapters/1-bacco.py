@@ -102,27 +102,20 @@ experiments = """curves toys kernels design spread sobol noise thirty slope prob
     distance delta recheck anova north band belt"""
 stream = page.streams(seed, *experiments.split())
 blue, red, green = uq.plots.COLOURS[:3]
-
-
-def require(name, value, low, high):
-    if type(value) not in (int, float) or not low <= value <= high:
-        raise ValueError(f"{name} must be from {low:g} to {high:g}, not {value!r}.")
-
-
-if type(toy_runs) is not int or toy_runs < 10:
-    raise ValueError(f"toy_runs must be a whole number, 10 or more, not {toy_runs!r}.")
-require("slope_mean", slope_mean, 0.3, 1.3)
-require("slope_sd", slope_sd, 0.01, 0.5)
-require("delta_sd", delta_sd, 0.01, 5)
-require("emission_mean", emission_mean, 190, 220)
-require("emission_sd", emission_sd, 0.1, 10)
-require("diffusivity_mean", diffusivity_mean, 0.3, 1.2)
-require("diffusivity_sd", diffusivity_sd, 0.01, diffusivity_mean / 4)  # to stay above 0
-require("ice_albedo_mean", ice_albedo_mean, 0.4, 0.7)
-require("ice_albedo_sd", ice_albedo_sd, 0.001, 0.08)
-require("discrepancy_sd", discrepancy_sd, 0.01, 20)
-require("discrepancy_length", discrepancy_length, 1, 180)
-require("observation_sd", observation_sd, 0.01, 20)
+page.require("toy_runs", toy_runs, 10, whole=True)
+page.require("slope_mean", slope_mean, 0.3, 1.3)
+page.require("slope_sd", slope_sd, 0.01, 0.5)
+page.require("delta_sd", delta_sd, 0.01, 5)
+page.require("emission_mean", emission_mean, 190, 220)
+page.require("emission_sd", emission_sd, 0.1, 10)
+page.require("diffusivity_mean", diffusivity_mean, 0.3, 1.2)
+# A wider prior would reach below 0.
+page.require("diffusivity_sd", diffusivity_sd, 0.01, diffusivity_mean / 4)
+page.require("ice_albedo_mean", ice_albedo_mean, 0.4, 0.7)
+page.require("ice_albedo_sd", ice_albedo_sd, 0.001, 0.08)
+page.require("discrepancy_sd", discrepancy_sd, 0.01, 20)
+page.require("discrepancy_length", discrepancy_length, 1, 180)
+page.require("observation_sd", observation_sd, 0.01, 20)
 
 north = 60  # the latitude at which we predict; its observation is held back
 if observations_file:

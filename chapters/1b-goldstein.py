@@ -64,12 +64,8 @@ import uqlib as uq
 from uqlib.book import page
 
 size = page.start(profile, splits=(1, 4, 20))
-if type(seed) is not int or seed < 0:
-    raise ValueError(f"seed must be a whole number, 0 or more, not {seed!r}.")
-if type(training_runs) is not int or not 21 <= training_runs <= 90:
-    raise ValueError(
-        f"training_runs must be a whole number from 21 to 90, not {training_runs!r}."
-    )
+page.require("seed", seed, 0, whole=True)
+page.require("training_runs", training_runs, 21, 90, whole=True)
 simulation_seed, resampling_seed = np.random.SeedSequence([seed, 1]).spawn(2)
 
 # %%

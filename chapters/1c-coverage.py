@@ -60,8 +60,7 @@ size = page.start(
     controls=(4, 6, 12),
 )
 stream = page.streams(seed, "toys", "problems", "checks", "control", "exercise")
-if type(toy_runs) is not int or toy_runs < 10:
-    raise ValueError(f"toy_runs must be a whole number, 10 or more, not {toy_runs!r}.")
+page.require("toy_runs", toy_runs, 10, whole=True)
 
 
 # %% [markdown]

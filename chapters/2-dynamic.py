@@ -75,12 +75,9 @@ import uqlib as uq
 from uqlib.book import page
 
 # %% tags=["hide-input"]
-if not (isinstance(order, int) and 1 <= order <= 20):
-    raise ValueError("order must be a whole number from 1 to 20.")
-if not (isinstance(nugget, int | float) and 0 <= nugget <= 1):
-    raise ValueError("nugget must be a number from 0 to 1.")
-if not (isinstance(rapid_fall, int | float) and 0 < rapid_fall <= 20):
-    raise ValueError("rapid_fall must be a number above 0, and up to 20 Sv.")
+page.require("order", order, 1, 20, whole=True)
+page.require("nugget", nugget, 0, 1)
+page.require("rapid_fall", rapid_fall, 0, 20, ends="(]")
 size = page.start(
     profile, runs=(175, 250, 358), tests=(30, 120, 120), inputs=(30, 250, 900)
 )

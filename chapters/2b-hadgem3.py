@@ -63,10 +63,8 @@ import uqlib as uq
 from uqlib.book import page
 
 # %% tags=["hide-input"]
-if not (isinstance(seed, int) and seed >= 0):
-    raise ValueError("seed must be a whole number of at least 0.")
-if not (isinstance(order, int) and 1 <= order <= 20):
-    raise ValueError("order must be a whole number from 1 to 20.")
+page.require("seed", seed, 0, whole=True)
+page.require("order", order, 1, 20, whole=True)
 size = page.start(profile, draws=(50, 400, 2000), inner=(5, 21, 21))
 blue, red, green, orange, pink, sky, grey = uq.plots.COLOURS
 page.numbers("d", order=order)

@@ -62,10 +62,8 @@ import uqlib as uq
 from uqlib.book import page
 
 # %% tags=["hide-input"]
-if not (isinstance(seed, int) and seed >= 0):
-    raise ValueError("seed must be a whole number of at least 0.")
-if not (isinstance(barren_below, int | float) and 0.1 <= barren_below <= 35):
-    raise ValueError("barren_below must be a number from 0.1 to 35 GtC a year.")
+page.require("seed", seed, 0, whole=True)
+page.require("barren_below", barren_below, 0.1, 35)
 size = page.start(
     profile,
     kernel=("matern52", "auto", "auto"),

@@ -75,10 +75,8 @@ from uqlib.book import page
 # also holds the scaled inputs `U`, the `series`, and their CO₂ `forcing`.
 
 # %% tags=["hide-input"]
-if not (isinstance(order, int) and 1 <= order <= 20):
-    raise ValueError("order must be a whole number from 1 to 20.")
-if not (isinstance(nugget, int | float) and 0 < nugget < 1):
-    raise ValueError("nugget must be a number above 0 and below 1.")
+page.require("order", order, 1, 20, whole=True)
+page.require("nugget", nugget, 0, 1, ends="()")
 size = page.start(
     profile,
     runs=(175, 250, 358),

@@ -73,43 +73,22 @@ from scipy import interpolate, linalg, optimize, special, stats
 
 import uqlib as uq
 from uqlib.book import page
-from uqlib.gate import checks
 
 # %% tags=["hide-input"]
 load = uq.datasets.load
 first_year = 1861  # of the temperatures used
 final_year = int(load("heat_content").year[-1])  # the last with any observation
-checks.number(sigma, "sigma", 0, ends="()")
-checks.number(tau, "tau", 0, ends="()")
-checks.number(last_year, "last_year", 1970, final_year)
-checks.count(last_year, "last_year")
-checks.number(S_low, "S_low", 0.5, 2)
-checks.number(S_high, "S_high", 4, 15)
-checks.number(S_spread, "S_spread", 0.1, 2)
-
-
-def cut(whole, low, high):
-    """A distribution without its tails below low and above high."""
-    below, up_to = whole.cdf([low, high])
-
-    class Cut(stats.rv_continuous):
-        def _pdf(self, x):
-            return whole.pdf(x) / (up_to - below)
-
-        def _cdf(self, x):
-            return (whole.cdf(x) - below) / (up_to - below)
-
-        def _ppf(self, share):
-            return whole.ppf(below + share * (up_to - below))
-
-    return Cut(a=low, b=high).freeze()
-
-
+page.require("sigma", sigma, 0, ends="(]")
+page.require("tau", tau, 0, ends="(]")
+page.require("last_year", last_year, 1970, final_year, whole=True)
+page.require("S_low", S_low, 0.5, 2)
+page.require("S_high", S_high, 4, 15)
+page.require("S_spread", S_spread, 0.1, 2)
 if S_median == 0:
     S_prior = stats.uniform(S_low, S_high - S_low)
 else:
-    checks.number(S_median, "S_median, unless it is 0,", S_low, S_high)
-    S_prior = cut(stats.lognorm(S_spread, scale=S_median), S_low, S_high)
+    page.require("S_median, unless it is 0,", S_median, S_low, S_high)
+    S_prior = page.truncated(stats.lognorm(S_spread, scale=S_median), S_low, S_high)
 
 
 def own_temperatures(file, least=20):

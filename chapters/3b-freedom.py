@@ -60,7 +60,6 @@ from scipy import interpolate, linalg, special, stats
 
 import uqlib as uq
 from uqlib.book import page
-from uqlib.gate import checks
 
 # %% [markdown]
 # The folded cell repeats the chapter's setting: the `observed` record of temperature and ocean heat content, its errors'
@@ -73,10 +72,10 @@ from uqlib.gate import checks
 
 # %% tags=["hide-input"]
 load = uq.datasets.load
-checks.number(sigma, "sigma", 0, ends="()")
-checks.number(tau, "tau", 0, ends="()")
-checks.number(last_year, "last_year", 1970, int(load("heat_content").year[-1]))
-checks.count(last_year, "last_year")
+page.require("sigma", sigma, 0, ends="(]")
+page.require("tau", tau, 0, ends="(]")
+final_year = int(load("heat_content").year[-1])  # the last with any observation
+page.require("last_year", last_year, 1970, final_year, whole=True)
 size = page.start(
     profile,
     draws=(60, 400, 3000),

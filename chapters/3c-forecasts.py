@@ -58,7 +58,6 @@ from scipy import linalg, optimize, special, stats
 
 import uqlib as uq
 from uqlib.book import page
-from uqlib.gate import checks
 
 # %% [markdown]
 # The folded cell repeats the chapter's setting: the `observed` record of surface temperature and ocean heat content,
@@ -68,9 +67,9 @@ from uqlib.gate import checks
 # %% tags=["hide-input"]
 load = uq.datasets.load
 final_year = int(load("temperature").year[-1])  # forecasts are checked up to here
-checks.number(sigma, "sigma", 0, ends="()")
-checks.number(tau, "tau", 0, ends="()")
-checks.count(last_year, "last_year", 1970)
+page.require("sigma", sigma, 0, ends="(]")
+page.require("tau", tau, 0, ends="(]")
+page.require("last_year", last_year, 1970, whole=True)
 if last_year >= final_year:
     raise ValueError(
         f"last_year must be at most {final_year - 1}: the temperatures end in "

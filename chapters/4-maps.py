@@ -70,7 +70,6 @@ from scipy import stats
 import uqlib as uq
 from uqlib import spatial
 from uqlib.book import page
-from uqlib.gate.checks import count, number
 
 # %% tags=["hide-input"]
 size = page.start(
@@ -89,11 +88,8 @@ sensitivities = np.array([1.14, 1.64, 2.153, 2.62, 3.11, 3.98, 5.36, 6.51, 8.20,
 inner = sensitivities[1:-1].tolist()
 if truth not in inner:
     raise ValueError(f"truth must be one of {inner}, so that runs lie on both sides.")
-number(sill, "sill", 0, ends="()")
-if count(full_blocks, "full_blocks", 3) > size.cells:
-    raise ValueError(
-        f"full_blocks must be at most the thinned map's {size.cells} cells."
-    )
+page.require("sill", sill, 0, ends="(]")
+page.require("full_blocks", full_blocks, 3, size.cells, whole=True)
 page.numbers("s", sensitivities=", ".join(f"{S:g}" for S in sensitivities))
 blue, red, green, *_ = uq.plots.COLOURS
 

@@ -64,7 +64,6 @@ from scipy import stats
 import uqlib as uq
 from uqlib import spatial
 from uqlib.book import page
-from uqlib.gate.checks import count
 
 # %% tags=["hide-input"]
 size = page.start(
@@ -76,8 +75,7 @@ size = page.start(
 )
 stream = page.streams(seed, "chain", "tiling", "vague")
 most_blocks = 6000 // size.stride - 100  # a round number below that of observed cells
-if count(blocks, "blocks", 3) > most_blocks:
-    raise ValueError(f"blocks must be at most {most_blocks}, so that each has a cell.")
+page.require("blocks", blocks, 3, most_blocks, whole=True)
 blue, red, *_ = uq.plots.COLOURS
 
 # %% [markdown]

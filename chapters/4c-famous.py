@@ -60,13 +60,9 @@ from scipy import stats
 import uqlib as uq
 from uqlib import spatial
 from uqlib.book import page
-from uqlib.gate.checks import count
 
 # %% tags=["hide-input"]
-if count(held_out, "held_out", 2) > 50:
-    raise ValueError(
-        "held_out must be at most 50, to leave half of the runs to emulate."
-    )
+page.require("held_out", held_out, 2, 50, whole=True)
 stream = page.streams(seed, "errors")
 size = page.start(
     profile,

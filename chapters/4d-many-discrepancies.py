@@ -57,7 +57,6 @@ from scipy import optimize, stats
 import uqlib as uq
 from uqlib import spatial
 from uqlib.book import page
-from uqlib.gate.checks import number
 
 # %% tags=["hide-input"]
 size = page.start(
@@ -74,7 +73,7 @@ sensitivities = np.array([1.14, 1.64, 2.153, 2.62, 3.11, 3.98, 5.36, 6.51, 8.20,
 inner = sensitivities[1:-1].tolist()
 if truth not in inner:
     raise ValueError(f"truth must be one of {inner}, so that runs lie on both sides.")
-number(sill, "sill", 0, ends="()")
+page.require("sill", sill, 0, ends="(]")
 page.numbers(",d", thin_cells=size.cells)
 blue, red, *_ = uq.plots.COLOURS
 

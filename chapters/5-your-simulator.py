@@ -79,24 +79,16 @@ experiments = """design sobol observations share map posterior alone stalled lef
 stream = page.streams(seed, *experiments.split())
 today, horizon = 70, 150  # the year of doubled CO₂, and the last year of a run
 years = xr.Dataset(coords={"year": np.arange(1, horizon + 1)}).year
-
-
-def require(name, value, low, high):
-    if type(value) not in (int, float) or not low <= value <= high:
-        raise ValueError(f"{name} must be from {low:g} to {high:g}, not {value!r}.")
-
-
-if type(runs) is not int or runs < 12:
-    raise ValueError(f"runs must be a whole number, 12 or more, not {runs!r}.")
-require("sensitivity_low", sensitivity_low, 0.1, 15)
-require("sensitivity_high", sensitivity_high, sensitivity_low + 0.1, 20)
-require("lag_low", lag_low, 0.1, 400)
-require("lag_high", lag_high, lag_low + 1, 500)
-require("warming_error", warming_error, 0.001, 10)
-require("uptake_error", uptake_error, 0.001, 10)
-require("warming_discrepancy", warming_discrepancy, 0, 10)
-require("uptake_discrepancy", uptake_discrepancy, 0, 10)
-require("own_uptake", own_uptake, 0, 10)
+page.require("runs", runs, 12, whole=True)
+page.require("sensitivity_low", sensitivity_low, 0.1, 15)
+page.require("sensitivity_high", sensitivity_high, sensitivity_low + 0.1, 20)
+page.require("lag_low", lag_low, 0.1, 400)
+page.require("lag_high", lag_high, lag_low + 1, 500)
+page.require("warming_error", warming_error, 0.001, 10)
+page.require("uptake_error", uptake_error, 0.001, 10)
+page.require("warming_discrepancy", warming_discrepancy, 0, 10)
+page.require("uptake_discrepancy", uptake_discrepancy, 0, 10)
+page.require("own_uptake", own_uptake, 0, 10)
 if own_uptake and not observations_file:
     raise ValueError(
         "own_uptake goes with your own record. Give observations_file too."
@@ -466,13 +458,10 @@ for name, projection in {"stable": stable, "rising": rising}.items():
 # %% tags=["hide-input"]
 fig = uq.plots.projection(stable, label="warming", level=level)
 if observations_file:
-    page.numbers("s", true_150="not known", outside="an unknown number")
+    page.numbers("s", true_150="not known")
 else:
     fig.axes[0].plot(years, reality, "k--", lw=1, label="truth")
     fig.axes[0].legend()
-    low, high = stable.interval(level)
-    outside = ((reality < low) | (reality > high)).sel(year=years > today)
-    page.numbers("s", outside=f"{outside.sum().item() or 'none'}")
     page.numbers("s", true_150=f"{reality.sel(year=horizon):.1f} K")
 sd_70, sd_150 = stable.sd.sel(year=[today, horizon]).values
 page.numbers(".2f", sd_70=sd_70, sd_150=sd_150)
@@ -489,7 +478,7 @@ page.figure(fig, "projection", *kinds)
 # the simulator err in those years, and `project` corrects for that.
 #
 # The later years all rise and fall together with θ. So a truth that leaves the band tends to stay outside for decades, and you should count such a
-# stretch as one miss, and not as many. Here the truth is outside in <span data-n="outside">none</span> of the last 80 years.
+# stretch as one miss, and not as many.
 #
 # A projection is made of whole simulated futures, its `draws`. A band says nothing of how two years go together, so put any further question
 # to the draws. How much more will it warm, after CO₂ has stopped rising?

@@ -76,16 +76,17 @@ from scipy import ndimage, stats
 
 import uqlib as uq
 from uqlib.book import page
-from uqlib.gate.checks import choice, number
 
 # %% tags=["hide-input"]
-choice(scenario, "scenario", ("RCP2.6", "RCP4.5", "RCP8.5"))
-choice(cliff_prior, "cliff_prior", ("uniform", "falling", "rising"))
-number(discrepancy_scale, "discrepancy_scale", 0, ends="[)")
+if scenario not in ("RCP2.6", "RCP4.5", "RCP8.5"):
+    raise ValueError('scenario must be "RCP2.6", "RCP4.5" or "RCP8.5".')
+if cliff_prior not in ("uniform", "falling", "rising"):
+    raise ValueError('cliff_prior must be "uniform", "falling" or "rising".')
+page.require("discrepancy_scale", discrepancy_scale, 0)
 # A prior may not reach beyond the runs, where the emulators know nothing.
-number(fastest_cliff, "fastest_cliff", 0, 5, ends="(]")
-number(most_ocean_melt, "most_ocean_melt", 0, 10, ends="(]")
-number(most_hydrofracture, "most_hydrofracture", 0, 150, ends="(]")
+page.require("fastest_cliff", fastest_cliff, 0, 5, ends="(]")
+page.require("most_ocean_melt", most_ocean_melt, 0, 10, ends="(]")
+page.require("most_hydrofracture", most_hydrofracture, 0, 150, ends="(]")
 
 
 def read_observations(file):

@@ -4,7 +4,7 @@ import os
 import re
 import warnings
 from base64 import b64encode
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
@@ -19,16 +19,14 @@ from matplotlib.figure import Figure
 from PIL.Image import Image
 
 from ..core.parallel import one_thread
-from ..core.storage import located
-from ..core.terminal import say, visible, visible_lines
+from ..core.terminal import say, visible_lines
 from ..core.warnings import SamplingWarning, UnweighedModes, warn
-from ..gate.checks import choice, count
+from ..gate.checks import choice
 from ..plots import use_style
 from ..sampling.chains import can_extend, extend
 from ..sampling.diagnostics import ESS_AT_LEAST, R_HAT_AT_MOST, summarise
-from ..tables import columns as table_columns
-from ..tables.reading import read_table
 from . import PRIVATE, PROFILES, UNSEEN, cards, figures, staleness
+from .assumptions import own_table, require, streams, truncated
 from .verdicts import VERDICTS, Estimate, estimate, judge, verdict
 
 if TYPE_CHECKING:
@@ -43,11 +41,13 @@ __all__ = [
     "judge",
     "numbers",
     "own_table",
+    "require",
     "settled",
     "slider",
     "start",
     "streams",
     "table",
+    "truncated",
     "verdict",
 ]
 
@@ -77,52 +77,6 @@ def start(profile: str, **sizes: tuple[Any, Any, Any]) -> SimpleNamespace:
     if profile == "quick" and sizes:
         say("At the quick profile the samples are small, so the numbers are rough and may not bear out the text.")
     return SimpleNamespace(**{name: values[column] for name, values in sizes.items()})
-
-
-def streams(seed: int, *names: str) -> Callable[[str], np.random.Generator]:
-    """A source of random numbers for each experiment that is named, independent of the others.
-
-    ``stream(name)`` starts that source from its beginning. So a cell that calls it draws the same numbers however
-    often it is run. A name that is added at the end changes none of the others.
-    """
-    seed = count(seed, "seed", 0)
-    repeated = sorted({name for name in names if names.count(name) > 1})
-    if repeated:
-        raise ValueError(f"{repeated} are named twice. Give each experiment a name of its own.")
-
-    def stream(name: str) -> np.random.Generator:
-        index = names.index(choice(name, "name", names))
-        return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(index,)))
-
-    return stream
-
-
-def own_table(
-    file: str,
-    columns: Mapping[str, tuple[float, float]],
-    *,
-    optional: Collection[str] = (),
-    key: str | None = None,
-    least: int = 1,
-) -> pd.DataFrame:
-    """Read a reader's own file as `uqlib.read_table` does, and refuse it unless it has what the notebook needs.
-
-    `columns` gives the range of each column that is wanted; their names may be in any case, and others are ignored.
-    Those named as `optional` may be absent. There must be at `least` so many rows. A `key`, such as the year, must hold
-    distinct whole numbers, and becomes the sorted index.
-    """
-    read = read_table(file)
-    name = visible(located(file).name)
-    absent = [column for column in optional if not table_columns.called(read, column)]
-    wanted = {column: ends for column, ends in columns.items() if column not in absent}
-    taken = table_columns.within(read, wanted, name)
-    if len(taken) < least:
-        raise ValueError(f"{name} needs at least {least} rows of numbers, and has {len(taken)}.")
-    if key is not None:
-        table_columns.require_a_key(taken, key, name)
-        taken = taken.astype({key: int}).set_index(key).sort_index()
-    taken.attrs.clear()
-    return taken
 
 
 def settled(
