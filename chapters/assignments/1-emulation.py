@@ -41,6 +41,9 @@ def correlation(X1, X2, lengthscales):
 two = np.array([[0.0], [0.5]])
 assert np.allclose(correlation(two, two, np.array([0.5]))[0], [1, 1 / np.e])
 
+# %%
+coursework.check("correlation", globals())
+
 # %% test="correlation" points=4
 # BEGIN HIDDEN TESTS
 from marking import mark
@@ -79,6 +82,9 @@ def fit(A, H, y):
 # With independent runs and a constant basis, beta is the plain mean.
 beta, variance, W = fit(np.eye(5), np.ones((5, 1)), np.arange(5.0))
 assert np.allclose([beta[0], variance, W[0, 0]], [2, 5, 0.2])
+
+# %%
+coursework.check("fit", globals())
 
 # %% test="fit" points=6
 # BEGIN HIDDEN TESTS
@@ -126,6 +132,9 @@ A, H = correlation(data.X, data.X, np.array([0.2, 0.2])), basis(data.X)
 at_runs = predict(A, H, data.y, fit(A, H, data.y), A, H)
 assert np.allclose(at_runs[0], data.y) and np.allclose(at_runs[1], 0, atol=1e-6)
 
+# %%
+coursework.check("predict", globals())
+
 # %% test="predict" points=6
 # BEGIN HIDDEN TESTS
 from marking import mark
@@ -150,6 +159,9 @@ def log_likelihood(A, fitted):
     return (determinants - (len(A) - len(beta)) * np.log(variance)) / 2
     # END SOLUTION
 
+
+# %%
+coursework.check("likelihood", globals())
 
 # %% test="likelihood" points=3
 # BEGIN HIDDEN TESTS
@@ -198,6 +210,9 @@ right.axhspan(-2, 2, alpha=0.15)
 right.set(xlabel="predicted output", ylabel="standardised error")
 plt.show()
 
+# %%
+coursework.check("emulator", globals())
+
 # %% test="emulator" points=7
 # BEGIN HIDDEN TESTS
 from marking import mark
@@ -226,6 +241,9 @@ def posterior(simulated, z, covariance):
 # %%
 # Two values that miss by the same amount are equally probable.
 assert np.allclose(posterior(np.eye(2), np.zeros(2), np.eye(2)), 0.5)
+
+# %%
+coursework.check("posterior", globals())
 
 # %% test="posterior" points=4
 # BEGIN HIDDEN TESTS
@@ -269,6 +287,9 @@ print(f"true slope {data.theta:.3f}")
 print(f"perfect    {perfect[0]:.3f} ± {perfect[1]:.3f}")
 print(f"imperfect  {imperfect[0]:.3f} ± {imperfect[1]:.3f}")
 
+# %%
+coursework.check("calibration", globals())
+
 # %% test="calibration" points=4
 # BEGIN HIDDEN TESTS
 from marking import mark
@@ -308,6 +329,9 @@ def diagnose(X, y, X_test, y_test):
 cases = data.case_X, data.case_y, data.case_X_test, data.case_y_test
 causes = [diagnose(*case) for case in zip(*cases, strict=True)]
 # END SOLUTION
+
+# %%
+coursework.check("diagnosis", globals())
 
 # %% test="diagnosis" points=6
 # BEGIN HIDDEN TESTS

@@ -41,6 +41,9 @@ def regressors(series, g, t, order):
 one_run = np.array([[10.0, 11, 12, 13]])
 assert np.array_equal(regressors(one_run, np.ones((1, 1)), 3, 1), [[12], [1]])
 
+# %%
+coursework.check("regressors", globals())
+
 # %% test="regressors" points=4
 # BEGIN HIDDEN TESTS
 from marking import mark
@@ -89,6 +92,9 @@ one = np.ones((1, 1))
 after = update((np.zeros(1), one, 2.0, 2.0), one, np.array([4.0]), one, 1, 1)
 assert np.allclose([after[0][0], after[2], after[3]], [2, 3, 10])
 
+# %%
+coursework.check("update", globals())
+
 # %% test="update" points=10
 # BEGIN HIDDEN TESTS
 from marking import mark
@@ -112,6 +118,9 @@ def log_predictive(state, H, F, K, delta_w, delta_v):
     return stats.multivariate_t.logpdf(F, H.T @ m, Q, df=delta_v * n)
     # END SOLUTION
 
+
+# %%
+coursework.check("predictive", globals())
 
 # %% test="predictive" points=4
 # BEGIN HIDDEN TESTS
@@ -140,6 +149,9 @@ def new_residual(K, k, r, v):
 # A run that is like no other learns nothing.
 assert np.allclose(new_residual(np.eye(2), np.zeros(2), np.ones(2), 1.0), [0, 1])
 
+# %%
+coursework.check("residual", globals())
+
 # %% test="residual" points=4
 # BEGIN HIDDEN TESTS
 from marking import mark
@@ -166,6 +178,9 @@ def implausibility(mean, variance, z, observation_variance, discrepancy_variance
     return np.max(np.abs(z - mean) / sd, axis=1)
     # END SOLUTION
 
+
+# %%
+coursework.check("implausibility", globals())
 
 # %% test="implausibility" points=4
 # BEGIN HIDDEN TESTS
@@ -218,6 +233,9 @@ right.set(xlabel="year", ylabel="the input's coefficient")
 right.legend()
 plt.show()
 
+# %%
+coursework.check("discount", globals())
+
 # %% test="discount" points=8
 # BEGIN HIDDEN TESTS
 from marking import mark
@@ -265,6 +283,9 @@ def diagnose(errors):
 
 causes = [diagnose(forecast_errors(series)) for series in data.case_series]
 # END SOLUTION
+
+# %%
+coursework.check("diagnosis", globals())
 
 # %% test="diagnosis" points=6
 # BEGIN HIDDEN TESTS

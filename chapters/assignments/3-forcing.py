@@ -35,6 +35,9 @@ def ou_covariance(times, sigma, tau):
 # %%
 assert np.allclose(ou_covariance(np.array([0, 1]), 1, 1)[0], [1, 1 / np.e])
 
+# %%
+coursework.check("covariance", globals())
+
 # %% test="covariance" points=3
 # BEGIN HIDDEN TESTS
 from marking import mark
@@ -67,6 +70,9 @@ def response(years, sensitivity, capacity):
 # Doubled CO₂, held for centuries, warms by S.
 assert np.isclose((response(300, 3, 8) @ np.full(300, 3.71))[-1], 3)
 
+# %%
+coursework.check("response", globals())
+
 # %% test="response" points=4
 # BEGIN HIDDEN TESTS
 from marking import mark
@@ -90,6 +96,9 @@ def path_posterior(G, V, R, residual):
     return gain @ residual, V - gain @ G @ V
     # END SOLUTION
 
+
+# %%
+coursework.check("path", globals())
 
 # %% test="path" points=6
 # BEGIN HIDDEN TESTS
@@ -121,6 +130,9 @@ def bridge(V, path, inside):
 # If the years are independent, the others say nothing.
 alone = bridge(np.eye(3), np.ones(3), np.array([1]))
 assert np.allclose(alone[0], 0) and np.allclose(alone[1], 1)
+
+# %%
+coursework.check("bridge", globals())
 
 # %% test="bridge" points=6
 # BEGIN HIDDEN TESTS
@@ -177,6 +189,9 @@ ax.set(xlabel="year", ylabel="dQ (W/m²)")
 ax.legend()
 plt.show()
 
+# %%
+coursework.check("acceptance", globals())
+
 # %% test="acceptance" points=3
 # BEGIN HIDDEN TESTS
 from marking import mark
@@ -201,6 +216,9 @@ def pseudo_likelihood(covariance, residual):
     return stats.norm.logpdf(misses, 0, sds).sum()
     # END SOLUTION
 
+
+# %%
+coursework.check("pseudo", globals())
 
 # %% test="pseudo" points=4
 # BEGIN HIDDEN TESTS
@@ -251,6 +269,9 @@ ax.set(xlabel="sensitivity (K)", ylabel="posterior, over its peak")
 ax.legend()
 plt.show()
 
+# %%
+coursework.check("sensitivity", globals())
+
 # %% test="sensitivity" points=8
 # BEGIN HIDDEN TESTS
 from marking import mark
@@ -289,6 +310,9 @@ def diagnose(residual):
 
 causes = [diagnose(y - response(80, 3, 8) @ data.forcing) for y in data.case_y]
 # END SOLUTION
+
+# %%
+coursework.check("diagnosis", globals())
 
 # %% test="diagnosis" points=6
 # BEGIN HIDDEN TESTS

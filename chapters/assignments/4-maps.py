@@ -46,6 +46,9 @@ def covariance(lat, lon, sill, range_km, nugget):
 pair = covariance(np.zeros(2), np.array([0.0, 1.0]), 1, 111.195, 0.5)
 assert np.allclose(pair[0], [1.5, 1 / np.e])
 
+# %%
+coursework.check("covariance", globals())
+
 # %% test="covariance" points=5
 # BEGIN HIDDEN TESTS
 from marking import mark
@@ -72,6 +75,9 @@ def averaging(labels):
 
 # %%
 assert np.allclose(averaging(np.array([0, 0, 1, 1])) @ [1, 3, 5, 9], [2, 7])
+
+# %%
+coursework.check("averaging", globals())
 
 # %% test="averaging" points=3
 # BEGIN HIDDEN TESTS
@@ -112,6 +118,9 @@ r = np.array([0.3, -1.0])
 exact = stats.multivariate_normal.logpdf(r, cov=pair)
 assert np.isclose(composite(r, pair, np.arange(2)), exact)
 
+# %%
+coursework.check("composite", globals())
+
 # %% test="composite" points=7
 # BEGIN HIDDEN TESTS
 from marking import mark
@@ -143,6 +152,9 @@ def precision(K, labels):
 # With one block, nothing is dropped either.
 assert np.allclose(precision(pair, np.zeros(2, int)) @ pair, np.eye(2))
 
+# %%
+coursework.check("precision", globals())
+
 # %% test="precision" points=5
 # BEGIN HIDDEN TESTS
 from marking import mark
@@ -173,6 +185,9 @@ def sandwich(g, Lambda, K):
 # %%
 # For the exact likelihood, the two agree.
 assert np.allclose(*sandwich(np.eye(2), np.linalg.inv(pair), pair))
+
+# %%
+coursework.check("sandwich", globals())
 
 # %% test="sandwich" points=6
 # BEGIN HIDDEN TESTS
@@ -211,6 +226,9 @@ ax.set_xticks(places, [1, 4, 12, 40, 240])
 ax.set(xlabel="blocks", ylabel="the wave's coefficient, ± 2 sd")
 fig.legend(loc="outside upper center", ncols=3)
 plt.show()
+
+# %%
+coursework.check("blocks", globals())
 
 # %% test="blocks" points=8
 # BEGIN HIDDEN TESTS
@@ -256,6 +274,9 @@ def diagnose(r):
 
 causes = [diagnose(r) for r in data.case_maps]
 # END SOLUTION
+
+# %%
+coursework.check("diagnosis", globals())
 
 # %% test="diagnosis" points=6
 # BEGIN HIDDEN TESTS

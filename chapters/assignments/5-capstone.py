@@ -57,6 +57,9 @@ def crps(mean, sd, truth):
 truths = stats.norm.ppf(np.linspace(0.001, 0.999, 999))
 assert np.argmin([crps(0, sd, truths).mean() for sd in (0.5, 1, 2)]) == 1
 
+# %%
+coursework.check("crps", globals())
+
 # %% test="crps" points=4
 # BEGIN HIDDEN TESTS
 from marking import mark
@@ -106,6 +109,9 @@ def weights(mean, sd, observed, error_sd):
     return relative / relative.sum()
     # END SOLUTION
 
+
+# %%
+coursework.check("weights", globals())
 
 # %% test="weights" points=4
 # BEGIN HIDDEN TESTS
@@ -252,6 +258,9 @@ def diagnose(mean, sd, observed):
 cases = data.case_mean, data.case_sd, data.case_observed
 causes = [diagnose(*case) for case in zip(*cases, strict=True)]
 # END SOLUTION
+
+# %%
+coursework.check("diagnosis", globals())
 
 # %% test="diagnosis" points=6
 # BEGIN HIDDEN TESTS

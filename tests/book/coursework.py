@@ -2,11 +2,14 @@
 
 import io
 import os
+import re
+import shutil
 import subprocess
 import sys
 import sysconfig
 import warnings
 from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout, suppress
+from functools import cache
 from importlib import import_module
 from typing import NamedTuple
 from unittest.mock import patch
@@ -47,30 +50,42 @@ def role(cell):
     return cell.metadata.get("nbgrader", {}).get("grade_id", "given")
 
 
+def checked_task(cell):
+    """The task that a cell checks in the student's sight, if any."""
+    found = cell.cell_type == "code" and re.search(r'^coursework\.check\("(\w+)"', cell.source, re.MULTILINE)
+    return found[1] if found else None
+
+
 @contextmanager
 def inside(course, name):
-    """The course's modules are imported afresh, and forgotten afterwards."""
-    folder = course / "source" / name
+    with working_in(course / "source" / name, course):
+        yield import_module("marking")
+
+
+@contextmanager
+def working_in(folder, *others):
+    """The course's modules are imported afresh from these folders, and forgotten afterwards."""
+    path = [*map(str, (folder, *others)), *sys.path]
     try:
-        with chdir(folder), patch.object(sys, "path", [str(folder), str(course), *sys.path]), patch.dict(os.environ):
-            yield import_module("marking")
+        with chdir(folder), patch.object(sys, "path", path), patch.dict(os.environ):
+            yield
     finally:
         for module in list(sys.modules):
-            if module.split(".")[0] in ("marking", "handout", "coursework", "unknown"):
+            if module.split(".")[0] in ("marking", "handout", "coursework", "parts", "unknown"):
                 del sys.modules[module]
 
 
 def marked(course, name, student, notebook=None, strict=False):
     """The marks and feedback of each test cell, and the notebook's names.
 
-    Plots and rehearsals are skipped, and errors pass, unless it is `strict`. Then every cell must run cleanly.
+    Plots, checks and rehearsals are skipped, and errors pass, unless it is `strict`. Then every cell must run cleanly.
     """
     names, marks, feedback = {}, {}, {}
     with inside(course, name) as marking, warnings.catch_warnings(action="ignore"):
         os.environ["COURSEWORK_SEED"] = str(marking.seed_of(student, name))
         for cell in (notebook or source(course, name)).cells:
             kind, _, task = role(cell).partition("-")
-            skipped = kind == "given" and ("rng" in cell.source or "plt." in cell.source)
+            skipped = is_illustration(cell) or checked_task(cell)
             with redirect_stdout(io.StringIO()) as printed:
                 if kind == "test":
                     marks[task], feedback[task] = marking.mark(task, names), printed.getvalue()
@@ -80,6 +95,37 @@ def marked(course, name, student, notebook=None, strict=False):
                     with suppress(Exception):  # as nbgrader carries on
                         exec(cell.source, names)
     return Marked(marks, feedback, names)
+
+
+def is_illustration(cell):
+    return role(cell).startswith("given") and ("rng" in cell.source or "plt." in cell.source)
+
+
+@cache
+def desk_of(course, name):
+    """A folder with what is released to the student s01, and nothing of the teacher's."""
+    folder = course / "desks" / name
+    shutil.copytree(course / "source" / name, folder, ignore=shutil.ignore_patterns("*.ipynb", "__pycache__"))
+    (folder / "data").mkdir()
+    with inside(course, name) as marking:
+        for path, content in marking.cases.released_files(name, ["s01"]).items():
+            (folder / path).write_bytes(content)
+    return folder
+
+
+def checked(course, name, student, notebook=None):
+    """What each visible check prints in the folder of `student`, who is "s01" or "practice". No check may raise."""
+    names, printed = {}, {}
+    with working_in(desk_of(course, name)), warnings.catch_warnings(action="ignore"):
+        for cell in (notebook or source(course, name)).cells:
+            with redirect_stdout(io.StringIO()) as output:
+                if task := checked_task(cell):
+                    exec(cell.source, names)
+                    printed[task] = output.getvalue()
+                elif cell.cell_type == "code" and not role(cell).startswith("test") and not is_illustration(cell):
+                    with suppress(Exception):
+                        exec(cell.source.replace('student = "practice"', f"student = {student!r}"), names)
+    return printed
 
 
 def run_cleanly(code, names):

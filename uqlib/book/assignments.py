@@ -15,6 +15,7 @@ from ..resources import ROOT
 
 FOLDER = ROOT / "chapters" / "assignments"
 SECRET = "secret.txt"
+ALWAYS_HANDED_OUT = ("coursework", "parts")
 KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 
 
@@ -70,7 +71,7 @@ def course_files() -> dict[str, bytes]:
         folder = f"source/{script.stem}"
         files[f"{folder}/{script.stem}.ipynb"] = text.encode()
         for module in (template / "handout").glob("*.py"):
-            if f"import {module.stem}" in text:
+            if module.stem in ALWAYS_HANDED_OUT or f"import {module.stem}" in text:
                 files[f"{folder}/{module.name}"] = module.read_bytes()
     # Saving a paired notebook would leave its answers in a script, which nbgrader would release as it is.
     files["source/jupytext.toml"] = b'formats = "ipynb"\n'

@@ -1,17 +1,25 @@
-"""Load a student's simulated data. Leave this file as it is: marking uses the teacher's copy."""
+"""Load a student's simulated data, and check answers. Leave this file as it is: marking uses the teacher's copy."""
 
 import hashlib
 import os
 import sys
 import unicodedata
+from collections.abc import Callable, Iterable
 from importlib import import_module
 from pathlib import Path
 from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 
+if __package__:  # the marking code's copy
+    from . import parts
+else:
+    import parts  # type: ignore[no-redef]
+
 HERE = Path(__file__).resolve().parent
 PRACTICE = "practice"
+CHECKS = "data/checks.json"
 SEED_VARIABLE = "COURSEWORK_SEED"  # set only while nbgrader marks a submission
 IN_SOURCE = HERE.parent.name == "source" and (HERE.parents[1] / "marking").is_dir()
 
@@ -43,3 +51,28 @@ def load(student: str) -> SimpleNamespace:
         print("These are practice data. You will be marked on your own, so give your identifier above.")
     with np.load(file) as arrays:
         return SimpleNamespace(**arrays)
+
+
+def check(task: str, names: dict[str, Any], rehearsal: Callable[[Any], Iterable[Any]] | None = None) -> None:
+    """Try the answer to `task` among the notebook's `names` on public inputs, and print how each part went.
+
+    A `rehearsal` adds checks of its own. It is given the student's `Work`, and yields a `Result` for each.
+    """
+    work = parts.Work(names)
+    on_practice_data = SEED_VARIABLE not in os.environ and (IN_SOURCE or names.get("student") == PRACTICE)
+    results = [part.judge(work, on_practice_data) for part in _public_parts(task)]
+    if rehearsal:
+        results += rehearsal(work)
+    if not results:
+        raise ValueError(f"There is no check called {task!r}.")
+    for result in results:
+        verdict = "passed" if result.earned == result.marks else "NOT YET"
+        print(f"{result.part}: {verdict}. {result.note}".strip())
+
+
+def _public_parts(task: str) -> list[Any]:
+    if IN_SOURCE or SEED_VARIABLE in os.environ:
+        return import_module("marking").public_parts(task)
+    if not (file := HERE / CHECKS).is_file():
+        raise ValueError(f"{CHECKS} is missing. The folder data/ must come with this notebook, so fetch it again.")
+    return parts.from_json(file.read_text("utf-8"), task)

@@ -8,10 +8,10 @@ from numpy.random import Generator
 from scipy import integrate, stats
 from scipy.special import softmax
 
+from handout.parts import Diagnosis, Part, Parts, Result, Results, Work, call, failure
 from handout.unknown import DISCREPANCY_SD, FUTURE, INPUTS, OBSERVATION_SD, PAST, Simulator, Surface
 
 from .cases import Case, shuffled_twice
-from .parts import Result, Results, Work, compare, diagnosis, failure
 
 WORLDS, POINTS, REALITIES = 3, 8192, 4000
 ERROR_SD = np.hypot(OBSERVATION_SD, DISCREPANCY_SD)
@@ -59,7 +59,7 @@ def deal(rng: Generator) -> Case:
     return Case(SimpleNamespace(points=points, case_mean=means, case_sd=sds, case_observed=records), causes)
 
 
-def check_crps(work: Work, case: Case, rng: Generator) -> Results:
+def check_crps(case: Case, rng: Generator) -> Parts:
     mean, sd, truth = rng.normal(size=5), rng.uniform(0.3, 2, 5), rng.normal(size=5)
     below = integrate.quad_vec(lambda gap: stats.norm.cdf(truth - gap, mean, sd) ** 2, 0, 40)[0]
     above = integrate.quad_vec(lambda gap: stats.norm.sf(truth + gap, mean, sd) ** 2, 0, 40)[0]
@@ -68,27 +68,27 @@ def check_crps(work: Work, case: Case, rng: Generator) -> Results:
         "the score has the output's units, so multiply by the standard deviation.": right / sd,
         "the last term is 1/√π, and not 1/π.": right + sd * (np.pi**-0.5 - 1 / np.pi),
     }
-    yield compare("CRPS", 4, lambda: work.crps(mean, sd, truth), right, mistakes)
+    yield Part("CRPS", 4, call("crps", mean, sd, truth), right, mistakes)
 
 
-def check_design(work: Work, case: Case, rng: Generator) -> Results:
-    def slices() -> np.ndarray:
+def judge_design(work: Work, case: Case, rng: Generator) -> Results:
+    def slices(work: Work) -> np.ndarray:
         return np.sort(np.floor(17 * np.asarray(work.design(17, 3, rng))), axis=0).T
 
     advice = "each input needs exactly one run in each of its equal slices."
-    yield (latin := compare("one run in each slice", 2, slices, np.tile(np.arange(17), (3, 1)), advice=advice))
+    yield (latin := Part("one run in each slice", 2, slices, np.tile(np.arange(17), (3, 1)), advice=advice).judge(work))
 
-    def spread() -> bool:
+    def spread(work: Work) -> bool:
         """The closest pair of a single random hypercube is this far apart about one time in eight."""
         designs = [np.asarray(work.design(20, 4, generator)) for generator in rng.spawn(5)]
         gaps = [np.linalg.norm(X[:, None] - X, axis=2)[np.triu_indices(20, 1)].min() for X in designs]
         return bool(latin.earned and min(gaps) > 0.27 and not np.array_equal(designs[0], designs[1]))
 
     advice = "of at least 100 Latin hypercubes from `rng`, keep the one whose closest pair is furthest apart."
-    yield compare("well spread", 2, spread, True, advice=advice)
+    yield Part("well spread", 2, spread, True, advice=advice).judge(work)
 
 
-def check_weights(work: Work, case: Case, rng: Generator) -> Results:
+def check_weights(case: Case, rng: Generator) -> Parts:
     mean, sd, z, error = rng.normal(0, 0.4, (8, 3)), rng.uniform(0.1, 0.6, (8, 3)), rng.normal(0, 0.4, 3), 0.3
     total = np.hypot(sd, error)
 
@@ -102,8 +102,8 @@ def check_weights(work: Work, case: Case, rng: Generator) -> Results:
             -np.sum(((z - mean) / total) ** 2, axis=1) / 2
         ),
     }
-    yield compare("a fair fit", 3, lambda: work.weights(mean, sd, z, error), posterior(z, total), mistakes)
-    yield compare("a very poor fit", 1, lambda: work.weights(mean, 0 * sd, z + 40, error), posterior(z + 40, error))
+    yield Part("a fair fit", 3, call("weights", mean, sd, z, error), posterior(z, total), mistakes)
+    yield Part("a very poor fit", 1, call("weights", mean, 0 * sd, z + 40, error), posterior(z + 40, error))
 
 
 def _pair(name: str, given: Any, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
@@ -154,7 +154,7 @@ def _measures(work: Work, rng: Generator) -> list[float | Exception]:
     return found
 
 
-def check_analysis(work: Work, case: Case, rng: Generator) -> Results:
+def judge_analysis(work: Work, case: Case, rng: Generator) -> Results:
     worlds = [_measures(work, generator) for generator in rng.spawn(WORLDS)]
     shares, notes = {}, {}
     for (name, (_, full, none, hint)), values in zip(SCALES.items(), zip(*worlds, strict=True), strict=True):
@@ -169,5 +169,5 @@ def check_analysis(work: Work, case: Case, rng: Generator) -> Results:
         yield Result(name, round(marks * shares[name], 1), marks, notes[name])
 
 
-def check_diagnosis(work: Work, case: Case, rng: Generator) -> Results:
-    yield diagnosis(work, case, SIGNS)
+def check_diagnosis(case: Case, rng: Generator) -> Parts:
+    yield Diagnosis(case.causes, SIGNS)

@@ -1,14 +1,19 @@
 """A student's data, as a function of the course's secret, the identifier and the assignment."""
 
 import hmac
+import io
+from collections.abc import Iterable
+from copy import deepcopy
 from dataclasses import dataclass
+from functools import lru_cache
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType, SimpleNamespace
 
 import numpy as np
 
-from handout.coursework import canonical
+from handout.coursework import CHECKS, PRACTICE, canonical, file_of
+from handout.parts import Diagnosis, Part, to_json
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -43,5 +48,34 @@ def module_of(assignment: str) -> ModuleType:
     return import_module(f".{assignment.rpartition('-')[2]}", __package__)
 
 
-def case_of(assignment: str, seed: int) -> Case:
+@lru_cache(maxsize=2)  # a notebook asks many times for its student's case, and for the practice one
+def _dealt(assignment: str, seed: int) -> Case:
     return module_of(assignment).deal(np.random.default_rng([seed, 0]))
+
+
+def case_of(assignment: str, seed: int) -> Case:
+    """A fresh copy, so that a student who changes the data does not change what is right."""
+    return deepcopy(_dealt(assignment, seed))
+
+
+def inputs_rng(seed: int) -> np.random.Generator:
+    """The source of the inputs on which a student's functions are tried."""
+    return np.random.default_rng([seed, 1])
+
+
+def parts_of(assignment: str, task: str, seed: int) -> list[Part | Diagnosis]:
+    check = getattr(module_of(assignment), f"check_{task}", None)
+    return list(check(case_of(assignment, seed), inputs_rng(seed))) if check else []
+
+
+def released_files(assignment: str, students: Iterable[str]) -> dict[str, bytes]:
+    """Each student's data, and the checks for the practice case. They hold no seed, so the truth stays here."""
+    files = {}
+    for student in (PRACTICE, *students):
+        file = io.BytesIO()
+        np.savez(file, **vars(case_of(assignment, seed_of(student, assignment)).data))
+        files[file_of(student)] = file.getvalue()
+    tasks = [name.removeprefix("check_") for name in vars(module_of(assignment)) if name.startswith("check_")]
+    seed = seed_of(PRACTICE, assignment)
+    files[CHECKS] = to_json({task: parts_of(assignment, task, seed) for task in tasks}).encode()
+    return files

@@ -7,8 +7,9 @@ from numpy.linalg import inv
 from numpy.random import Generator
 from scipy import stats
 
+from handout.parts import Diagnosis, Part, Parts, call, result
+
 from .cases import Case, shuffled_twice
-from .parts import Results, Work, compare, diagnosis, result
 
 DISCOUNTS = np.array([0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1.0])
 SIGNS = {
@@ -79,19 +80,19 @@ def _problem(rng: Generator) -> tuple:
     return state, rng.normal(size=(3, 5)), rng.normal(size=5), K, rng.uniform(0.8, 0.9), rng.uniform(0.6, 0.7)
 
 
-def check_regressors(work: Work, case: Case, rng: Generator) -> Results:
+def check_regressors(case: Case, rng: Generator) -> Parts:
     series, g = rng.normal(size=(6, 12)), rng.normal(size=(6, 2))
     right, early = _regressors(series, g, 8, 3), _regressors(series, g, 2, 2)
     mistakes = {
         "put the most recent year first.": right[[2, 1, 0, 3, 4]],
         "year t is what we predict, so its own value cannot be a regressor.": _regressors(series, g, 9, 3),
     }
-    yield compare("a late year", 3, lambda: work.regressors(series, g, 8, 3), right, mistakes)
+    yield Part("a late year", 3, call("regressors", series, g, 8, 3), right, mistakes)
     advice = "check the order of the lags, and that a slice that runs backwards can reach year 0."
-    yield compare("the first year", 1, lambda: work.regressors(series, g, 2, 2), early, advice=advice)
+    yield Part("the first year", 1, call("regressors", series, g, 2, 2), early, advice=advice)
 
 
-def check_update(work: Work, case: Case, rng: Generator) -> Results:
+def check_update(case: Case, rng: Generator) -> Parts:
     state, H, F, K, delta_w, delta_v = problem = _problem(rng)
     right = _update(*problem)
     rescaled = right[1] * (state[3] / state[2]) / (right[3] / right[2])
@@ -103,15 +104,15 @@ def check_update(work: Work, case: Case, rng: Generator) -> Results:
         "n counts values, and each year brings one for every run.": (*right[:2], right[2] - 4, right[3]),
     }
 
-    def part(index: int, marks: int) -> Results:
+    def part(index: int, marks: int) -> Parts:
         mistakes = {hint: wrong[index] for hint, wrong in variants.items()}
-        yield compare("mCnd"[index], marks, lambda: work.update(*problem)[index], right[index], mistakes)
+        yield Part("mCnd"[index], marks, call("update", *problem)[index], right[index], mistakes)
 
     for index, marks in enumerate((3, 3, 1, 3)):
         yield from part(index, marks)
 
 
-def check_predictive(work: Work, case: Case, rng: Generator) -> Results:
+def check_predictive(case: Case, rng: Generator) -> Parts:
     state, H, F, K, delta_w, delta_v = problem = _problem(rng)
     normal = stats.multivariate_normal.logpdf(F, H.T @ state[0], _shape(state, H, K, delta_w))
     mistakes = {
@@ -119,19 +120,19 @@ def check_predictive(work: Work, case: Case, rng: Generator) -> Results:
         "the degrees of freedom fade too: they are δ_v n.": _log_predictive(state, H, F, K, delta_w, 1),
         "forecast from this year's prior R, and not from C.": _log_predictive(state, H, F, K, 1, delta_v),
     }
-    yield compare("log density", 4, lambda: work.log_predictive(*problem), _log_predictive(*problem), mistakes)
+    yield Part("log density", 4, call("log_predictive", *problem), _log_predictive(*problem), mistakes)
 
 
-def check_residual(work: Work, case: Case, rng: Generator) -> Results:
+def check_residual(case: Case, rng: Generator) -> Parts:
     joint, r, v = _correlation(rng.uniform(0, 0.6, 7)), rng.normal(size=6), rng.uniform(2, 3)
     K, k, precision = joint[1:, 1:], joint[0, 1:], inv(joint)[0]
     repeated = {"neighbouring runs repeat each other's news, so weight them by K⁻¹k, and not by k.": k @ r}
     unscaled = {"that is the share of the variance that is left. Multiply it by v.": 1 / precision[0]}
-    yield compare("mean", 2, lambda: work.new_residual(K, k, r, v)[0], -precision[1:] @ r / precision[0], repeated)
-    yield compare("variance", 2, lambda: work.new_residual(K, k, r, v)[1], v / precision[0], unscaled)
+    yield Part("mean", 2, call("new_residual", K, k, r, v)[0], -precision[1:] @ r / precision[0], repeated)
+    yield Part("variance", 2, call("new_residual", K, k, r, v)[1], v / precision[0], unscaled)
 
 
-def check_implausibility(work: Work, case: Case, rng: Generator) -> Results:
+def check_implausibility(case: Case, rng: Generator) -> Parts:
     mean, emulator, z = rng.normal(size=(30, 3)), rng.random((30, 3)), rng.normal(0, 0.3, 3)
     observation, discrepancy = rng.uniform(0.1, 1, (2, 3))
     gaps, sd = z - mean, np.sqrt(emulator + observation + discrepancy)
@@ -144,10 +145,10 @@ def check_implausibility(work: Work, case: Case, rng: Generator) -> Results:
         "that is the square of the implausibility. Take its root.": ((gaps / sd) ** 2).max(axis=1),
     }
     arguments, right = (mean, emulator, z, observation, discrepancy), np.abs(gaps / sd).max(axis=1)
-    yield compare("largest implausibility", 4, lambda: work.implausibility(*arguments), right, mistakes)
+    yield Part("largest implausibility", 4, call("implausibility", *arguments), right, mistakes)
 
 
-def check_discount(work: Work, case: Case, rng: Generator) -> Results:
+def check_discount(case: Case, rng: Generator) -> Parts:
     series, g, K = case.data.series, case.data.x[:, None], _correlation(case.data.x)
     scores, effects = np.zeros(len(DISCOUNTS)), np.zeros((len(DISCOUNTS), series.shape[1] - 2))
     for row, delta_w in enumerate(DISCOUNTS):
@@ -157,10 +158,10 @@ def check_discount(work: Work, case: Case, rng: Generator) -> Results:
             scores[row] += _log_predictive(state, *step)
             state = _update(state, *step)
             effects[row, t - 2] = state[0][2]
-    yield result("scores", 4, lambda: work.scores, scores)
+    yield result("scores", 4, scores)
     mistakes = {"use the discount with the highest score.": effects[scores.argmin()]}
-    yield result("effect", 4, lambda: work.effect, effects[scores.argmax()], mistakes)
+    yield result("effect", 4, effects[scores.argmax()], mistakes)
 
 
-def check_diagnosis(work: Work, case: Case, rng: Generator) -> Results:
-    yield diagnosis(work, case, SIGNS)
+def check_diagnosis(case: Case, rng: Generator) -> Parts:
+    yield Diagnosis(case.causes, SIGNS)

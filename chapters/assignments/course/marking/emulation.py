@@ -1,6 +1,5 @@
 """Data and hidden tests for assignment 1."""
 
-from functools import partial
 from itertools import product
 from types import SimpleNamespace
 
@@ -10,10 +9,10 @@ from numpy.random import Generator
 from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
+from handout.parts import Diagnosis, Part, Parts, call, result
 from uqlib import latin_hypercube
 
 from .cases import Case, shuffled_twice
-from .parts import Results, Work, compare, diagnosis, result
 
 LENGTHS = np.linspace(0.15, 0.6, 10)
 THETAS = np.linspace(0, 2, 801)
@@ -83,21 +82,21 @@ def _problem(rng: Generator) -> tuple:
     return _correlation(X, X, lengths), _basis(X), rng.normal(size=14), _correlation(new, X, lengths), _basis(new)
 
 
-def _check_correlation(part: str, work: Work, inputs: int, rng: Generator) -> Results:
+def _check_correlation(part: str, inputs: int, rng: Generator) -> Parts:
     X1, X2, lengths = rng.random((4, inputs)), rng.random((6, inputs)), rng.uniform(0.3, 0.8, inputs)
     mistakes = {
         "this book's correlation has no factor of ½ in its exponent.": _correlation(X1, X2, lengths) ** 0.5,
         "divide each gap by its length scale before you square it.": _correlation(X1, X2, lengths**0.5),
     }
-    yield compare(part, 2, lambda: work.correlation(X1, X2, lengths), _correlation(X1, X2, lengths), mistakes)
+    yield Part(part, 2, call("correlation", X1, X2, lengths), _correlation(X1, X2, lengths), mistakes)
 
 
-def check_correlation(work: Work, case: Case, rng: Generator) -> Results:
-    yield from _check_correlation("one input", work, 1, rng)
-    yield from _check_correlation("three inputs", work, 3, rng)
+def check_correlation(case: Case, rng: Generator) -> Parts:
+    yield from _check_correlation("one input", 1, rng)
+    yield from _check_correlation("three inputs", 3, rng)
 
 
-def check_fit(work: Work, case: Case, rng: Generator) -> Results:
+def check_fit(case: Case, rng: Generator) -> Parts:
     A, H, y, _, _ = _problem(rng)
     (beta, variance, W), plain, (n, q) = _fit(A, H, y), _fit(np.eye(len(y)), H, y), H.shape
     ordinary = "that is ordinary least squares. The runs are correlated, so weight them by the inverse of A."
@@ -105,12 +104,12 @@ def check_fit(work: Work, case: Case, rng: Generator) -> Results:
         "divide by n − q − 2, which makes it the posterior mean of σ².": variance * (n - q - 2) / (n - q),
         "dividing by n ignores the coefficients that were estimated.": variance * (n - q - 2) / n,
     }
-    yield compare("beta", 2, lambda: work.fit(A, H, y)[0], beta, {ordinary: plain[0]})
-    yield compare("variance", 2, lambda: work.fit(A, H, y)[1], variance, divisors | {ordinary: plain[1]})
-    yield compare("W", 2, lambda: work.fit(A, H, y)[2], W, {"W is the inverse of what you gave.": inv(W)})
+    yield Part("beta", 2, call("fit", A, H, y)[0], beta, {ordinary: plain[0]})
+    yield Part("variance", 2, call("fit", A, H, y)[1], variance, divisors | {ordinary: plain[1]})
+    yield Part("W", 2, call("fit", A, H, y)[2], W, {"W is the inverse of what you gave.": inv(W)})
 
 
-def check_predict(work: Work, case: Case, rng: Generator) -> Results:
+def check_predict(case: Case, rng: Generator) -> Parts:
     A, H, y, t, h = _problem(rng)
     fitted, (mean, variance) = _fit(A, H, y), _predict(A, H, y, t, h)
     trend = {"that is the trend alone. Add the interpolation of its residuals.": h @ fitted[0]}
@@ -119,52 +118,52 @@ def check_predict(work: Work, case: Case, rng: Generator) -> Results:
         "that is the bracket alone. Multiply it by the estimated variance.": variance / fitted[1],
         "return the variance, and not its square root.": variance**0.5,
     }
-    yield compare("mean", 3, lambda: work.predict(A, H, y, fitted, t, h)[0], mean, trend)
-    yield compare("variance", 3, lambda: work.predict(A, H, y, fitted, t, h)[1], variance, mistakes)
+    yield Part("mean", 3, call("predict", A, H, y, fitted, t, h)[0], mean, trend)
+    yield Part("variance", 3, call("predict", A, H, y, fitted, t, h)[1], variance, mistakes)
 
 
-def check_likelihood(work: Work, case: Case, rng: Generator) -> Results:
+def check_likelihood(case: Case, rng: Generator) -> Parts:
     A, H, y, _, _ = _problem(rng)
     right = _log_likelihood(A, fitted := _fit(A, H, y))
     mistakes = {
         "the term in |W|, which comes from integrating β out, is missing.": right - slogdet(fitted[2])[1] / 2,
         "the term in |A| has the wrong sign.": right + slogdet(A)[1],
     }
-    yield compare("log likelihood", 3, lambda: work.log_likelihood(A, fitted), right, mistakes)
+    yield Part("log likelihood", 3, call("log_likelihood", A, fitted), right, mistakes)
 
 
-def check_emulator(work: Work, case: Case, rng: Generator) -> Results:
+def check_emulator(case: Case, rng: Generator) -> Parts:
     X, y, new, H = case.data.X, case.data.y, case.data.X_test, _basis(case.data.X)
     grid = np.array(list(product(LENGTHS, repeat=2)))
     scores = np.array([_log_likelihood(A := _correlation(X, X, pair), _fit(A, H, y)) for pair in grid])
     best = grid[scores.argmax()]
     mean, variance = _predict(_correlation(X, X, best), H, y, _correlation(new, X, best), _basis(new))
     swapped = {"rows are for the first input, and columns for the second.": scores.reshape(10, 10).T}
-    yield result("scores", 3, lambda: work.scores, scores.reshape(10, 10), swapped)
-    yield result("mean", 2, lambda: work.mean, mean)
-    yield result("sd", 2, lambda: work.sd, variance**0.5, {"take the square root of the variance.": variance})
+    yield result("scores", 3, scores.reshape(10, 10), swapped)
+    yield result("mean", 2, mean)
+    yield result("sd", 2, variance**0.5, {"take the square root of the variance.": variance})
 
 
-def check_posterior(work: Work, case: Case, rng: Generator) -> Results:
+def check_posterior(case: Case, rng: Generator) -> Parts:
     x, simulated, z = rng.random((6, 1)), rng.normal(0, 0.3, (9, 6)), rng.normal(0, 0.3, 6)
     covariance = _correlation(x, x, np.ones(1)) + 0.2 * np.eye(6)
     diagonal = _posterior(simulated, z, np.diag(np.diag(covariance)))
     mistakes = {"the errors are correlated, so use the whole covariance matrix.": diagonal}
     right = _posterior(simulated, z, covariance)
-    yield compare("a fair fit", 3, lambda: work.posterior(simulated, z, covariance), right, mistakes)
+    yield Part("a fair fit", 3, call("posterior", simulated, z, covariance), right, mistakes)
     far = _posterior(simulated, z + 200, covariance)
-    yield compare("a very poor fit", 1, lambda: work.posterior(simulated, z + 200, covariance), far)
+    yield Part("a very poor fit", 1, call("posterior", simulated, z + 200, covariance), far)
 
 
-def check_calibration(work: Work, case: Case, rng: Generator) -> Results:
+def check_calibration(case: Case, rng: Generator) -> Parts:
     x, noise = case.data.x[:, None], 0.05**2 * np.eye(20)
     discrepancy = 0.05**2 * (x @ x.T) ** 2 * _correlation(x, x, np.full(1, 3))
     for name, covariance in {"perfect": noise, "imperfect": noise + discrepancy}.items():
         weights = _posterior(np.outer(THETAS, x), case.data.z, covariance)
         mean = weights @ THETAS
         right = [mean, np.sqrt(weights @ (THETAS - mean) ** 2)]
-        yield result(name, 2, partial(getattr, work, name), right)
+        yield result(name, 2, right)
 
 
-def check_diagnosis(work: Work, case: Case, rng: Generator) -> Results:
-    yield diagnosis(work, case, SIGNS)
+def check_diagnosis(case: Case, rng: Generator) -> Parts:
+    yield Diagnosis(case.causes, SIGNS)

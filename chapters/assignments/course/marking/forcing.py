@@ -1,6 +1,5 @@
 """Data and hidden tests for assignment 3."""
 
-from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,8 +8,9 @@ from numpy.random import Generator
 from scipy import signal, stats
 from scipy.special import softmax
 
+from handout.parts import Diagnosis, Part, Parts, call, result
+
 from .cases import Case, shuffled_twice
-from .parts import Results, Work, compare, diagnosis, result
 
 YEARS, SENSITIVITIES, SIGMAS = np.arange(80), np.linspace(1, 7, 241), np.array([0, 0.1, 0.2, 0.4, 0.8, 1.6])
 SIGNS = {
@@ -65,7 +65,7 @@ def _problem(rng: Generator) -> tuple:
     return rng.normal(size=(7, 9)), V, R, rng.normal(size=7)
 
 
-def check_covariance(work: Work, case: Case, rng: Generator) -> Results:
+def check_covariance(case: Case, rng: Generator) -> Parts:
     times, sigma, tau = np.sort(rng.uniform(0, 30, 6)), rng.uniform(0.3, 0.8), rng.uniform(5, 15)
     right = _covariance(times, sigma, tau)
     mistakes = {
@@ -73,10 +73,10 @@ def check_covariance(work: Work, case: Case, rng: Generator) -> Results:
         "the times need not be evenly spaced, so use their values.": _covariance(np.arange(6), sigma, tau),
         "the gap in time is not squared.": sigma**2 * np.exp(-((np.subtract.outer(times, times) / tau) ** 2)),
     }
-    yield compare("covariance", 3, lambda: work.ou_covariance(times, sigma, tau), right, mistakes)
+    yield Part("covariance", 3, call("ou_covariance", times, sigma, tau), right, mistakes)
 
 
-def check_response(work: Work, case: Case, rng: Generator) -> Results:
+def check_response(case: Case, rng: Generator) -> Parts:
     S, C = rng.uniform(1.5, 3), rng.uniform(5, 12)
     G = _response(7, S, C)
     mistakes = {
@@ -84,10 +84,10 @@ def check_response(work: Work, case: Case, rng: Generator) -> Results:
         "a forcing cannot warm earlier years, so G is 0 above its diagonal.": G + np.tril(G, -1).T,
         "a steady forcing of 3.71 must settle at S, so a factor is missing.": G * 3.71 / S,
     }
-    yield compare("response", 4, lambda: work.response(7, S, C), G, mistakes)
+    yield Part("response", 4, call("response", 7, S, C), G, mistakes)
 
 
-def check_path(work: Work, case: Case, rng: Generator) -> Results:
+def check_path(case: Case, rng: Generator) -> Parts:
     G, V, R, residual = problem = _problem(rng)
 
     def posterior(errors: np.ndarray) -> tuple:
@@ -99,11 +99,11 @@ def check_path(work: Work, case: Case, rng: Generator) -> Results:
     exact = "you treat the observations as exact. Their covariance needs R as well."
     means = {exact: gain @ residual, correlated: diagonal[0]}
     covariances = {exact: V - gain @ G @ V, correlated: diagonal[1]}
-    yield compare("mean", 3, lambda: work.path_posterior(*problem)[0], right[0], means)
-    yield compare("covariance", 3, lambda: work.path_posterior(*problem)[1], right[1], covariances)
+    yield Part("mean", 3, call("path_posterior", *problem)[0], right[0], means)
+    yield Part("covariance", 3, call("path_posterior", *problem)[1], right[1], covariances)
 
 
-def check_bridge(work: Work, case: Case, rng: Generator) -> Results:
+def check_bridge(case: Case, rng: Generator) -> Parts:
     V, path = _covariance(np.arange(10), rng.uniform(0.4, 0.8), rng.uniform(3, 6)), rng.normal(size=10)
 
     def given_rest(years: int, inside: np.ndarray) -> tuple:
@@ -114,13 +114,13 @@ def check_bridge(work: Work, case: Case, rng: Generator) -> Results:
     middle, first = np.arange(3, 7), np.arange(3)
     right, forwards = given_rest(10, middle), given_rest(7, middle)
     hint = "a bridge is tied at both ends, so condition on the later years too."
-    yield compare("mean", 2, lambda: work.bridge(V, path, middle)[0], right[0], {hint: forwards[0]})
-    yield compare("covariance", 2, lambda: work.bridge(V, path, middle)[1], right[1], {hint: forwards[1]})
+    yield Part("mean", 2, call("bridge", V, path, middle)[0], right[0], {hint: forwards[0]})
+    yield Part("covariance", 2, call("bridge", V, path, middle)[1], right[1], {hint: forwards[1]})
     advice = "a stretch at the start has no year before it, but is still tied to the years after it."
-    yield compare("at the start", 2, lambda: work.bridge(V, path, first)[0], given_rest(10, first)[0], advice=advice)
+    yield Part("at the start", 2, call("bridge", V, path, first)[0], given_rest(10, first)[0], advice=advice)
 
 
-def check_acceptance(work: Work, case: Case, rng: Generator) -> Results:
+def check_acceptance(case: Case, rng: Generator) -> Parts:
     G, V, R, residual = problem = _problem(rng)
     paths = rng.normal(0, 0.5, (2, 9))
     fits = stats.multivariate_normal.logpdf(residual - paths @ G.T, cov=R)
@@ -132,10 +132,10 @@ def check_acceptance(work: Work, case: Case, rng: Generator) -> Results:
         "the ratio is the new path's over the old one's.": -right,
         "do not cap the logarithm at 0.": 0,
     }
-    yield compare("log ratio", 3, lambda: work.log_acceptance(old, new, *problem), right, mistakes)
+    yield Part("log ratio", 3, call("log_acceptance", old, new, *problem), right, mistakes)
 
 
-def check_pseudo(work: Work, case: Case, rng: Generator) -> Results:
+def check_pseudo(case: Case, rng: Generator) -> Parts:
     _, covariance, _, _ = _problem(rng)
     residual = rng.normal(0, 0.5, 9)
     mistakes = {
@@ -145,10 +145,10 @@ def check_pseudo(work: Work, case: Case, rng: Generator) -> Results:
         ),
     }
     right = _left_out(covariance, residual)
-    yield compare("pseudo-likelihood", 4, lambda: work.pseudo_likelihood(covariance, residual), right, mistakes)
+    yield Part("pseudo-likelihood", 4, call("pseudo_likelihood", covariance, residual), right, mistakes)
 
 
-def check_sensitivity(work: Work, case: Case, rng: Generator) -> Results:
+def check_sensitivity(case: Case, rng: Generator) -> Parts:
     def errors(S: float, sigma: float) -> tuple:
         G = _response(80, S, 8)
         return G @ _covariance(YEARS, sigma, 15) @ G.T + 0.05**2 * np.eye(80), case.data.y - G @ case.data.forcing
@@ -160,13 +160,13 @@ def check_sensitivity(work: Work, case: Case, rng: Generator) -> Results:
         precision = inv(covariance)
         return stats.norm.logpdf(precision @ residual / np.diag(precision), 0, np.diag(precision) ** -0.5).sum()
 
-    yield result("scores", 2, lambda: work.scores, [pseudo(*errors(3, sigma)) for sigma in SIGMAS])
+    yield result("scores", 2, [pseudo(*errors(3, sigma)) for sigma in SIGMAS])
     for name, sigma in {"rigid": 0, "flexible": 0.4}.items():
         right = softmax([log_density(*errors(S, sigma)) for S in SENSITIVITIES])
         stale = softmax([log_density(errors(3, sigma)[0], errors(S, sigma)[1]) for S in SENSITIVITIES])
         mistakes = {"G depends on S, and so the covariance of the observations does too.": stale}
-        yield result(name, 3, partial(getattr, work, name), right, mistakes)
+        yield result(name, 3, right, mistakes)
 
 
-def check_diagnosis(work: Work, case: Case, rng: Generator) -> Results:
-    yield diagnosis(work, case, SIGNS)
+def check_diagnosis(case: Case, rng: Generator) -> Parts:
+    yield Diagnosis(case.causes, SIGNS)

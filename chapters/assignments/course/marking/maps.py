@@ -7,10 +7,10 @@ from numpy.linalg import inv
 from numpy.random import Generator
 from scipy import stats
 
+from handout.parts import Diagnosis, Part, Parts, call, result
 from uqlib import spatial
 
 from .cases import Case, shuffled_twice
-from .parts import Results, Work, compare, diagnosis, result
 
 SIGNS = {
     "sound": "once a sound map is whitened, its values look like independent standard normal ones.",
@@ -73,7 +73,7 @@ def _problem(rng: Generator) -> tuple:
     return lat, lon, _covariance(lat, lon, 2, 690, 0.1), rng.permutation(np.repeat([2, 5, 6, 9], [4, 1, 5, 2]))
 
 
-def check_covariance(work: Work, case: Case, rng: Generator) -> Results:
+def check_covariance(case: Case, rng: Generator) -> Parts:
     lat, lon, _, _ = _problem(rng)
     sill, reach, across = rng.uniform(2, 4), rng.uniform(500, 900), (lon + 350) % 360 - 180
     right, flat = _covariance(lat, lon, sill, reach, 0), np.hypot(lat[:, None] - lat, lon[:, None] - lon)
@@ -83,43 +83,40 @@ def check_covariance(work: Work, case: Case, rng: Generator) -> Results:
         "NumPy's sines and cosines take radians, and the cells are in degrees.": radians,
         "a degree of longitude shrinks towards the poles.": sill * np.exp(-6371 * np.radians(flat) / reach),
     }
-    yield compare("no nugget", 2, lambda: work.covariance(lat, lon, sill, reach, 0), right, mistakes, tolerance=1e-5)
-    yield compare("over the date line", 1, lambda: work.covariance(lat, across, sill, reach, 0), right, tolerance=1e-5)
-    share = {"the nugget is a share of the sill, so multiply it by the sill.": 0.2 * np.eye(12)}
-
-    def added() -> np.ndarray:
-        return work.covariance(lat, lon, sill, reach, 0.2) - work.covariance(lat, lon, sill, reach, 0)
-
-    yield compare("the nugget", 2, added, 0.2 * sill * np.eye(12), share)
+    yield Part("no nugget", 2, call("covariance", lat, lon, sill, reach, 0), right, mistakes, tolerance=1e-5)
+    yield Part("over the date line", 1, call("covariance", lat, across, sill, reach, 0), right, tolerance=1e-5)
+    share = {"the nugget is a share of the sill, so multiply it by the sill.": right + 0.2 * np.eye(12)}
+    whole = right + 0.2 * sill * np.eye(12)
+    yield Part("the nugget", 2, call("covariance", lat, lon, sill, reach, 0.2), whole, share, tolerance=1e-5)
 
 
-def check_averaging(work: Work, case: Case, rng: Generator) -> Results:
+def check_averaging(case: Case, rng: Generator) -> Parts:
     *_, labels = _problem(rng)
     mistakes = {
         "those rows give sums. Divide each by its block's size.": _members(labels),
         "the blocks need not be of one size.": _members(labels) / 3,
     }
-    yield compare("averaging", 3, lambda: work.averaging(labels), _averaging(labels), mistakes)
+    yield Part("averaging", 3, call("averaging", labels), _averaging(labels), mistakes)
 
 
-def check_composite(work: Work, case: Case, rng: Generator) -> Results:
+def check_composite(case: Case, rng: Generator) -> Parts:
     lat, lon, K, uneven = _problem(rng)
     r = rng.normal(size=12)
 
-    def part(name: str, marks: int, labels: np.ndarray) -> Results:
+    def part(name: str, marks: int, labels: np.ndarray) -> Parts:
         right = spatial.BlockLikelihood(lat, lon, labels).log_density(r, sill=2, range_km=690, nugget=0.1)
         constant = np.log(_members(labels).sum(axis=1)).sum()
         independent = stats.multivariate_normal.logpdf(r, cov=K * np.equal.outer(labels, labels))
         means = "the covariances between the blocks' means have been left out."
         mistakes = {"each block needs its log nᵢ.": right - constant, means: independent + constant}
         mistakes["you treat the blocks as independent, but their means are not."] = independent
-        yield compare(name, marks, lambda: work.composite(r, K, labels), right, mistakes)
+        yield Part(name, marks, call("composite", r, K, labels), right, mistakes)
 
     yield from part("equal blocks", 4, np.arange(12) // 3)
     yield from part("unequal blocks", 3, uneven)
 
 
-def check_precision(work: Work, case: Case, rng: Generator) -> Results:
+def check_precision(case: Case, rng: Generator) -> Parts:
     _, _, K, labels = _problem(rng)
     blocks, means, each = _pieces(K, labels)
     mistakes = {
@@ -127,29 +124,29 @@ def check_precision(work: Work, case: Case, rng: Generator) -> Results:
         "the terms for the means are missing.": blocks,
         "that is the exact likelihood's precision.": inv(K),
     }
-    yield compare("precision", 5, lambda: work.precision(K, labels), blocks + means - each, mistakes)
+    yield Part("precision", 5, call("precision", K, labels), blocks + means - each, mistakes)
 
 
-def check_sandwich(work: Work, case: Case, rng: Generator) -> Results:
+def check_sandwich(case: Case, rng: Generator) -> Parts:
     _, _, K, labels = _problem(rng)
     problem = rng.normal(size=(12, 3)), _precision(K, labels), K
     claimed, adjusted = _sandwich(*problem)
     inverse = "that is an information. A covariance is its inverse."
     mistakes = {inverse: inv(adjusted), "that is the claim again. The estimate is Mz, so find MKMᵀ.": claimed}
-    yield compare("claimed", 2, lambda: work.sandwich(*problem)[0], claimed, {inverse: inv(claimed)})
-    yield compare("adjusted", 4, lambda: work.sandwich(*problem)[1], adjusted, mistakes)
+    yield Part("claimed", 2, call("sandwich", *problem)[0], claimed, {inverse: inv(claimed)})
+    yield Part("adjusted", 4, call("sandwich", *problem)[1], adjusted, mistakes)
 
 
-def check_blocks(work: Work, case: Case, rng: Generator) -> Results:
+def check_blocks(case: Case, rng: Generator) -> Parts:
     data, K = case.data, _covariance(case.data.lat, case.data.lon, 1, 690, 0.01)
     precisions = [_precision(K, labels) for labels in data.tilings]
     variances = np.array([_sandwich(data.g, precision, K) for precision in precisions])[..., 1, 1].T
     estimates = [np.linalg.solve(data.g.T @ each @ data.g, data.g.T @ each @ data.z)[1] for each in precisions]
     root = "take the square root of the variance."
-    yield result("estimates", 4, lambda: work.estimates, estimates)
-    yield result("claimed", 2, lambda: work.claimed, variances[0] ** 0.5, {root: variances[0]})
-    yield result("adjusted", 2, lambda: work.adjusted, variances[1] ** 0.5, {root: variances[1]})
+    yield result("estimates", 4, estimates)
+    yield result("claimed", 2, variances[0] ** 0.5, {root: variances[0]})
+    yield result("adjusted", 2, variances[1] ** 0.5, {root: variances[1]})
 
 
-def check_diagnosis(work: Work, case: Case, rng: Generator) -> Results:
-    yield diagnosis(work, case, SIGNS)
+def check_diagnosis(case: Case, rng: Generator) -> Parts:
+    yield Diagnosis(case.causes, SIGNS)

@@ -1,21 +1,19 @@
 """Two steps in nbgrader's own pipelines, which give each student different data."""
 
-import io
 import os
 from typing import Any
 from unittest.mock import patch
 
-import numpy as np
 from nbgrader.api import Gradebook
 from nbgrader.preprocessors import Execute, NbGraderPreprocessor
 
-from handout.coursework import PRACTICE, SEED_VARIABLE, file_of
+from handout.coursework import SEED_VARIABLE
 
-from .cases import ROOT, case_of, has_cases, seed_of
+from .cases import ROOT, has_cases, released_files, seed_of
 
 
 class DealData(NbGraderPreprocessor):
-    """Release a file of data for each student in the gradebook. It holds no seed, so the truth stays here."""
+    """Release a file of data for each student in the gradebook, and the checks that their notebooks run."""
 
     def preprocess(self, nb: Any, resources: Any) -> tuple[Any, Any]:
         if not has_cases(assignment := resources["nbgrader"]["assignment"]):
@@ -27,9 +25,7 @@ class DealData(NbGraderPreprocessor):
                 "The class is empty, so only practice data are released. Add students with `nbgrader db student add` "
                 "or `nbgrader db student import`, and then generate the assignment again with --force."
             )
-        for student in (PRACTICE, *students):
-            np.savez(file := io.BytesIO(), **vars(case_of(assignment, seed_of(student, assignment)).data))
-            resources.setdefault("outputs", {})[file_of(student)] = file.getvalue()
+        resources.setdefault("outputs", {}).update(released_files(assignment, students))
         return nb, resources
 
 
