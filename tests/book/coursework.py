@@ -1,5 +1,6 @@
 """Fill in and run the assignments of a course that `uqlib init` wrote, with nbgrader or without it."""
 
+import ast
 import io
 import os
 import re
@@ -71,7 +72,7 @@ def working_in(folder, *others):
             yield
     finally:
         for module in list(sys.modules):
-            if module.split(".")[0] in ("marking", "handout", "coursework", "parts", "unknown"):
+            if module.split(".")[0] in ("marking", "handout", "coursework", "ban", "parts", "unknown"):
                 del sys.modules[module]
 
 
@@ -83,22 +84,36 @@ def marked(course, name, student, notebook=None, strict=False):
     names, marks, feedback = {}, {}, {}
     with inside(course, name) as marking, warnings.catch_warnings(action="ignore"):
         os.environ["COURSEWORK_SEED"] = str(marking.seed_of(student, name))
-        for cell in (notebook or source(course, name)).cells:
+        cells, switch = (notebook or source(course, name)).cells, marking.statements.SWITCH
+        for index, cell in enumerate(cells):
+            switch.turn(marking.statements.is_off_at(cells, index), names)
             kind, _, task = role(cell).partition("-")
             skipped = is_illustration(cell) or checked_task(cell)
             with redirect_stdout(io.StringIO()) as printed:
                 if kind == "test":
                     marks[task], feedback[task] = marking.mark(task, names), printed.getvalue()
                 elif cell.cell_type == "code" and strict:
-                    run_cleanly(cell.source, names)
+                    with switch.applied():
+                        run_cleanly(cell.source, names)
                 elif cell.cell_type == "code" and not skipped:
-                    with suppress(Exception):  # as nbgrader carries on
-                        exec(cell.source, names)
+                    run_as_marked(cell.source, names, switch)
     return Marked(marks, feedback, names)
 
 
+def run_as_marked(code, names, switch):
+    """Run a cell a statement at a time, as the marking's kernel does."""
+    for node in ast.parse(code).body:
+        statement = compile(ast.Module([node], []), "<cell>", "exec")
+        try:
+            with switch.applied():
+                exec(statement, names)
+        except Exception as error:
+            if not switch.skips(statement, error):
+                return
+
+
 def is_illustration(cell):
-    return role(cell).startswith("given") and ("rng" in cell.source or "plt." in cell.source)
+    return role(cell).startswith("given-") and ("rng" in cell.source or "plt." in cell.source)
 
 
 @cache

@@ -147,7 +147,7 @@ def test_copied_results_fail_even_under_their_owners_identifier(course, name):
 def test_nothing_leaks(course, name):
     folder, whole = course / "release" / name, source(course, name)
     released = nbformat.read(folder / f"{name}.ipynb", 4)
-    modules = {"coursework.py", "parts.py", "unknown.py"}
+    modules = {"coursework.py", "ban.py", "parts.py", "unknown.py"}
     assert {file.name for file in folder.iterdir()} <= {f"{name}.ipynb", "data", *modules}
     assert set(released.metadata) == {"kernelspec"} and not any(cell.get("outputs") for cell in released.cells)
     for ours, theirs in zip(whole.cells, released.cells, strict=True):

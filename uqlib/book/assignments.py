@@ -15,7 +15,7 @@ from ..resources import ROOT
 
 FOLDER = ROOT / "chapters" / "assignments"
 SECRET = "secret.txt"
-ALWAYS_HANDED_OUT = ("coursework", "parts")
+ALWAYS_HANDED_OUT = ("ban", "coursework", "parts")
 KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 
 
@@ -74,7 +74,7 @@ def course_files() -> dict[str, bytes]:
             if module.stem in ALWAYS_HANDED_OUT or f"import {module.stem}" in text:
                 files[f"{folder}/{module.name}"] = module.read_bytes()
     # Saving a paired notebook would leave its answers in a script, which nbgrader would release as it is.
-    files["source/jupytext.toml"] = b'formats = "ipynb"\n'
+    files["jupytext.toml"] = b'formats = "ipynb"\n'
     files[".gitignore"] = f"/{SECRET}\n".encode()
     files[SECRET] = f"{secrets.token_hex(32)}\n".encode()
     return files

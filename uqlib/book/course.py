@@ -50,7 +50,8 @@ def _sources() -> Iterator[Path]:
 def write_copy(folder: Path, student: bool, assignments: bool = False) -> int:
     """Nothing is written unless every file is new. Returns the number of files."""
     files = {folder / file.relative_to(ROOT): _content(file, student) for file in _sources()}
-    files[folder / "jupytext.toml"] = PAIRING.encode()
+    paired = folder / "chapters" if assignments else folder
+    files[paired / "jupytext.toml"] = PAIRING.encode()
     if assignments:
         files |= {folder / name: content for name, content in course_files().items()}
     for path in files:

@@ -58,7 +58,7 @@ def check(task: str, names: dict[str, Any], rehearsal: Callable[[Any], Iterable[
 
     A `rehearsal` adds checks of its own. It is given the student's `Work`, and yields a `Result` for each.
     """
-    work = parts.Work(names)
+    work = parts.Work(names, task)
     on_practice_data = SEED_VARIABLE not in os.environ and (IN_SOURCE or names.get("student") == PRACTICE)
     results = [part.judge(work, on_practice_data) for part in _public_parts(task)]
     if rehearsal:

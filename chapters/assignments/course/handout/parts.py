@@ -15,6 +15,11 @@ from typing import Any
 
 import numpy as np
 
+if __package__:  # the marking code's copy
+    from . import ban
+else:
+    import ban  # type: ignore[no-redef]
+
 EXACT = 1e-6  # the relative tolerance for what a function returns: room for another order of arithmetic
 TYPED = 1e-3  # the same for a result, which may have been typed to four significant figures
 SMALL = 0.01  # an entry below this share of the largest is allowed the same error as one of this size
@@ -41,10 +46,14 @@ class Result:
 
 
 class Work:
-    """A student's names. Functions get copies of their arguments, so that one part cannot spoil the next."""
+    """A student's names. Functions get copies of their arguments, so that one part cannot spoil the next.
 
-    def __init__(self, namespace: Mapping[str, Any]) -> None:
+    They cannot call uqlib, unless the `task` is one that allows it.
+    """
+
+    def __init__(self, namespace: Mapping[str, Any], task: str = "") -> None:
         self._namespace = namespace
+        self._unaided = task not in ban.ALLOWED_TASKS
 
     def __getattr__(self, name: str) -> Any:
         value = self.uncopied(name)
@@ -53,7 +62,8 @@ class Work:
     def uncopied(self, name: str) -> Any:
         if name not in self._namespace:
             raise Unanswered(f"`{name}` is not defined, so its cell is blank, stopped early or has not been run.")
-        return self._namespace[name]
+        value = self._namespace[name]
+        return ban.unaided(value) if callable(value) and self._unaided else value
 
 
 class Unanswered(Exception):
@@ -64,7 +74,7 @@ def failure(error: Exception) -> str:
     """What to tell a student whose code raised `error`."""
     if isinstance(error, NotImplementedError):
         return "No answer was given."
-    if isinstance(error, Unanswered):
+    if isinstance(error, Unanswered | ban.LibraryCall):
         return str(error)
     place = ""
     for frame, number in traceback.walk_tb(error.__traceback__):

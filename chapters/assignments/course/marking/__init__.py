@@ -17,6 +17,7 @@ from typing import Any
 from handout.coursework import PRACTICE, SEED_VARIABLE
 from handout.parts import Diagnosis, Part, Work
 
+from . import statements
 from .cases import Case, case_of, inputs_rng, module_of, parts_of, seed_of
 
 
@@ -39,7 +40,7 @@ def public_parts(task: str) -> list[Part | Diagnosis]:
 def mark(task: str, namespace: dict[str, Any]) -> float:
     """Print how each part of a task went. nbgrader reads the value, as a cell's last, as partial credit."""
     assignment, seed = _current()
-    work = Work(namespace)
+    work = Work(namespace, task)
     parts = parts_of(assignment, task, seed)
     judge = getattr(module_of(assignment), f"judge_{task}", None)
     if not parts and not judge:
@@ -50,4 +51,6 @@ def mark(task: str, namespace: dict[str, Any]) -> float:
         if judge:
             results += judge(work, current_case(), inputs_rng(seed))
     print(*results, sep="\n")
+    if statements.SWITCH.skipped and any(result.earned < result.marks for result in results):
+        print(statements.NOTE)
     return round(float(sum(result.earned for result in results)), 2)

@@ -10,6 +10,9 @@ from nbgrader.preprocessors import Execute, NbGraderPreprocessor
 from handout.coursework import SEED_VARIABLE
 
 from .cases import ROOT, has_cases, released_files, seed_of
+from .statements import is_off_at
+
+IN_KERNEL = "import marking.statements as _statements; _statements"
 
 
 class DealData(NbGraderPreprocessor):
@@ -41,3 +44,16 @@ class ExecuteAsStudent(Execute):
         }
         with patch.dict(os.environ, settings):  # the kernel inherits these
             return super().preprocess(nb, resources, km)
+
+    def preprocess_cell(self, cell: Any, resources: Any, index: int) -> tuple[Any, Any]:
+        """Switch uqlib on or off for each cell. An assignment that the teacher has added is left alone."""
+        if has_cases(resources["nbgrader"]["assignment"]):
+            if index == 0 and not self._succeeds(f"{IN_KERNEL}.install(get_ipython())"):
+                raise RuntimeError("The kernel could not import the course's marking.")
+            if cell.cell_type == "code":
+                self._succeeds(f"{IN_KERNEL}.SWITCH.turn({is_off_at(self.nb.cells, index)}, get_ipython().user_ns)")
+        return super().preprocess_cell(cell, resources, index)
+
+    def _succeeds(self, code: str) -> bool:
+        reply = self.wait_for_reply(self.kc.execute(code, silent=True))
+        return reply is not None and reply["content"]["status"] == "ok"
