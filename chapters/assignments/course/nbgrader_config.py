@@ -6,6 +6,8 @@ from pathlib import Path
 from nbgrader.converters import Autograde, GenerateAssignment, GenerateFeedback
 from nbgrader.preprocessors import ClearHiddenTests, Execute
 
+from uqlib.book.grading import protect
+
 c = get_config()  # type: ignore[name-defined]  # noqa: F821
 root = Path(__file__).resolve().parent
 
@@ -22,3 +24,4 @@ c.Autograde.autograde_preprocessors = [
     for step in Autograde.autograde_preprocessors.default()
 ]
 c.GenerateFeedback.preprocessors = [ClearHiddenTests, *GenerateFeedback.preprocessors.default()]
+protect(c)  # keep this last: it adds to the steps above

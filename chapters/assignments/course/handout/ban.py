@@ -19,6 +19,12 @@ NOTEBOOK = "__main__"
 class LibraryCall(Exception):
     """A student's code called uqlib while it was switched off."""
 
+    def _render_traceback_(self) -> list[str]:
+        """What IPython shows in a cell. Only the marking switches uqlib off for a whole cell."""
+        return [
+            "The marking skipped a statement here that calls uqlib. If it was only a comparison, no marks are lost."
+        ]
+
 
 @contextmanager
 def switched_off() -> Iterator[None]:

@@ -42,16 +42,17 @@ class ExecuteAsStudent(Execute):
             "COURSEWORK_ASSIGNMENT": assignment,
             "PYTHONPATH": os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")])),
         }
+        self._has_switch = False
         with patch.dict(os.environ, settings):  # the kernel inherits these
             return super().preprocess(nb, resources, km)
 
     def preprocess_cell(self, cell: Any, resources: Any, index: int) -> tuple[Any, Any]:
         """Switch uqlib on or off for each cell. An assignment that the teacher has added is left alone."""
-        if has_cases(resources["nbgrader"]["assignment"]):
-            if index == 0 and not self._succeeds(f"{IN_KERNEL}.install(get_ipython())"):
+        if cell.cell_type == "code" and has_cases(resources["nbgrader"]["assignment"]):
+            if not self._has_switch and not self._succeeds(f"{IN_KERNEL}.install(get_ipython())"):
                 raise RuntimeError("The kernel could not import the course's marking.")
-            if cell.cell_type == "code":
-                self._succeeds(f"{IN_KERNEL}.SWITCH.turn({is_off_at(self.nb.cells, index)}, get_ipython().user_ns)")
+            self._has_switch = True
+            self._succeeds(f"{IN_KERNEL}.SWITCH.turn({is_off_at(self.nb.cells, index)}, get_ipython().user_ns)")
         return super().preprocess_cell(cell, resources, index)
 
     def _succeeds(self, code: str) -> bool:
