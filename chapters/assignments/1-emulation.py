@@ -1,13 +1,19 @@
 # %% [markdown]
 # # Assignment 1: an emulator and a calibration
 #
-# You will write a Gaussian process emulator from its equations, use it, calibrate a simulator that is slightly wrong,
-# and find out which of eight emulators fail their checks, and why. Read chapter 1 first, and allow three hours.
+# Chapter 1 emulated a simulator whose runs are exact. A real climate model makes its own weather, so its runs are noisy,
+# and the short ones are the noisiest. You will write an emulator for such runs, calibrate against observations that share
+# an error, and find out which of eight emulators fail their checks, and why.
+#
+# Read chapter 1 first, and keep it open: numbers such as (1.3) are its equations. Its code is a good start, but every
+# question here changes something, so that code will not pass as it stands. Allow three hours.
 
 # %%
+from itertools import product
+
 import matplotlib.pyplot as plt
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 import coursework
 
@@ -18,28 +24,32 @@ student = "practice"  # Put your own identifier between the quotes.
 data = coursework.load(student)
 
 # %% [markdown]
-# ## 1. The correlation (4 marks)
+# ## 1. A kernel for a longitude (4 marks)
 #
-# Two outputs are correlated by
+# The chapter's kernel (1.1) is
 #
-# $$c(x, x') = \exp\Big\{-\sum_k \Big(\frac{x_k - x'_k}{\ell_k}\Big)^2\Big\}.$$
+# $$c(x, x') = \exp\Big\{-\sum_k \Big(\frac{d_k}{\ell_k}\Big)^2\Big\},$$
 #
-# Write it for two sets of points at once.
+# where $d_k$ is the gap between the two points in input $k$. Our first input is a longitude, in degrees, and there the
+# plain difference is the wrong gap: 359° and 1° are neighbours.
+#
+# So picture each longitude as a point on a circle of radius 1, and let its gap be the *chord*, which is the straight line
+# between two such points. Opposite longitudes are then 2 apart. (The distance round the circle may seem more natural, but in
+# this kernel it can make a variance negative. A chord is an ordinary distance in a plane, so it is safe.)
+#
+# Work out the chord's length, and write the kernel. Every input after the first keeps its plain difference.
 
 
 # %% answer="correlation"
 def correlation(X1, X2, lengthscales):
     """X1 is (m, p), X2 is (n, p) and lengthscales is (p,). Returns (m, n)."""
     # BEGIN SOLUTION
-    gaps = (X1[:, None] - X2) / lengthscales
-    return np.exp(-np.sum(gaps**2, axis=2))
+    gaps = X1[:, None, :] - X2[None, :, :]
+    angle = np.radians(gaps[:, :, 0])
+    gaps[:, :, 0] = 2 * np.sin(angle / 2)
+    return np.exp(-np.sum((gaps / lengthscales) ** 2, axis=2))
     # END SOLUTION
 
-
-# %%
-# Points one length scale apart have a correlation of 1/e.
-two = np.array([[0.0], [0.5]])
-assert np.allclose(correlation(two, two, np.array([0.5]))[0], [1, 1 / np.e])
 
 # %%
 coursework.check("correlation", globals())
@@ -52,36 +62,36 @@ mark("correlation", globals())
 # END HIDDEN TESTS
 
 # %% [markdown]
-# ## 2. The trend and the variance (6 marks)
+# ## 2. Runs of unequal lengths (6 marks)
 #
-# The $n$ runs have outputs $y$ and correlations $A$. A row of $H$ holds the $q$ terms of the basis at one run. Under
-# the weak prior,
+# We want the simulator's *climate* $\eta(x)$, which is its mean over endless years. It is the Gaussian process (1.2), with
+# the variance $\sigma^2$. But a single year gives the climate plus weather. The weather is normal, independent from year to
+# year and from run to run, and has the variance $\sigma^2 \times \mathtt{nugget}$. Run $i$ lasted `years[i]` years, and its
+# output $y_i$ is their mean.
 #
-# $$
-# W = (H^\top A^{-1} H)^{-1}, \qquad \hat\beta = W H^\top A^{-1} y, \qquad
-# \hat\sigma^2 = \frac{(y - H\hat\beta)^\top A^{-1} (y - H\hat\beta)}{n - q - 2}.
-# $$
+# In the chapter's section "An unknown trend and an unknown variance", the runs had the covariance $\sigma^2 A$. Ours have
+# $\sigma^2$ times another matrix. Find it, by asking what the weather adds to the variance of one run, and to the
+# covariance of two. Then return $\hat\beta$, $\hat\sigma^2$ and $W$ of that section, for these runs.
 #
-# $A$ can be nearly singular, so prefer `np.linalg.solve` to forming its inverse.
+# The argument `A` holds the correlations of the runs' climates, as `correlation` gives them.
 
 
 # %% answer="fit"
-def fit(A, H, y):
-    """A is (n, n), H is (n, q) and y is (n,). Returns beta, the variance and W."""
+def fit(A, H, y, nugget, years):
+    """A is (n, n), H is (n, q), and y and years are (n,).
+
+    Returns beta, the variance and W.
+    """
     # BEGIN SOLUTION
     n, q = H.shape
-    W = np.linalg.inv(H.T @ np.linalg.solve(A, H))
-    beta = W @ H.T @ np.linalg.solve(A, y)
+    noisy = A + np.diag(nugget / years)  # the runs' covariance, over σ²
+    W = np.linalg.inv(H.T @ np.linalg.solve(noisy, H))
+    beta = W @ H.T @ np.linalg.solve(noisy, y)
     residual = y - H @ beta
-    variance = residual @ np.linalg.solve(A, residual) / (n - q - 2)
+    variance = residual @ np.linalg.solve(noisy, residual) / (n - q - 2)
     return beta, variance, W
     # END SOLUTION
 
-
-# %%
-# With independent runs and a constant basis, beta is the plain mean.
-beta, variance, W = fit(np.eye(5), np.ones((5, 1)), np.arange(5.0))
-assert np.allclose([beta[0], variance, W[0, 0]], [2, 5, 0.2])
 
 # %%
 coursework.check("fit", globals())
@@ -94,43 +104,32 @@ mark("fit", globals())
 # END HIDDEN TESTS
 
 # %% [markdown]
-# ## 3. Prediction (6 marks)
+# ## 3. Predicting the climate (6 marks)
 #
-# A new input has basis $h$, and correlations $t$ with the runs. With $u = h - H^\top A^{-1} t$, its output has
+# Now predict the climate at $m$ new points, by adapting (1.3). Three kinds of correlation appear there: among the runs,
+# between a run and a new point, and among the new points. Decide which of them the weather changes. Unlike the chapter's,
+# your emulator should pass near its runs and not through them, and nearest to the long ones.
 #
-# $$
-# \text{mean} = h^\top \hat\beta + t^\top A^{-1} (y - H\hat\beta), \qquad
-# \text{variance} = \hat\sigma^2 \big(1 - t^\top A^{-1} t + u^\top W u\big).
-# $$
-#
-# Handle $m$ new inputs at once, with one in each row of `t` and `h`.
+# Return the whole covariance matrix of the new points' climates, as part 8 will need it. As in the chapter, `t` and `h`
+# have a column for each new point. The matrix `c` holds the kernel between every two new points.
 
 
 # %% answer="predict"
-def predict(A, H, y, fitted, t, h):
-    """`fitted` is what `fit` returns, t is (m, n) and h is (m, q).
+def predict(A, H, y, nugget, years, t, h, c):
+    """t is (n, m), h is (q, m) and c is (m, m). The rest are as for `fit`.
 
-    Returns the means and the variances, each (m,).
+    Returns the means, (m,), and their covariance, (m, m).
     """
     # BEGIN SOLUTION
-    beta, variance, W = fitted
-    weights = np.linalg.solve(A, t.T).T
-    u = h - weights @ H
-    c = 1 - np.sum(weights * t, axis=1) + np.sum(u @ W * u, axis=1)
-    return h @ beta + weights @ (y - H @ beta), variance * c
+    beta, variance, W = fit(A, H, y, nugget, years)
+    weights = np.linalg.solve(A + np.diag(nugget / years), t)
+    mean = h.T @ beta + weights.T @ (y - H @ beta)
+    u = h - H.T @ weights
+    from_gaps = c - t.T @ weights
+    from_trend = u.T @ W @ u
+    return mean, variance * (from_gaps + from_trend)
     # END SOLUTION
 
-
-# %%
-def basis(X):
-    """A constant, and then each input."""
-    return np.column_stack([np.ones(len(X)), X])
-
-
-# At its own runs, an emulator is right and is sure.
-A, H = correlation(data.X, data.X, np.array([0.2, 0.2])), basis(data.X)
-at_runs = predict(A, H, data.y, fit(A, H, data.y), A, H)
-assert np.allclose(at_runs[0], data.y) and np.allclose(at_runs[1], 0, atol=1e-6)
 
 # %%
 coursework.check("predict", globals())
@@ -143,20 +142,23 @@ mark("predict", globals())
 # END HIDDEN TESTS
 
 # %% [markdown]
-# ## 4. The likelihood of the length scales (3 marks)
+# ## 4. The likelihood of the hyperparameters (3 marks)
 #
-# With $\beta$ and $\sigma^2$ integrated out, the likelihood is proportional to
-# $(\hat\sigma^2)^{-(n-q)/2}\, |A|^{-1/2}\, |W|^{1/2}$. Return the logarithm of that expression, with no further
-# constant. A determinant can underflow, but `np.linalg.slogdet` does not.
+# Equation (1.4) is the likelihood of the length scales. Adapted to our runs, it is the likelihood of the nugget too, and so
+# can tell weather from real bends in the climate. Return the logarithm of its right-hand side, with no further constant.
+#
+# With many runs a determinant can be too small for the computer to hold, so use `np.linalg.slogdet`.
 
 
 # %% answer="likelihood"
-def log_likelihood(A, fitted):
-    """`fitted` is what `fit` returns for this A. Returns a number."""
+def log_likelihood(A, H, y, nugget, years):
+    """The arguments are as for `fit`. Returns a number."""
     # BEGIN SOLUTION
-    beta, variance, W = fitted
-    determinants = np.linalg.slogdet(W)[1] - np.linalg.slogdet(A)[1]
-    return (determinants - (len(A) - len(beta)) * np.log(variance)) / 2
+    n, q = H.shape
+    _, variance, W = fit(A, H, y, nugget, years)
+    log_det_A = np.linalg.slogdet(A + np.diag(nugget / years)).logabsdet
+    log_det_W = np.linalg.slogdet(W).logabsdet
+    return (log_det_W - log_det_A - (n - q) * np.log(variance)) / 2
     # END SOLUTION
 
 
@@ -173,45 +175,64 @@ mark("likelihood", globals())
 # %% [markdown]
 # ## 5. Emulate your simulator (7 marks)
 #
-# `data.X` and `data.y` hold 25 runs of a simulator with two inputs. Use `basis`, and add nothing to the diagonal of $A$.
+# `data.X`, `data.y` and `data.years` hold 40 runs of a simulator, whose inputs are a longitude and a parameter between 0
+# and 1. A trend in longitude would have a jump at 0°, so the basis below leaves that input out.
 #
-# 1. Make `scores`, of shape (10, 10). Its entry `[i, j]` is the log likelihood when the first input has the length
-#    scale `lengths[i]`, and the second has `lengths[j]`.
-# 2. With the best pair, predict the 60 runs at `data.X_test`. Call the means `mean`, and the standard deviations `sd`.
-
-# %% answer="emulator"
-lengths = np.linspace(0.15, 0.6, 10)
-
-
-# BEGIN SOLUTION
-def score(pair):
-    A = correlation(data.X, data.X, np.array(pair))
-    return log_likelihood(A, fit(A, basis(data.X), data.y))
-
-
-def emulate(X, y, new, pair):
-    A, H, t = correlation(X, X, pair), basis(X), correlation(new, X, pair)
-    mean, variance = predict(A, H, y, fit(A, H, y), t, basis(new))
-    return mean, np.sqrt(variance)
-
-
-scores = np.array([[score([first, second]) for second in lengths] for first in lengths])
-best = lengths[list(np.unravel_index(scores.argmax(), scores.shape))]
-mean, sd = emulate(data.X, data.y, data.X_test, best)
-# END SOLUTION
+# We know neither the length scales nor the nugget, and the chapter's section "Average over length scales" warns against
+# plugging in the best. So give each of the 27 `settings` below the same prior probability, and average over them. Return
+#
+# - `chances`, the settings' posterior probabilities, in their order;
+# - `mean` and `sd`, the mean and standard deviation of the climate at each new point, under the mixture of the 27 emulators.
 
 # %%
-fig, (left, right) = plt.subplots(1, 2, figsize=(9, 3.2), layout="constrained")
-image = left.pcolormesh(lengths, lengths, (scores - scores.max()).T, vmin=-10)
-fig.colorbar(image, label="log likelihood, less its peak")
-left.set(xlabel="first length scale", ylabel="second length scale")
-right.plot(mean, (data.y_test - mean) / sd, ".")
-right.axhspan(-2, 2, alpha=0.15)
-right.set(xlabel="predicted output", ylabel="standardised error")
-plt.show()
+# Each setting is the longitude's length scale, the parameter's, and the nugget.
+settings = list(product([1.0, 1.5, 2.2], [0.4, 0.6, 0.9], [0.2, 0.4, 0.8]))
+
+
+def basis(X):
+    """A row for each point: a constant, and the parameter."""
+    return np.column_stack([np.ones(len(X)), X[:, 1]])
+
+
+# %% answer="emulator"
+def emulate(X, y, years, X_new):
+    """X is (n, 2) and X_new is (m, 2). Returns chances, (27,), mean and sd, (m,)."""
+    # BEGIN SOLUTION
+    scores, means, variances = [], [], []
+    for *lengths, nugget in settings:
+        runs = correlation(X, X, lengths), basis(X), y, nugget, years
+        t = correlation(X, X_new, lengths)
+        c = correlation(X_new, X_new, lengths)
+        mean, covariance = predict(*runs, t, basis(X_new).T, c)
+        scores.append(log_likelihood(*runs))
+        means.append(mean)
+        variances.append(np.diag(covariance))
+
+    chances = special.softmax(scores)
+    mean = chances @ means
+    disagreement = chances @ (means - mean) ** 2
+    return chances, mean, np.sqrt(chances @ variances + disagreement)
+    # END SOLUTION
+
 
 # %%
 coursework.check("emulator", globals())
+
+# %% [markdown]
+# Here is your emulator round the globe, with the parameter at 0.5. Its two ends should meet. The dots are the runs whose
+# parameter is within 0.15 of that, and the larger ones lasted longer.
+
+# %%
+globe = np.column_stack([np.linspace(0, 360, 91), np.full(91, 0.5)])
+_, middle, spread = emulate(data.X, data.y, data.years, globe)
+near = np.abs(data.X[:, 1] - 0.5) < 0.15
+
+fig, ax = plt.subplots(figsize=(5.5, 3), layout="constrained")
+ax.fill_between(globe[:, 0], middle - 2 * spread, middle + 2 * spread, alpha=0.2)
+ax.plot(globe[:, 0], middle)
+ax.scatter(data.X[near, 0], data.y[near], s=4 * data.years[near], color="k")
+ax.set(xlabel="longitude (°)", ylabel="climate, ± 2 sd", xticks=range(0, 361, 90))
+plt.show()
 
 # %% test="emulator" points=7
 # BEGIN HIDDEN TESTS
@@ -221,26 +242,31 @@ mark("emulator", globals())
 # END HIDDEN TESTS
 
 # %% [markdown]
-# ## 6. A posterior on a grid (4 marks)
+# ## 6. Observations that share an error (4 marks)
 #
-# Now calibrate. Given $\theta$, the observations $z$ are normal about the simulator's outputs, with a known covariance.
-# The prior gives equal weight to each of $k$ values of $\theta$. Return their posterior probabilities. Your function
-# must also work when every value fits so badly that its density underflows to 0.
+# Now calibrate. The likelihood (1.12) adds three covariances: the emulator's, the discrepancy's and the noise's. Our
+# observations have a fourth error. They all came from one instrument, which reads too high or too low by the same unknown
+# *offset* at every site. That offset is normal, with a mean of 0 and the standard deviation `offset_sd`. Work out what it
+# adds to $V$. Take $\rho = 1$.
+#
+# The prior gives equal weight to each of $k$ values of $\theta$. For the $j$th, the emulator has the mean `mu[j]` and the
+# covariance `C[j]` at the $n$ sites. Return the $k$ posterior probabilities. Your function must also work when every value
+# fits so badly that its density *underflows*, which means that the computer rounds it to 0.
 
 
 # %% answer="posterior"
-def posterior(simulated, z, covariance):
-    """simulated is (k, n), z is (n,) and covariance is (n, n). Returns (k,)."""
+def posterior(mu, C, z, V_delta, noise_sd, offset_sd):
+    """mu is (k, n), C is (k, n, n), z is (n,) and V_delta is (n, n). Returns (k,)."""
     # BEGIN SOLUTION
-    log_density = stats.multivariate_normal.logpdf(z - simulated, cov=covariance)
-    weights = np.exp(log_density - log_density.max())
+    n = len(z)
+    errors = V_delta + noise_sd**2 * np.eye(n) + offset_sd**2 * np.ones((n, n))
+    log_p = np.zeros(len(mu))
+    for j in range(len(mu)):
+        log_p[j] = stats.multivariate_normal.logpdf(z, mu[j], C[j] + errors)
+    weights = np.exp(log_p - log_p.max())
     return weights / weights.sum()
     # END SOLUTION
 
-
-# %%
-# Two values that miss by the same amount are equally probable.
-assert np.allclose(posterior(np.eye(2), np.zeros(2), np.eye(2)), 0.5)
 
 # %%
 coursework.check("posterior", globals())
@@ -253,42 +279,44 @@ mark("posterior", globals())
 # END HIDDEN TESTS
 
 # %% [markdown]
-# ## 7. Calibrate, with and without a discrepancy (4 marks)
+# ## 7. A discrepancy that grows (4 marks)
 #
-# A simulator says that a forcing $x$ brings a warming of $\theta x$. `data.z` holds 20 simulated observations at the
-# forcings `data.x`, with independent noise of standard deviation 0.05. In the "reality" behind them, the warming starts
-# with the slope `data.theta`, but flattens as the forcing grows.
+# As in the chapter's section "Calibrating: a simulator that is wrong", a simulator says that a forcing $x$ brings a warming
+# of $\theta x$. It needs no emulator, so $C = 0$. `data.z` holds 20 simulated observations at the forcings `data.x`. Their
+# noise has a standard deviation of 0.05, and their offset one of 0.03. In the "reality" behind them, the warming starts with the
+# slope `data.theta`, but flattens as the forcing grows.
 #
-# Find the posterior mean and standard deviation of $\theta$ on the grid `thetas`, as a pair `(mean, sd)`:
-#
-# - `perfect` allows only for the noise.
-# - `imperfect` adds a discrepancy $\delta(x) = x^2 u(x)$. Here $u$ is a Gaussian process with mean 0, standard deviation
-#   0.05, and the correlation of part 1 with length scale 3.
+# The chapter anchored its discrepancy by conditioning. Another way is to write $\delta(x) = x^2 u(x)$. Here $u$ is a
+# Gaussian process with a mean of 0, the standard deviation `u_sd`, and the chapter's kernel (1.1) with a length scale of 3.
+# Work out the covariance of $\delta$ between two sites. Then return the posterior mean and standard deviation of $\theta$,
+# under a prior that gives equal weight to each of `thetas`.
 
-# %% answer="calibration"
+# %%
 thetas = np.linspace(0, 2, 801)
 
 
-# BEGIN SOLUTION
-def calibrate(covariance):
-    weights = posterior(np.outer(thetas, data.x), data.z, covariance)
-    centre = weights @ thetas
-    return centre, np.sqrt(weights @ (thetas - centre) ** 2)
+# %% answer="calibration"
+def calibrate(x, z, u_sd):
+    """x and z are (n,). Returns the posterior mean and sd of θ."""
+    # BEGIN SOLUTION
+    V_u = u_sd**2 * np.exp(-((np.subtract.outer(x, x) / 3) ** 2))
+    V_delta = np.outer(x**2, x**2) * V_u
+    C = np.zeros((len(thetas), len(x), len(x)))
+    chances = posterior(np.outer(thetas, x), C, z, V_delta, 0.05, 0.03)
+    mean = chances @ thetas
+    return mean, np.sqrt(chances @ (thetas - mean) ** 2)
+    # END SOLUTION
 
-
-noise, x = 0.05**2 * np.eye(20), data.x[:, None]
-perfect = calibrate(noise)
-u = 0.05**2 * correlation(x, x, np.array([3.0]))
-imperfect = calibrate(noise + np.outer(x**2, x**2) * u)
-# END SOLUTION
-
-# %%
-print(f"true slope {data.theta:.3f}")
-print(f"perfect    {perfect[0]:.3f} ± {perfect[1]:.3f}")
-print(f"imperfect  {imperfect[0]:.3f} ± {imperfect[1]:.3f}")
 
 # %%
 coursework.check("calibration", globals())
+
+# %%
+perfect = calibrate(data.x, data.z, 0)
+imperfect = calibrate(data.x, data.z, 0.05)
+print(f"true slope {data.theta:.3f}")
+print(f"perfect    {perfect[0]:.3f} ± {perfect[1]:.3f}")
+print(f"imperfect  {imperfect[0]:.3f} ± {imperfect[1]:.3f}")
 
 # %% test="calibration" points=4
 # BEGIN HIDDEN TESTS
@@ -300,34 +328,64 @@ mark("calibration", globals())
 # %% [markdown]
 # ## 8. Diagnose (6 marks)
 #
-# Eight groups each ran a different simulator 25 times, and later made 60 more runs to check their emulator. For group
-# `i` these are `data.case_X[i]` and `data.case_y[i]`, and then `data.case_X_test[i]` and `data.case_y_test[i]`. Both
-# length scales are known to be 0.5. Each of these happened to two of the groups:
+# Eight groups each ran a different simulator 40 times, and later made 60 more runs to check their emulator. Group `i` has
+# `data.case_X[i]`, `data.case_y[i]` and `data.case_years[i]`. Its later runs have the same names, with `_test` at the end.
+# The length scales are known to be 1.5 and 0.6, and the nugget to be 0.4. Each of these happened to two of the groups:
 #
 # | cause | what happened to the later runs |
 # |---|---|
 # | `"sound"` | Nothing. |
-# | `"noise"` | They came from a version with random weather. |
+# | `"noise"` | They were shorter than the log says. |
 # | `"shift"` | They came from a version that adds a constant. |
-# | `"regime"` | They came from a version with a process that switches on in part of the input space. |
+# | `"regime"` | They came from a version that adds a constant only where the parameter is above a threshold. That lies between 0.6 and 0.8. |
 #
-# Build each emulator with `basis`, and plot its errors against each input, both as they are and divided by their
-# standard deviations. Then set `causes` to a list of eight of those words, in the groups' order.
-# All eight earn 6 marks, and six or seven earn 3.
+# The faults are small, so no single error will give them away. Take the errors together, as in the chapter's section
+# "Errors, all together":
+#
+# 1. Build each emulator with `basis`, and find its errors $e$ at the later runs, and their covariance $C$. Remember that those
+#    runs have weather too.
+# 2. Find the Mahalanobis distance $D$ of (1.9). It is near 60 if all is well, though chance can move it by a third or more.
+# 3. A fault with a known pattern $p$ adds some multiple of $p$ to the errors. Generalised least squares estimates that
+#    multiple, and puts it $p^\top C^{-1} e \,/ \sqrt{p^\top C^{-1} p}$ standard deviations from 0. Decide what $p$ is for a
+#    shift and for a regime, and see which stands out more, if either does.
+#
+# Set `causes` to a list of eight of those words, in the groups' order. All eight earn 6 marks, and six or seven earn 3.
 
 
 # %% answer="diagnosis"
 # BEGIN SOLUTION
-def diagnose(X, y, X_test, y_test):
-    mean, sd = emulate(X, y, X_test, np.array([0.5, 0.5]))
-    errors = (y_test - mean) / sd
-    if np.mean(np.abs(errors) > 5) > 0.5:
-        return "shift" if abs(np.sign(errors).mean()) > 0.7 else "noise"
-    return "regime" if np.mean(np.abs(errors) > 8) > 0.08 else "sound"
+def errors_of(i):
+    """Group i's errors at its later runs, and their covariance."""
+    X, X_test = data.case_X[i], data.case_X_test[i]
+    lengths, nugget = [1.5, 0.6], 0.4
+    A = correlation(X, X, lengths)
+    runs = A, basis(X), data.case_y[i], nugget, data.case_years[i]
+    t = correlation(X, X_test, lengths)
+    c = correlation(X_test, X_test, lengths)
+    predicted, climate = predict(*runs, t, basis(X_test).T, c)
+    _, variance, _ = fit(*runs)
+    weather = variance * np.diag(nugget / data.case_years_test[i])
+    return data.case_y_test[i] - predicted, climate + weather
 
 
-cases = data.case_X, data.case_y, data.case_X_test, data.case_y_test
-causes = [diagnose(*case) for case in zip(*cases, strict=True)]
+def size_of(pattern, errors, C):
+    """How many standard deviations from 0 the pattern's multiple is."""
+    weights = np.linalg.solve(C, pattern)
+    return abs(weights @ errors) / np.sqrt(weights @ pattern)
+
+
+def diagnose(i):
+    errors, C = errors_of(i)
+    parameter = data.case_X_test[i][:, 1]
+    constant = size_of(np.ones(60), errors, C)
+    step = max(size_of(parameter > edge, errors, C) for edge in (0.62, 0.7, 0.78))
+    if max(constant, step) > 3.3:
+        return "shift" if constant > step else "regime"
+    D = errors @ np.linalg.solve(C, errors)
+    return "noise" if D > 100 else "sound"
+
+
+causes = [diagnose(i) for i in range(8)]
 # END SOLUTION
 
 # %%
@@ -356,11 +414,10 @@ mark("diagnosis", globals())
 # The numbers vary by student. `perfect` is typically 15 to 35 of its standard deviations too low, and `imperfect` is
 # usually within two.
 #
-# Reality flattens, so the best straight line through the origin is shallower than the starting slope. `perfect`
-# estimates that line, and counts the misfit as independent noise. More observations shrink its interval round the same
-# wrong value.
+# Reality flattens, so the straight line that fits it best is shallower than the starting slope. `perfect` estimates that
+# line, and puts the misfit down to the offset and the noise. More observations narrow its interval, and leave it too low.
 #
-# The factor $x^2$ says that the simulator is right for small forcings: there the discrepancy has no value and no slope.
+# The factor $x^2$ says that the simulator is right for small forcings: at 0 the discrepancy has no value and no slope.
 # So `imperfect` learns $\theta$ mostly from the small forcings, where the noise is large beside the signal. Its wider
 # interval is the honest one.
 #
