@@ -44,7 +44,7 @@ data = coursework.load(student)
 def correlation(X1, X2, lengthscales):
     """X1 is (m, p), X2 is (n, p) and lengthscales is (p,). Returns (m, n)."""
     # BEGIN SOLUTION
-    gaps = X1[:, None, :] - X2[None, :, :]
+    gaps = np.subtract(X1[:, None, :], X2[None, :, :], dtype=float)
     angle = np.radians(gaps[:, :, 0])
     gaps[:, :, 0] = 2 * np.sin(angle / 2)
     return np.exp(-np.sum((gaps / lengthscales) ** 2, axis=2))
@@ -337,7 +337,7 @@ mark("calibration", globals())
 # | `"sound"` | Nothing. |
 # | `"noise"` | They were shorter than the log says. |
 # | `"shift"` | They came from a version that adds a constant. |
-# | `"regime"` | They came from a version that adds a constant only where the parameter is above a threshold. That lies between 0.6 and 0.8. |
+# | `"regime"` | They came from a version that adds a constant only where the parameter is above 0.7. |
 #
 # The faults are small, so no single error will give them away. Take the errors together, as in the chapter's section
 # "Errors, all together":
@@ -378,7 +378,7 @@ def diagnose(i):
     errors, C = errors_of(i)
     parameter = data.case_X_test[i][:, 1]
     constant = size_of(np.ones(60), errors, C)
-    step = max(size_of(parameter > edge, errors, C) for edge in (0.62, 0.7, 0.78))
+    step = size_of(parameter > 0.7, errors, C)
     if max(constant, step) > 3.3:
         return "shift" if constant > step else "regime"
     D = errors @ np.linalg.solve(C, errors)
@@ -411,7 +411,7 @@ mark("diagnosis", globals())
 # | 2 | What would happen to the posterior if the factor were $x$, however many observations there were. |
 
 # %% [markdown] answer="explanation" points=10
-# The numbers vary by student. `perfect` is typically 15 to 35 of its standard deviations too low, and `imperfect` is
+# The numbers vary by student. `perfect` is typically 12 to 25 of its standard deviations too low, and `imperfect` is
 # usually within two.
 #
 # Reality flattens, so the straight line that fits it best is shallower than the starting slope. `perfect` estimates that

@@ -375,8 +375,8 @@ mark("diagnosis", globals())
 # With $\Lambda = K^{-1}$ we have $P = Q$, so the sandwich is the claim. That estimate is the true posterior mean, and no
 # other function of the map has a smaller mean squared miss.
 #
-# The numbers vary by student. The claim that is furthest off is on the patches. Its coverage is
-# $2\Phi(1.96 \times \text{claimed} / \text{real}) - 1$, about 80%. Neighbouring cells share most of their error. Where a
+# The numbers vary by student. The claim that is furthest off is that of the blocks, on the patches. Its coverage is
+# $2\Phi(1.96 \times \text{claimed} / \text{real}) - 1$, about 84%. Neighbouring cells share most of their error. Where a
 # short cut drops the link across a boundary, it takes them for separate evidence about the wave, and counts that twice.
 #
 # A strip lies between the next one and all the earlier ones. Once we know it, they have little more to say, so the chain

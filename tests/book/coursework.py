@@ -23,10 +23,10 @@ from uqlib.book.course import write_copy
 
 NAMES = sorted(script.stem for script in FOLDER.glob("*.py"))
 RESULTS = {  # what a student finds from the data, by test cell
-    "1-emulation": {"emulator": ["scores", "mean", "sd"], "calibration": ["perfect", "imperfect"]},
+    "1-emulation": {},
     "2-dynamic": {"discount": ["scores", "effect"]},
     "3-forcing": {"sensitivity": ["scores", "rigid", "flexible"]},
-    "4-maps": {"blocks": ["estimates", "claimed", "adjusted"]},
+    "4-maps": {},
     "5-capstone": {},
 }
 

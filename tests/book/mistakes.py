@@ -12,9 +12,14 @@ class Mistake(NamedTuple):
 
 MISTAKES = {
     "1-emulation": [
-        Mistake("/ (n - q - 2)", "/ (n - q)", {"fit": 2, "emulator": 5}, "divide by n − q − 2"),
-        Mistake(" + np.sum(u @ W * u, axis=1)", "", {"predict": 3, "emulator": 2}, "the price of not knowing β"),
-        Mistake("log_density - log_density.max()", "log_density", {"posterior": 1}, "subtract the largest"),
+        Mistake("(log_det_W -", "(-log_det_W -", {"likelihood": 3, "emulator": 7}, "|W| has the wrong sign"),
+        Mistake("(from_gaps + from_trend)", "from_gaps", {"predict": 3, "emulator": 3}, "the price of not knowing β"),
+        Mistake("log_p - log_p.max()", "log_p", {"posterior": 1}, "subtract the largest"),
+        Mistake("/ (n - q - 2)", "/ (n - q)", {"fit": 2, "predict": 3, "likelihood": 3, "emulator": 3}, "n − q − 2"),
+        Mistake("2 * np.sin(angle / 2)", "angle", {"correlation": 4, "emulator": 7}, "Use the chord"),
+        Mistake(" + disagreement)", ")", {"emulator": 3}, "add the variance of their means"),
+        Mistake("np.ones((n, n))", "np.eye(n)", {"posterior": 4, "calibration": 4}, "the offset is shared"),
+        Mistake("np.outer(x**2, x**2)", "np.outer(x, x)", {"calibration": 2}, "from each of its two sites"),
     ],
     "2-dynamic": [
         Mistake("R, S = C / delta_w", "R, S = C * delta_w", {"update": 9, "discount": 8}, "should widen the prior"),
@@ -33,19 +38,12 @@ MISTAKES = {
         Mistake("return change / 2", "return min(change / 2, 0)", {"acceptance": 3}, "do not cap"),
     ],
     "4-maps": [
-        Mistake(
-            "sill * (np.exp(-d / range_km) + nugget * np.eye(len(lat)))",
-            "sill * np.exp(-d / range_km) + nugget * np.eye(len(lat))",
-            {"covariance": 2},
-            "multiply it by the sill",
-        ),
-        Mistake("np.log(cells.sum()) - normal", "-normal", {"composite": 7}, "needs its log nᵢ"),
-        Mistake(
-            "claimed @ P @ claimed",
-            "np.linalg.inv(claimed @ P @ claimed)",
-            {"sandwich": 4, "blocks": 2},
-            "that is an information",
-        ),
+        Mistake("total -= np.log(last_weight)", "total += np.log(block.sum())", {"composite": 7}, "for equal weights"),
+        Mistake("Lambda = precision_of(blocks[0])", "Lambda = 0", {"precision": 5, "blocks": 8}, "its own density too"),
+        Mistake("(P + R)", "P", {"sandwich": 4, "blocks": 2}, "The prior also pulls"),
+        Mistake("sds = np.sqrt(sills)", "sds = sills", {"covariance": 5, "blocks": 8, "diagnosis": 6}, "square root"),
+        Mistake("np.cos(np.radians(lat))", "np.ones(len(lat))", {"blocks": 8}, "shrink towards the pole"),
+        Mistake("weights.sum(axis=1, keepdims=True)", "1", {"averaging": 3, "composite": 7}, "give totals"),
     ],
     "5-capstone": [
         Mistake("return sd * bracket", "return bracket", {"crps": 4}, "multiply by the standard deviation"),

@@ -19,7 +19,7 @@ RUNS, LATER_RUNS, YEARS = 40, 60, (2, 5, 10, 30)
 SETTINGS = list(product([1.0, 1.5, 2.2], [0.4, 0.6, 0.9], [0.2, 0.4, 0.8]))  # two length scales, and a nugget
 THETAS = np.linspace(0, 2, 801)
 NOISE_SD, OFFSET_SD, DELTA_SD, DELTA_LENGTH = 0.05, 0.03, 0.05, 3
-CASE_LENGTHS, CASE_NUGGET, THRESHOLDS = np.array([1.5, 0.6]), 0.4, np.linspace(0.6, 0.8, 5)
+CASE_LENGTHS, CASE_NUGGET, THRESHOLD = np.array([1.5, 0.6]), 0.4, 0.7
 
 # The faults are sized so that each makes a largest standardised error near 4, which therefore cannot tell them apart.
 SHIFT, STEP = 0.32, 0.55  # in units of σ
@@ -33,7 +33,7 @@ SIGNS = {
     "sound": "a sound emulator has D near the number of runs, and no pattern is many standard deviations from 0.",
     "noise": "extra weather makes D large, and it stays large whichever pattern you take out.",
     "shift": "a shift is fitted better by a constant than by a step. Weight the fit by the inverse of C.",
-    "regime": "a new regime is fitted better by a step in the second input than by a constant. Try several thresholds.",
+    "regime": "a new regime is fitted better by a step, which is 1 where the parameter is high, than by a constant.",
 }
 
 
@@ -118,7 +118,7 @@ def _is_clear(cause: str, runs: SimpleNamespace) -> bool:
         return abs(pattern @ precision @ errors) / np.sqrt(pattern @ precision @ pattern)
 
     constant = size(np.ones(LATER_RUNS))
-    step = max(size(runs.X_test[:, 1] > threshold) for threshold in THRESHOLDS)
+    step = size(runs.X_test[:, 1] > THRESHOLD)
     strongest = max(constant, step)
     left = (D - strongest**2) / LATER_RUNS
     return {
@@ -132,8 +132,7 @@ def _is_clear(cause: str, runs: SimpleNamespace) -> bool:
 def _faulty_runs(cause: str, rng: Generator) -> SimpleNamespace:
     while True:
         runs = _simulated_runs(CASE_LENGTHS, CASE_NUGGET, rng, YEARS_OVERSTATED if cause == "noise" else 1)
-        switched_on = runs.X_test[:, 1] > rng.uniform(THRESHOLDS[0], THRESHOLDS[-1])
-        faults = {"shift": SHIFT, "regime": STEP * switched_on}
+        faults = {"shift": SHIFT, "regime": STEP * (runs.X_test[:, 1] > THRESHOLD)}
         runs.y_test += rng.choice([-1, 1]) * faults.get(cause, 0)
         if _is_clear(cause, runs):
             return runs

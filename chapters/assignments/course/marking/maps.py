@@ -21,12 +21,12 @@ PRIOR = np.diag([4.0, 1.0])
 # A right answer may find distances by an arccosine, which rounds a cell's distance from itself to as much as 0.1 m.
 DISTANCE_TOLERANCE = 1e-5
 
-# The larger sill and the larger nugget raise a map's mean power alike, to about 1.7, so that it cannot tell them apart.
-SILL_FACTOR, EXTRA_NUGGET = 1.7, 0.17
-WRONG_BY = 5.5  # the bad cell's error, in standard deviations given its neighbours: about 2.5 of the map's own
+# The larger sill and the larger nugget raise a map's mean power and its largest surprise by much the same.
+SILL_FACTOR, EXTRA_NUGGET = 1.9, 0.17
+WRONG_BY = 5.0  # the bad cell's error, in standard deviations given its neighbours
 # A map is drawn again unless its evidence is clearly on the right side. See `_is_clear`.
 CALM, STRONG = 1.15, 1.5  # the mean power: below the first is as claimed, and above the second is not
-LEVEL, TILTED = 1.1, 1.8  # the same for the power of the finest third of the patterns, over the broadest third's
+LEVEL, TILTED = 1.1, 1.9  # the same for the power of the finest third of the patterns, over the broadest third's
 ORDINARY, OUTLYING = 3.4, 4.6  # the same for the largest surprise, over their root mean square
 
 SIGNS = {
