@@ -1,8 +1,14 @@
 # %% [markdown]
-# # Assignment 2: a dynamic emulator
+# # Assignment 2: filtering a record with gaps
 #
-# You will write the filter of a dynamic linear model, choose how fast it should forget, and find out from its errors
-# which of eight ensembles do not fit the model, and why. Read chapter 2 first, and allow three hours.
+# Chapter 2 had a value for every run in every year, and judged one output or one new run at a time. Real work is less
+# tidy: instruments fail, files are lost, and errors come in related groups. You will extend the chapter's methods to
+# cope, ask whether the measured Atlantic overturning has weakened, and find out which of eight ensembles do not fit a
+# model, and why. Read parts 2 to 5 of chapter 2 first, and allow three hours. Equation numbers are the chapter's.
+#
+# **Data.** Part 4 uses *real* measurements, from the RAPID-MOCHA-WBTS project (Moat et al., version 2024.1), which is
+# funded by NERC and NSF, with support from NOAA. They are used under the Open Government Licence. The ensembles of part
+# 7 are *simulated*.
 
 # %%
 import matplotlib.pyplot as plt
@@ -18,171 +24,43 @@ student = "practice"  # Put your own identifier between the quotes.
 data = coursework.load(student)
 
 # %% [markdown]
-# ## 1. The regressors (4 marks)
+# ## 1. Implausibility with related errors (5 marks)
 #
-# $F_t$ holds every run's value in year $t$, and the model is $F_t = H_t^\top \psi_t + \text{noise}$. $H_t$ has a
-# *column* for each run. That column holds the run's values in the years $t-1, t-2, \dots, t-p$, in that order, and then
-# its $q$ terms $g(x)$.
-
-
-# %% answer="regressors"
-def regressors(series, g, t, order):
-    """series is (runs, years), g is (runs, q), and t is at least `order`.
-
-    Returns H, of shape (order + q, runs).
-    """
-    # BEGIN SOLUTION
-    lags = series[:, t - order : t][:, ::-1]
-    return np.hstack([lags, g]).T
-    # END SOLUTION
-
-
-# %%
-one_run = np.array([[10.0, 11, 12, 13]])
-assert np.array_equal(regressors(one_run, np.ones((1, 1)), 3, 1), [[12], [1]])
-
-# %%
-coursework.check("regressors", globals())
-
-# %% test="regressors" points=4
-# BEGIN HIDDEN TESTS
-from marking import mark
-
-mark("regressors", globals())
-# END HIDDEN TESTS
-
-# %% [markdown]
-# ## 2. One year of the filter (10 marks)
+# The chapter's "Many inputs and several outputs" judged each output alone, by (2.4), and took the largest result. That
+# wastes what we know of how errors go together. Suppose that a simulator which is too warm in summer is nearly always too
+# warm in winter. Then misses of +2 and +2 standard deviations are really one fault, seen twice. Misses of +2 and −2 are
+# far harder to excuse, and yet the largest implausibility is 2 in both cases.
 #
-# The *state* is the tuple `(m, C, n, d)`. The coefficients have location $m$ and scale matrix $C$, and $S = d/n$
-# estimates the noise's variance. The runs' noises have the correlation matrix $K$. First discount, and forecast:
+# So judge the whole vector of misses at once. As before, it is the sum of three unrelated errors. Those of the
+# observations and of the discrepancy each have a covariance *matrix*. The emulators were fitted separately, so their
+# errors are independent from output to output, with variances that change from point to point.
 #
-# $$R = C / \delta_w, \qquad Q = H^\top R H + S K, \qquad e = F - H^\top m, \qquad A = R H Q^{-1}.$$
-#
-# Then update, marking the new values with primes:
-#
-# $$
-# \begin{aligned}
-# n' &= \delta_v n + \text{the number of runs}, & d' &= \delta_v d + S\, e^\top Q^{-1} e, \\
-# m' &= m + A e, & C' &= \frac{d'/n'}{S} \big(R - A Q A^\top\big).
-# \end{aligned}
-# $$
-#
-# Rounding makes $C'$ a little asymmetric, and each discount magnifies that. So return the mean of $C'$ and its transpose.
-
-
-# %% answer="update"
-def update(state, H, F, K, delta_w, delta_v):
-    """H is (k, runs), F is (runs,) and K is (runs, runs). Returns the new state."""
-    # BEGIN SOLUTION
-    m, C, n, d = state
-    R, S = C / delta_w, d / n
-    Q = H.T @ R @ H + S * K
-    e, A = F - H.T @ m, np.linalg.solve(Q, H.T @ R).T
-    n = delta_v * n + len(F)
-    d = delta_v * d + S * e @ np.linalg.solve(Q, e)
-    C = d / n / S * (R - A @ Q @ A.T)
-    return m + A @ e, (C + C.T) / 2, n, d
-    # END SOLUTION
-
-
-# %%
-# With prior and noise equally uncertain, the mean moves half way to the datum.
-one = np.ones((1, 1))
-after = update((np.zeros(1), one, 2.0, 2.0), one, np.array([4.0]), one, 1, 1)
-assert np.allclose([after[0][0], after[2], after[3]], [2, 3, 10])
-
-# %%
-coursework.check("update", globals())
-
-# %% test="update" points=10
-# BEGIN HIDDEN TESTS
-from marking import mark
-
-mark("update", globals())
-# END HIDDEN TESTS
-
-# %% [markdown]
-# ## 3. Scoring a forecast (4 marks)
-#
-# Before year $t$ is seen, $F_t$ is multivariate Student-t, with location $H^\top m$, scale matrix $Q$, and $\delta_v n$
-# degrees of freedom. Return its log density at the values that came. You may use `stats.multivariate_t`.
-
-
-# %% answer="predictive"
-def log_predictive(state, H, F, K, delta_w, delta_v):
-    """The arguments are those of `update`. Returns a number."""
-    # BEGIN SOLUTION
-    m, C, n, d = state
-    Q = H.T @ C @ H / delta_w + d / n * K
-    return stats.multivariate_t.logpdf(F, H.T @ m, Q, df=delta_v * n)
-    # END SOLUTION
-
-
-# %%
-coursework.check("predictive", globals())
-
-# %% test="predictive" points=4
-# BEGIN HIDDEN TESTS
-from marking import mark
-
-mark("predictive", globals())
-# END HIDDEN TESTS
-
-# %% [markdown]
-# ## 4. A new run's residual (4 marks)
-#
-# The emulator borrows from nearby runs. In some year the training runs have the residuals $r$, with covariance $vK$. A
-# new run's residual has variance $v$ too, and its correlations with theirs are $k$. Derive its mean and variance given $r$.
-
-
-# %% answer="residual"
-def new_residual(K, k, r, v):
-    """K is (runs, runs), and k and r are (runs,). Returns the mean and the variance."""
-    # BEGIN SOLUTION
-    weights = np.linalg.solve(K, k)
-    return weights @ r, v * (1 - weights @ k)
-    # END SOLUTION
-
-
-# %%
-# A run that is like no other learns nothing.
-assert np.allclose(new_residual(np.eye(2), np.zeros(2), np.ones(2), 1.0), [0, 1])
-
-# %%
-coursework.check("residual", globals())
-
-# %% test="residual" points=4
-# BEGIN HIDDEN TESTS
-from marking import mark
-
-mark("residual", globals())
-# END HIDDEN TESTS
-
-# %% [markdown]
-# ## 5. Implausibility (4 marks)
-#
-# History matching decides which runs are worth emulating. An output's implausibility is the distance between its
-# observation and the emulator's mean, in standard deviations. Three independent errors make up that distance: the
-# emulator's, the observation's and the discrepancy. Return the largest implausibility at each point.
+# The *joint implausibility* is the length of the vector of misses, after a linear map has made its entries uncorrelated,
+# each with a variance of 1. Every such map gives the same length, and a Cholesky factor provides one. With one output,
+# you should get (2.4) back. (With many, the cut-off must be higher than 3, since each output adds to the length.)
 
 
 # %% answer="implausibility"
-def implausibility(mean, variance, z, observation_variance, discrepancy_variance):
-    """The emulator's mean and variance are (points, outputs); the rest are (outputs,).
+def joint_implausibility(mean, variance, z, V_observation, V_discrepancy):
+    """The emulators' mean and variance are (points, outputs), and z is (outputs,).
 
-    Returns (points,).
+    Each V is (outputs, outputs). Returns (points,).
     """
     # BEGIN SOLUTION
-    sd = np.sqrt(variance + observation_variance + discrepancy_variance)
-    return np.max(np.abs(z - mean) / sd, axis=1)
+    lengths = []
+    for its_mean, its_variance in zip(mean, variance, strict=True):
+        V = np.diag(its_variance) + V_observation + V_discrepancy
+        root = np.linalg.cholesky(V)
+        white = np.linalg.solve(root, z - its_mean)
+        lengths.append(np.linalg.norm(white))
+    return np.array(lengths)
     # END SOLUTION
 
 
 # %%
 coursework.check("implausibility", globals())
 
-# %% test="implausibility" points=4
+# %% test="implausibility" points=5
 # BEGIN HIDDEN TESTS
 from marking import mark
 
@@ -190,98 +68,303 @@ mark("implausibility", globals())
 # END HIDDEN TESTS
 
 # %% [markdown]
-# ## 6. How fast should it forget? (8 marks)
+# ## 2. A filter that crosses gaps (6 marks)
 #
-# `data.series` holds 12 simulated runs of 98 years, as anomalies, at the values `data.x` of one input. That input's
-# effect changes with time. Filter the years from 2 on, counting from 0. Use two lags, $\delta_v = 0.95$, and the `g`, `K`
-# and `start` below.
+# Return to the drifting level of (2.5), whose noise has a known variance $v$. Now some years have no measurement. The
+# level goes on drifting whether or not anyone is watching, so in such a year the filter (2.6) still discounts, but has
+# nothing to update with. Work out what that does to the belief between two measurements that are several years apart.
 #
-# 1. Make `scores`: for each $\delta_w$ in `discounts`, the sum over the years of `log_predictive`. Score each year
-#    *before* you update with it.
-# 2. For the best discount make `effect`, of shape (96,): the mean of the input's coefficient *after* each update.
+# Write the filter for measurements at any increasing whole `years`. The belief `m`, `C` that you are given is for the
+# year *before* the first of them. Return the mean and the variance of the level just after each measurement.
+#
+# Return the log likelihood of the whole record too. As "How fast should it forget?" explains, the likelihood is the
+# product of the densities that the forecasts gave to the measurements, each before it was seen. Here $v$ is known, so
+# those forecasts are normal. Keep the density's constant.
+
+
+# %% answer="filter"
+def filter_gaps(years, values, m, C, v, delta_w):
+    """years and values are (n,), and the rest are numbers.
+
+    Returns the means, (n,), the variances, (n,), and the log likelihood.
+    """
+    # BEGIN SOLUTION
+    gaps = np.diff(years, prepend=years[0] - 1)
+    means, variances = [], []
+    log_likelihood = 0
+    for gap, F in zip(gaps, values, strict=True):
+        R = C / delta_w**gap
+        Q = R + v
+        log_likelihood += stats.norm.logpdf(F, m, np.sqrt(Q))
+        A = R / Q
+        m = m + A * (F - m)
+        C = (1 - A) * R
+        means.append(m)
+        variances.append(C)
+    return np.array(means), np.array(variances), log_likelihood
+    # END SOLUTION
+
 
 # %%
-discounts = np.array([0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1.0])
-g, gaps = data.x[:, None], np.abs(data.x[:, None] - data.x)
-K = 0.7 * np.exp(-5 * gaps**1.9) + 0.3 * np.eye(12)
-start = np.zeros(3), np.eye(3), 2.0, 1.0
+coursework.check("filter", globals())
 
-
-# %% answer="discount"
-# BEGIN SOLUTION
-def run_filter(delta_w):
-    state, score, effect = start, 0, []
-    for t in range(2, data.series.shape[1]):
-        year = regressors(data.series, g, t, 2), data.series[:, t], K, delta_w, 0.95
-        score += log_predictive(state, *year)
-        state = update(state, *year)
-        effect.append(state[0][2])
-    return score, np.array(effect)
-
-
-scores = np.array([run_filter(delta_w)[0] for delta_w in discounts])
-effect = run_filter(discounts[scores.argmax()])[1]
-# END SOLUTION
-
-# %%
-fig, (left, right) = plt.subplots(1, 2, figsize=(9, 3.2), layout="constrained")
-left.plot(discounts, scores, "o-")
-left.set(xlabel="discount", ylabel="log predictive density")
-right.plot(np.arange(2, 98), effect, label="filtered")
-right.plot(data.true_effect, "k--", label="truth")
-right.set(xlabel="year", ylabel="the input's coefficient")
-right.legend()
-plt.show()
-
-# %%
-coursework.check("discount", globals())
-
-# %% test="discount" points=8
+# %% test="filter" points=6
 # BEGIN HIDDEN TESTS
 from marking import mark
 
-mark("discount", globals())
+mark("filter", globals())
+# END HIDDEN TESTS
+
+# %% [markdown]
+# ## 3. Hindsight, and its uncertainty (6 marks)
+#
+# The chapter's `sweep_back` draws one history of the level, a year at a time, by (2.12). We want the mean and the
+# variance of all such histories, exactly and without drawing any, in each year that has a measurement.
+#
+# There are two steps to take. First, go through the argument of "One number again" for two measurements that are several
+# years apart, and find what takes the place of (2.12). Second, notice that (2.12) treats the later level as known. In
+# truth it has a smoothed mean and variance of its own, which you have just found if you work backwards. Its doubt must
+# be passed on. The rule for that is the *law of total variance*: for any $a$ and $b$,
+#
+# $$
+# \begin{aligned}
+# \mathrm{Var}(a) &= \mathrm{E}\big[\mathrm{Var}(a \mid b)\big] \\
+#   &\quad + \mathrm{Var}\big(\mathrm{E}[a \mid b]\big).
+# \end{aligned}
+# $$
+
+
+# %% answer="smoother"
+def smooth_gaps(years, means, variances, delta_w):
+    """means and variances are the filter's. Returns the smoother's, each (n,)."""
+    # BEGIN SOLUTION
+    smoothed = np.array(means, dtype=float)  # right for the last year
+    doubt = np.array(variances, dtype=float)
+    for i in reversed(range(len(years) - 1)):
+        gain = delta_w ** (years[i + 1] - years[i])
+        smoothed[i] = means[i] + gain * (smoothed[i + 1] - means[i])
+        doubt[i] = (1 - gain) * variances[i] + gain**2 * doubt[i + 1]
+    return smoothed, doubt
+    # END SOLUTION
+
+
+# %%
+coursework.check("smoother", globals())
+
+# %% test="smoother" points=6
+# BEGIN HIDDEN TESTS
+from marking import mark
+
+mark("smoother", globals())
+# END HIDDEN TESTS
+
+# %% [markdown]
+# ## 4. Has the overturning weakened? (6 marks)
+#
+# `data.amoc` holds real yearly means of the AMOC at 26°N, in Sv, for `data.years`. It is the record of the chapter's
+# Figure 2.1, from 2005 to 2023. The true record has no gaps. We have withheld five of its years, and which five differs
+# from student to student.
+#
+# Call the level in the first year less the level in the last the *fall*. Write a function that takes such a record and one
+# discount, uses the chapter's settings below, and returns three numbers:
+#
+# - The log likelihood of the record.
+# - The mean of the fall, given the whole record.
+# - The fall's standard deviation. Take care, as the two levels are not independent. Each backward step makes the
+#   earlier level a multiple of the later one, plus things that are unrelated to it. Follow that from the last year back to the first
+#   to find their covariance.
+
+# %%
+first_m, first_C = 17, 3**2  # a vague belief about the level in 2004
+known_v = 1.5  # Sv²
+
+
+# %% answer="rapid"
+def find_fall(years, amoc, delta_w):
+    """Returns the log likelihood, and the fall's mean and standard deviation."""
+    # BEGIN SOLUTION
+    settings = first_m, first_C, known_v, delta_w
+    means, variances, score = filter_gaps(years, amoc, *settings)
+    level, doubt = smooth_gaps(years, means, variances, delta_w)
+    covariance = delta_w ** (years[-1] - years[0]) * doubt[-1]
+    variance = doubt[0] + doubt[-1] - 2 * covariance
+    return score, level[0] - level[-1], np.sqrt(variance)
+    # END SOLUTION
+
+
+# %%
+coursework.check("rapid", globals())
+
+# %%
+discounts = [0.5, 0.6, 0.7, 0.8, 0.9, 0.99]
+findings = [find_fall(data.years, data.amoc, delta_w) for delta_w in discounts]
+scores, fall, fall_sd = np.transpose(findings)
+
+fig, axes = plt.subplots(3, figsize=(5.5, 6.5), layout="constrained")
+axes[0].plot(data.years, data.amoc, "ko")
+axes[0].set(xlabel="year", ylabel="AMOC (Sv)", xticks=range(2005, 2024, 3))
+axes[1].plot(discounts, scores, "o-")
+axes[1].set(xlabel="discount", ylabel="log likelihood")
+axes[2].axhline(0, color="0.7")
+axes[2].errorbar(discounts, fall, 2 * fall_sd, fmt="o")
+axes[2].set(xlabel="discount", ylabel="fall ± 2 sd (Sv)")
+plt.show()
+
+# %% test="rapid" points=6
+# BEGIN HIDDEN TESTS
+from marking import mark
+
+mark("rapid", globals())
+# END HIDDEN TESTS
+
+# %% [markdown]
+# ## 5. A year in which some runs are missing (7 marks)
+#
+# Now for the full filter of "An unknown variance", which is (2.8) to (2.10) and the rescaling of $C$ that follows them.
+# Its *belief* is the tuple `(m, C, n, d)`. Write one year of it, with two changes from the chapter's `update`.
+#
+# The runs' noises have a correlation matrix $K$, which need not be the identity. And some output has been lost, and is
+# marked by `np.nan`. A run is of no use this year if its value in $F$ is missing. Nor is it if any of its regressors in
+# $H$ is, as happens when last year's value was lost. Filling such a hole with a guess would invent evidence. Instead,
+# ask what the model (2.7) says about the usable runs alone, and how many values the year has really brought. There may be
+# none at all, and then the year passes as a gap did in part 2.
+
+
+# %% answer="update"
+def update_some(belief, F, H, K, delta_w, delta_v):
+    """F is (runs,), H is (coefficients, runs) and K is (runs, runs).
+
+    Returns the new belief, (m, C, n, d).
+    """
+    # BEGIN SOLUTION
+    usable = np.isfinite(F) & np.isfinite(H).all(axis=0)
+    F, H = F[usable], H[:, usable]
+    K = K[np.ix_(usable, usable)]
+    m, C, n, d = belief
+    S = d / n
+    R = C / delta_w
+    e = F - H.T @ m
+    Q = H.T @ R @ H + S * K
+    A = np.linalg.solve(Q, H.T @ R).T
+    n = delta_v * n + usable.sum()
+    d = delta_v * d + S * e @ np.linalg.solve(Q, e)
+    C = (R - A @ Q @ A.T) * (d / n) / S
+    return m + A @ e, C, n, d
+    # END SOLUTION
+
+
+# %%
+coursework.check("update", globals())
+
+# %% test="update" points=7
+# BEGIN HIDDEN TESTS
+from marking import mark
+
+mark("update", globals())
+# END HIDDEN TESTS
+
+# %% [markdown]
+# ## 6. Steering two new runs at once (4 marks)
+#
+# We often want the *difference* between two new runs, $a$ and $b$: say, the same ocean under two rates of growth of CO₂.
+# If their inputs are close, they share much of their residual, and what they share cancels. Steering each one separately
+# by (2.16) would miss that.
+#
+# In some year the old runs have the residuals $r$, with the covariance $vK$. Each new run's residual has the variance $v$
+# too. Their correlations with the old runs' residuals are $k_a$ and $k_b$, and with each other $\rho$. Find the mean and
+# the variance of $a$'s residual less $b$'s, given $r$. It helps to treat that difference as a single normal quantity, and
+# to begin with its variance, and its covariance with $r$, before $r$ is seen.
+
+
+# %% answer="steering"
+def steer_difference(K, k_a, k_b, rho, r, v):
+    """K is (runs, runs), and k_a, k_b and r are (runs,). Returns two numbers."""
+    # BEGIN SOLUTION
+    k = k_a - k_b
+    weights = np.linalg.solve(K, k)
+    share_left = 2 - 2 * rho - weights @ k
+    return weights @ r, v * share_left
+    # END SOLUTION
+
+
+# %%
+coursework.check("steering", globals())
+
+# %% test="steering" points=4
+# BEGIN HIDDEN TESTS
+from marking import mark
+
+mark("steering", globals())
 # END HIDDEN TESTS
 
 # %% [markdown]
 # ## 7. Diagnose (6 marks)
 #
-# `data.case_series[i]` is one of eight simulated ensembles, each with 20 runs of 80 years. The same model was proposed
-# for all: one lag and a constant, $K = I$, and no discounting. Each of these is true of two ensembles:
+# `data.case_series[i]` is one of eight simulated ensembles, each with 20 runs of 80 years, from which a few values have
+# been lost. The same model was proposed for all: that of "From a level to a regression", with one lag and a constant, $K = I$, and
+# both discounts equal to 1. Each of these is true of two ensembles:
 #
 # | cause | the truth |
 # |---|---|
 # | `"sound"` | The model is right. |
 # | `"lag"` | A second lag matters. |
-# | `"variance"` | The noise's variance changes part way through. |
-# | `"shared"` | The runs share some of their weather. |
+# | `"variance"` | The noise's variance rises or falls, near the middle of the record. |
+# | `"shared"` | The runs share a little of each year's weather. |
 #
-# Filter each from a vague prior, and keep the standardised forecast errors $e_i / \sqrt{Q_{ii}}$. Drop the first few
-# years, in which the filter is still learning. For each fault, think of a plot or a statistic that would show it.
-# Then set `causes` to a list of eight of those words, in the ensembles' order. All eight earn 6 marks, and six or seven
-# earn 3.
+# The faults are small, as real ones are. You will not see them in the runs, or in the largest error. To be fair to you, we
+# have discarded any ensemble in which luck hid its fault or mimicked another.
+#
+# Filter each ensemble from the belief `vague`. Before each update, keep every run's *standardised error*: its error $e$ in
+# (2.8), over the square root of its entry on the diagonal of $Q$. Drop the first five years, in which the filter is still
+# learning. If the model is right, the rest are close to independent standard normals. Each fault spoils that in its own
+# way: along a run, between early years and late ones, or across the runs in one year.
+#
+# Devise a statistic for each fault. To learn how far it strays by luck alone, work it out for a few hundred tables of
+# independent standard normals, with the shape of your errors. Suspect a fault only if its statistic is more than about three
+# standard deviations from what luck gives. `np.nanmean` and `np.nanvar` skip missing values.
+#
+# Then set `causes` to a list of eight of those words, in the ensembles' order. All eight earn 6 marks, and six or seven earn 3.
+
+# %%
+vague = np.array([0.5, 0.0]), np.eye(2), 2.0, 2.0  # m is the lag's, then the constant's
 
 
 # %% answer="diagnosis"
 # BEGIN SOLUTION
-def forecast_errors(series):
-    state, errors = (np.zeros(2), 100 * np.eye(2), 2.0, 2.0), []
-    for t in range(1, 80):
-        H, (m, C, n, d) = regressors(series, np.ones((20, 1)), t, 1), state
-        errors.append((series[:, t] - H.T @ m) / np.sqrt(np.diag(H.T @ C @ H) + d / n))
-        state = update(state, H, series[:, t], np.eye(20), 1, 1)
-    return np.array(errors[4:])
+def standardised_errors(series):
+    runs, years = series.shape
+    belief, errors = vague, []
+    for t in range(1, years):
+        F = series[:, t]
+        H = np.array([series[:, t - 1], np.ones(runs)])
+        m, C, n, d = belief
+        Q_diagonal = np.diag(H.T @ C @ H) + d / n
+        errors.append((F - H.T @ m) / np.sqrt(Q_diagonal))
+        belief = update_some(belief, F, H, np.eye(runs), 1, 1)
+    return np.array(errors[5:])  # years by runs
+
+
+def statistics(errors):
+    variance = np.nanvar(errors)
+    early, late = np.array_split(errors, 2)
+    memory = np.nanmean(errors[1:] * errors[:-1]) / variance
+    change = np.log(np.nanvar(late) / np.nanvar(early))
+    together = np.log(np.nanmean(errors, axis=1).var() / variance)
+    return np.array([memory, change, together])
+
+
+tables = np.random.default_rng(1).standard_normal((300, 74, 20))
+by_luck = np.array([statistics(table) for table in tables])
 
 
 def diagnose(errors):
-    if 20 * errors.mean(axis=1).var() / errors.var() > 3:
-        return "shared"
-    if np.mean(errors[1:] * errors[:-1]) / errors.var() > 0.19:
-        return "lag"
-    return "variance" if errors[35:].var() > 1.6 * errors[:35].var() else "sound"
+    gaps = statistics(errors) - by_luck.mean(axis=0)
+    surprise = np.abs(gaps) / by_luck.std(axis=0)
+    suspect = ["lag", "variance", "shared"][surprise.argmax()]
+    return suspect if surprise.max() > 3 else "sound"
 
 
-causes = [diagnose(forecast_errors(series)) for series in data.case_series]
+causes = [diagnose(standardised_errors(series)) for series in data.case_series]
 # END SOLUTION
 
 # %%
@@ -297,26 +380,29 @@ mark("diagnosis", globals())
 # %% [markdown]
 # ## 8. Explain (10 marks)
 #
-# Explain the two plots of part 6, in at most 250 words.
+# A journalist asks whether your record from part 4 shows that the AMOC is in decline. Work out a reply from your plots, in
+# at most 250 words.
 #
 # | marks | for |
 # |---|---|
-# | 2 | Your best discount, and roughly how many years of data the filter then remembers. |
-# | 3 | Why the score falls on each side of it. |
-# | 2 | Why each year must be scored before the update, and which discount would win otherwise. |
-# | 3 | How and why the filtered coefficient differs from the truth, and what backward sampling would change. |
+# | 2 | Your best discount, how long the filter then remembers, and how firmly the scores choose it. |
+# | 3 | The fall and its uncertainty at that discount, and why both shrink as the discount nears 1. |
+# | 2 | What a gap does to the gain at the next measurement, and why. |
+# | 3 | What the model assumes, and what the result does and does not say about the real ocean's future. |
 
 # %% [markdown] answer="explanation" points=10
-# The best discount varies by student, and is usually 0.8. A year that is $j$ years old has the weight
-# $\delta_w^j$, so the memory is about $1/(1 - \delta_w)$: five years.
+# The numbers vary by student. The best discount is nearly always 0.8 or 0.9, so the filter remembers about
+# $1/(1 - \delta_w)$ years, which is five or ten. But the best and the worst log likelihoods differ by only about 2, so
+# fourteen values choose weakly. A level that hardly moves does nearly as well as the best.
 #
-# Nearer 1, the filter goes on using a coefficient that has since changed, so its forecasts are biased. Lower down it
-# forgets even the lags' coefficients, which are constant, and estimates them from a year or two. Its forecasts are
-# then noisy and wide.
+# At 0.8 the fall is about 1.5 ± 1 Sv, and at 0.9 about 0.9 ± 0.7 Sv: one or two standard deviations from zero. As the
+# discount nears 1, the model says that the level cannot drift. The first and last levels become the same quantity, so
+# their difference is zero, with no doubt. That certainty is assumed, and not measured.
 #
-# A score taken after the update would use each year to predict itself. That rewards whichever filter follows the latest
-# year most closely, which is the one with the smallest discount.
+# During a gap the belief widens every year, and nothing narrows it. So the level supplies more of the next forecast's
+# variance, and the gain is larger.
 #
-# The filtered coefficient is jagged, because its memory is short, and it trails the truth during the change, because it
-# has seen only the past. It can also be offset, as a larger lag coefficient can stand in for a larger effect. Backward
-# sampling uses the later years too, so its mean is smoother and does not trail.
+# The record hints at a fall, but does not establish one. We assumed that the noise's variance is known, and that each
+# year's weather is new. If weather lasts for several years, we have mistaken some of it for drift. And the model's level
+# is as likely to drift up as down, so its forecast is flat whatever the data. It knows nothing of CO₂, cannot say what
+# caused a fall, and says nothing of a collapse. Those questions need a longer record, or a physical model.

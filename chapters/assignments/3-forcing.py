@@ -1,13 +1,22 @@
 # %% [markdown]
-# # Assignment 3: a forcing that varies at random
+# # Assignment 3: a missing forcing, and an untidy record
 #
-# You will infer a missing forcing exactly and by sampling, see what allowing for it does to the climate sensitivity,
-# and find out which of eight records are faulty, and why. Read chapter 3 first, and allow three hours.
+# Chapter 3 taught its method on a tidy example: a temperature for every year, one thermometer, and a prior that was the
+# same throughout. You will take those comforts away one at a time, apply the result to the Earth's own record, and find
+# out which of eight simulated records are faulty, and why. Read chapter 3 first, above all as far as "When the sensitivity
+# is unknown too", and its "Resolution". Allow three hours. Equation numbers are the chapter's.
+#
+# **Data.** The records of part 7 are *simulated*. Part 6 uses *real* temperatures, and a published history of the forcing
+# (Meinshausen et al., 2011). The temperatures are HadCRUT.5.0.1.0 (Morice et al., 2021), from the Met Office Hadley Centre
+# and the Climatic Research Unit. They were obtained from http://www.metoffice.gov.uk/hadobs/hadcrut5, and are © British
+# Crown Copyright, Met Office 2020, provided under an
+# [Open Government Licence](http://www.nationalarchives.gov.uk/doc/open-government-licence/version/3/). The covariance of
+# their weather comes from a run of the Met Office's climate model HadGEM3 (CMIP6, CC BY 4.0).
 
 # %%
 import matplotlib.pyplot as plt
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 import coursework
 
@@ -18,27 +27,29 @@ student = "practice"  # Put your own identifier between the quotes.
 data = coursework.load(student)
 
 # %% [markdown]
-# ## 1. The prior (3 marks)
+# ## 1. A prior whose size changes (4 marks)
 #
-# The missing forcing $dQ$ is an Ornstein-Uhlenbeck process, with mean 0, standard deviation $\sigma$, and the
-# correlation $e^{-|t - s|/\tau}$ between the times $t$ and $s$.
+# The prior of "A prior for a whole path" gives the missing forcing $dQ$ the same standard deviation $\sigma$ in every
+# year. But much of our doubt is about pollution, and there was far less of that in 1850 than in 2000. So let each time
+# have a $\sigma_t$ of its own. Take a path $u$ from the process (3.2) with a standard deviation of 1 and the timescale
+# $\tau$, and stretch it: $dQ_t = \sigma_t u_t$.
+#
+# Find the covariance matrix $V$ of $dQ$. The times are in years, and need not be evenly spaced.
 
 
 # %% answer="covariance"
-def ou_covariance(times, sigma, tau):
-    """times is (n,), and need not be evenly spaced. Returns (n, n)."""
+def path_covariance(times, sigmas, tau):
+    """times and sigmas are (n,). Returns V, of shape (n, n)."""
     # BEGIN SOLUTION
-    return sigma**2 * np.exp(-np.abs(times[:, None] - times) / tau)
+    lag = np.abs(times[:, None] - times)
+    return np.outer(sigmas, sigmas) * np.exp(-lag / tau)
     # END SOLUTION
 
 
 # %%
-assert np.allclose(ou_covariance(np.array([0, 1]), 1, 1)[0], [1, 1 / np.e])
-
-# %%
 coursework.check("covariance", globals())
 
-# %% test="covariance" points=3
+# %% test="covariance" points=4
 # BEGIN HIDDEN TESTS
 from marking import mark
 
@@ -46,34 +57,38 @@ mark("covariance", globals())
 # END HIDDEN TESTS
 
 # %% [markdown]
-# ## 2. The model (4 marks)
+# ## 2. The model, as a record sees it (5 marks)
 #
-# One box of water, of heat capacity $C$, obeys $C\, dT/dt = Q - 3.71\, T / S$, where $S$ is the climate sensitivity. If
-# the forcing is steady within each year, the warming at the end of year $t$ is
+# The chapter's `response` is the matrix that turns a history of forcing into the warming of the one-box model (3.1), in
+# every year, from a start at zero. No real record holds that. Nobody measured the planet before the forcing began, so
+# temperatures are published as *anomalies*: each is a year's temperature less the mean over an agreed *base period*. And
+# some years may be missing. To compare the model with such a record, we must treat its output in the same way.
 #
-# $$T_t = a\, T_{t-1} + (1 - a) \frac{S}{3.71} Q_t, \qquad a = e^{-3.71/(SC)},$$
-#
-# from $T_{-1} = 0$. That is linear, so $T = GQ$ for some matrix $G$. Find it.
+# Both steps are linear, so there is still a matrix $G$ for which $GQ$ is what the record should show. Find it. It has a
+# column for every year of forcing, and a row for each year that is `kept`. The base period's mean is over all the years
+# in `base`, whether or not they are kept. As in the chapter, a year's forcing already warms that same year.
 
 
 # %% answer="response"
-def response(years, sensitivity, capacity):
-    """`years` is a count. Returns G, of shape (years, years)."""
+def anomaly_response(count, kept, base, S, C):
+    """There are `count` years. kept and base are arrays of positions, counted from 0.
+
+    Returns G, of shape (len(kept), count).
+    """
     # BEGIN SOLUTION
-    a, t = np.exp(-3.71 / sensitivity / capacity), np.arange(years)
-    decay = np.tril(a ** np.abs(t[:, None] - t))
-    return decay * (1 - a) * sensitivity / 3.71
+    a = np.exp(-3.71 / (S * C))
+    g = (1 - a) * S / 3.71
+    t = np.arange(count)
+    pulse = g * a**t
+    warming = np.tril(pulse[np.abs(t[:, None] - t)])
+    return warming[kept] - warming[base].mean(axis=0)
     # END SOLUTION
 
 
 # %%
-# Doubled CO₂, held for centuries, warms by S.
-assert np.isclose((response(300, 3, 8) @ np.full(300, 3.71))[-1], 3)
-
-# %%
 coursework.check("response", globals())
 
-# %% test="response" points=4
+# %% test="response" points=5
 # BEGIN HIDDEN TESTS
 from marking import mark
 
@@ -81,60 +96,81 @@ mark("response", globals())
 # END HIDDEN TESTS
 
 # %% [markdown]
-# ## 3. The exact posterior (6 marks)
+# ## 3. A change of thermometer (6 marks)
 #
-# The *residual* is the observations less the response to the known forcing. It equals $G\, dQ + \varepsilon$, where
-# $dQ \sim N(0, V)$ and $\varepsilon \sim N(0, R)$ are independent. Write down the joint covariance of $dQ$ and the
-# residual, and condition on the residual. Do not assume that $G$ is square, or that $R$ is diagonal.
+# Ships once measured the sea's temperature in buckets, and later in the water that cooled their engines. A change like
+# that adds the same unknown *offset* $b$ to all the measurements that follow. If we ignore it, the path will take the blame.
+# So let the misses be
+#
+# $$e = G\,dQ + b\,h + \varepsilon,$$
+#
+# where $h$ is 1 for each measurement by the new method, and 0 for the others. As in (3.3), $dQ$ has the covariance $V$ and
+# $\varepsilon$ has $R$. The offset is normal, with the standard deviation `offset_sd`. All three have mean zero, and are
+# independent of each other.
+#
+# Find the joint posterior of the path and the offset, as one vector with $b$ last. You need no new theory, if you can make
+# this problem look like the one that (3.3) solves. Do not assume that $G$ is square, or that $R$ is diagonal.
 
 
-# %% answer="path"
-def path_posterior(G, V, R, residual):
-    """G is (n, years). Returns the mean, (years,), and covariance, (years, years)."""
+# %% answer="offset"
+def path_and_offset(G, V, R, e, h, offset_sd):
+    """G is (n, years), V is (years, years), R is (n, n), and e and h are (n,).
+
+    Returns the mean, (years + 1,), and the covariance, (years + 1, years + 1).
+    """
     # BEGIN SOLUTION
-    gain = np.linalg.solve(G @ V @ G.T + R, G @ V).T
-    return gain @ residual, V - gain @ G @ V
+    design = np.column_stack([G, h])
+    prior = np.pad(V, (0, 1))
+    prior[-1, -1] = offset_sd**2
+    Sigma = design @ prior @ design.T + R
+    A = np.linalg.solve(Sigma, design @ prior).T
+    return A @ e, prior - A @ design @ prior
     # END SOLUTION
 
 
 # %%
-coursework.check("path", globals())
+coursework.check("offset", globals())
 
-# %% test="path" points=6
+# %% test="offset" points=6
 # BEGIN HIDDEN TESTS
 from marking import mark
 
-mark("path", globals())
+mark("offset", globals())
 # END HIDDEN TESTS
 
 # %% [markdown]
-# ## 4. A bridge (6 marks)
+# ## 4. A bridge for a prior with a long memory (5 marks)
 #
-# A nonlinear model has no such formula, so we also want a sampler. It proposes a new stretch of the path from the
-# *prior*, given the path in all the other years. Return that proposal's mean and covariance. The stretch may include the
-# first year or the last.
+# Two things may be missing from the forcing at once: a quick one, such as small eruptions, and a slow one, such as
+# pollution. Their sum has the sum of two covariances like part 1's, and it is no longer Markov. One year's value cannot say
+# how much of it is slow, and will last, so the years before it still have something to add.
+#
+# We want a bridge for such a prior that can still be accepted by the ratio of the likelihoods alone. Reread "When to accept
+# a bridge", and see where the argument for (3.6) used the Markov property. Then change (3.4) so that (3.6) holds for *any*
+# prior with mean zero and covariance $V$. Return the mean and the covariance of the proposal for the years `inside`. The
+# stretch may include the first year or the last.
 
 
 # %% answer="bridge"
-def bridge(V, path, inside):
-    """`inside` holds the indices of k consecutive years. Returns (k,) and (k, k)."""
+def long_bridge(V, path, inside):
+    """V is (years, years), and path is (years,). inside holds k consecutive positions.
+
+    Returns the mean, (k,), and the covariance, (k, k).
+    """
     # BEGIN SOLUTION
     rest = np.delete(np.arange(len(path)), inside)
     cross = V[np.ix_(rest, inside)]
-    weights = np.linalg.solve(V[np.ix_(rest, rest)], cross).T
-    return weights @ path[rest], V[np.ix_(inside, inside)] - weights @ cross
+    W = np.linalg.solve(V[np.ix_(rest, rest)], cross).T
+    mean = W @ path[rest]
+    covariance = V[np.ix_(inside, inside)] - W @ cross
+    return mean, covariance
     # END SOLUTION
 
-
-# %%
-# If the years are independent, the others say nothing.
-alone = bridge(np.eye(3), np.ones(3), np.array([1]))
-assert np.allclose(alone[0], 0) and np.allclose(alone[1], 1)
 
 # %%
 coursework.check("bridge", globals())
 
-# %% test="bridge" points=6
+# %% test="bridge" points=5
 # BEGIN HIDDEN TESTS
 from marking import mark
 
@@ -142,57 +178,36 @@ mark("bridge", globals())
 # END HIDDEN TESTS
 
 # %% [markdown]
-# ## 5. Accept or reject (3 marks)
+# ## 5. Accepting a bridge from the wrong prior (5 marks)
 #
-# The path `new` came from `old` by redrawing one stretch from its bridge. Write out the Metropolis-Hastings ratio, with
-# its prior, likelihood and proposal densities, and cancel what you can. Return its logarithm, without capping it at 0.
-# You may not need every argument.
+# On a long record, part 4's bridge is costly. A cheaper plan is to keep the prior $V$ that we believe, but to propose from the
+# bridges of a simpler one, with mean zero and covariance $U$. The chain can still have the right posterior, if the rule for
+# accepting makes up for the difference.
+#
+# The path `new` came from `old` by redrawing one stretch from its bridge under $U$. The misses are
+# $e = G\,dQ + \varepsilon$, with no offset. Work out each of the three factors in (3.5), and return the logarithm of their
+# product, without capping it at 0. You are not told which stretch was redrawn, and (3.6) shows why you need not be.
 
 
 # %% answer="acceptance"
-def log_acceptance(old, new, G, V, R, residual):
-    """old and new are (years,), and the rest are as in part 3. Returns a number."""
+def log_acceptance(old, new, U, V, G, R, e):
+    """old and new are (years,), U is like V, and the rest are as in part 3.
+
+    Returns a number.
+    """
     # BEGIN SOLUTION
-    before, after = residual - G @ old, residual - G @ new
-    change = before @ np.linalg.solve(R, before) - after @ np.linalg.solve(R, after)
-    return change / 2
+    density = stats.multivariate_normal.logpdf
+    likelihood = density(e - G @ new, cov=R) - density(e - G @ old, cov=R)
+    prior = density(new, cov=V) - density(old, cov=V)
+    hastings = density(old, cov=U) - density(new, cov=U)
+    return likelihood + prior + hastings
     # END SOLUTION
 
-
-# %% [markdown]
-# Now test parts 3 to 5 against each other. `data.y` holds 80 simulated years of temperature, with independent errors
-# of 0.05 K, and `data.forcing` is the known forcing. Here we take the first 20 years, with $S = 3$ and $C = 8$. The
-# sampler's mean and band should be close to the exact ones.
-
-# %%
-G, V = response(20, 3, 8), ou_covariance(np.arange(20), 0.4, 15)
-problem = G, V, 0.05**2 * np.eye(20), data.y[:20] - G @ data.forcing[:20]
-rng, path, draws = np.random.default_rng(1), np.zeros(20), []
-for first in rng.integers(-4, 20, 4000):
-    inside = np.arange(max(first, 0), min(first + 5, 20))
-    centre, spread = bridge(V, path, inside)
-    new = path.copy()
-    new[inside] = centre + np.linalg.cholesky(spread) @ rng.normal(size=len(inside))
-    if np.log(rng.random()) < log_acceptance(path, new, *problem):
-        path = new
-    draws.append(path)
-
-# %%
-centre, spread = path_posterior(*problem)
-sd = np.sqrt(np.diag(spread))
-fig, ax = plt.subplots(figsize=(6, 3), layout="constrained")
-ax.fill_between(range(20), centre - 2 * sd, centre + 2 * sd, alpha=0.2)
-ax.plot(centre, label="exact")
-sampled = np.quantile(draws[500:], [0.023, 0.5, 0.977], axis=0)
-ax.plot(sampled.T, "k--", lw=0.8, label=["sampled", None, None])
-ax.set(xlabel="year", ylabel="dQ (W/m²)")
-ax.legend()
-plt.show()
 
 # %%
 coursework.check("acceptance", globals())
 
-# %% test="acceptance" points=3
+# %% test="acceptance" points=5
 # BEGIN HIDDEN TESTS
 from marking import mark
 
@@ -200,79 +215,76 @@ mark("acceptance", globals())
 # END HIDDEN TESTS
 
 # %% [markdown]
-# ## 6. The pseudo-likelihood (4 marks)
+# ## 6. The Earth's record (9 marks)
 #
-# With the path integrated out, the residual is normal with mean 0 and covariance $GVG^\top + R$. For any such
-# covariance, return $\sum_i \log p(r_i \mid \text{all the other residuals})$. A loop will do. Or show that, if $P$ is the
-# inverse of the covariance, each conditional has variance $1/P_{ii}$, and misses by $(Pr)_i / P_{ii}$.
+# Now for real observations. We have kept 70 of the years from 1861 to 2005, and which 70 differs from student to student.
+#
+# | name | what it holds |
+# |---|---|
+# | `data.years` | Every year from 1765 to 2005. |
+# | `data.Q` | The known forcing in those years, in W/m². |
+# | `data.kept` | The positions of your 70 years among them. |
+# | `data.base` | The positions of the base period, 1961 to 1990. |
+# | `data.y` | Your 70 temperature anomalies, in K. |
+# | `data.R` | The covariance of their errors, from both measurement and weather. |
+#
+# Use the one-box model, with no offset, and the `capacity` and `tau` below. Let the standard deviation of $dQ$ be
+# $\sigma$ times `growth`, which is our own rough guess at how doubt has grown with pollution. Give equal prior probability to
+# each $S$ in `sensitivities`. Write a function of such a record, which integrates the path out, as in (3.7), and returns two arrays:
+#
+# - `posteriors`, of shape (4, 56). Each row is for one $\sigma$ in `sigmas`. It holds the posterior probability of each
+#   $S$, and sums to 1.
+# - `log_factors`, of shape (4,). The *evidence* for a $\sigma$ is the density that it gave to the record, with $S$
+#   averaged out over its prior too. Give the logarithm of each $\sigma$'s evidence, less that for $\sigma = 0$. These
+#   are called log *Bayes factors*, and one below −3 counts strongly against its $\sigma$.
+
+# %%
+capacity, tau = 8, 15  # W yr/m²/K, and years
+growth = np.interp(data.years, [1850, 2005], [0.5, 1])
+sigmas = np.array([0, 0.25, 0.5, 1])  # W/m²
+sensitivities = np.linspace(0.5, 6, 56)  # K
 
 
-# %% answer="pseudo"
-def pseudo_likelihood(covariance, residual):
-    """covariance is (n, n) and residual is (n,). Returns a number."""
+# %% answer="sensitivity"
+def analyse(record):
+    """record has the six names of the table. Returns posteriors and log_factors."""
     # BEGIN SOLUTION
-    P = np.linalg.inv(covariance)
-    misses, sds = P @ residual / np.diag(P), np.diag(P) ** -0.5
-    return stats.norm.logpdf(misses, 0, sds).sum()
+    unit_V = path_covariance(record.years, growth, tau)  # for σ = 1
+    logs = np.zeros((len(sigmas), len(sensitivities)))
+    for j, S in enumerate(sensitivities):
+        G = anomaly_response(len(record.years), record.kept, record.base, S, capacity)
+        e = record.y - G @ record.Q
+        from_path = G @ unit_V @ G.T
+        for i, sigma in enumerate(sigmas):
+            logs[i, j] = log_marginal(e, sigma**2 * from_path + record.R)
+    posteriors = special.softmax(logs, axis=1)
+    log_evidence = special.logsumexp(logs, axis=1) - np.log(len(sensitivities))
+    return posteriors, log_evidence - log_evidence[0]
+
+
+def log_marginal(e, Sigma):
+    misfit = e @ np.linalg.solve(Sigma, e) / 2
+    volume = np.linalg.slogdet(Sigma)[1] / 2
+    return -misfit - volume
     # END SOLUTION
 
 
 # %%
-coursework.check("pseudo", globals())
-
-# %% test="pseudo" points=4
-# BEGIN HIDDEN TESTS
-from marking import mark
-
-mark("pseudo", globals())
-# END HIDDEN TESTS
-
-# %% [markdown]
-# ## 7. What happens to the sensitivity? (8 marks)
-#
-# Use all 80 years of `data.y`, with $C = 8$, $\tau = 15$ and errors of 0.05 K.
-#
-# 1. Make `scores`: the pseudo-likelihood for each $\sigma$ in `sigmas`, with $S = 3$.
-# 2. Give equal prior weight to each $S$ in `sensitivities`. With the path integrated out, find their posterior
-#    probabilities, which sum to 1. Call them `rigid` for $\sigma = 0$, and `flexible` for $\sigma = 0.4$, which is the
-#    value that made the data. Use the ordinary likelihood here.
-
-# %% answer="sensitivity"
-sigmas = np.array([0, 0.1, 0.2, 0.4, 0.8, 1.6])
-sensitivities = np.linspace(1, 7, 241)
-
-
-# BEGIN SOLUTION
-def errors(S, sigma):
-    G, V = response(80, S, 8), ou_covariance(np.arange(80), sigma, 15)
-    return G @ V @ G.T + 0.05**2 * np.eye(80), data.y - G @ data.forcing
-
-
-def posterior(sigma):
-    pairs = [errors(S, sigma) for S in sensitivities]
-    logs = np.array([stats.multivariate_normal.logpdf(r, cov=c) for c, r in pairs])
-    weights = np.exp(logs - logs.max())
-    return weights / weights.sum()
-
-
-scores = [pseudo_likelihood(*errors(3, sigma)) for sigma in sigmas]
-rigid, flexible = posterior(0), posterior(0.4)
-# END SOLUTION
-
-# %%
-print("scores", np.round(scores, 1))
-fig, ax = plt.subplots(figsize=(6, 3), layout="constrained")
-ax.plot(sensitivities, rigid / np.max(rigid), label="rigid")
-ax.plot(sensitivities, flexible / np.max(flexible), "--", label="flexible")
-ax.axvline(data.sensitivity, color="k", lw=0.8, label="truth")
-ax.set(xlabel="sensitivity (K)", ylabel="posterior, over its peak")
-ax.legend()
-plt.show()
-
-# %%
 coursework.check("sensitivity", globals())
 
-# %% test="sensitivity" points=8
+# %%
+posteriors, log_factors = analyse(data)
+
+fig, (top, bottom) = plt.subplots(2, figsize=(5.5, 5.5), layout="constrained")
+top.plot(data.years[data.kept], data.y, "k.")
+top.set(xlabel="year", ylabel="observed anomaly (K)")
+for sigma, row, factor in zip(sigmas, posteriors, log_factors, strict=True):
+    bottom.plot(sensitivities, row, label=f"σ = {sigma:g}: {factor:.1f}")
+bottom.set(xlabel="the box's sensitivity S (K)", ylabel="posterior probability")
+bottom.legend(title="log Bayes factor")
+plt.show()
+
+# %% test="sensitivity" points=9
 # BEGIN HIDDEN TESTS
 from marking import mark
 
@@ -280,35 +292,53 @@ mark("sensitivity", globals())
 # END HIDDEN TESTS
 
 # %% [markdown]
-# ## 8. Diagnose (6 marks)
+# **This is not an estimate of the Earth's sensitivity.** The observations are real, but the model is one box of water,
+# with no deep ocean to bury heat in, and it takes the size of the known forcing on trust. Part 8 asks what that does.
 #
-# `data.case_y[i]` is one of eight simulated records from a planet with $S = 3$ and $C = 8$. Each was said to be the
-# response to `data.forcing`, with independent errors of 0.05 K. Each of these is true of two records:
+# ## 7. Diagnose (6 marks)
+#
+# `data.case_e[i]` holds the misses of one of eight simulated records: 80 years of temperature, less the response to the
+# known forcing. The planet has $S = 3$ K and $C = 8$, and its response is `case_G`, below. Each record was said to have
+# nothing missing, and independent errors with a standard deviation of 0.1 K. Each of these is true of two records:
 #
 # | cause | the truth |
 # |---|---|
-# | `"sound"` | That is right. |
-# | `"forcing"` | A slowly wandering forcing is missing. |
-# | `"noise"` | The errors are larger than was said. |
-# | `"jump"` | The thermometer was changed, and has had an offset since. |
+# | `"sound"` | What was said is right. |
+# | `"forcing"` | A forcing is missing, with $\sigma = 0.15$ W/m² and $\tau = 15$ years. |
+# | `"noise"` | The errors' standard deviation is really 0.13 K. |
+# | `"jump"` | The thermometer was changed, and has had an offset since. Its first year was one of 20 to 59, counting from 0. |
 #
-# A random forcing will try to explain all three faults. Look at the residuals, and at the path that `path_posterior`
-# infers from them with $\sigma = 0.4$ and $\tau = 15$. Then set `causes` to a list of eight of those words, in the
-# records' order. All eight earn 6 marks, and six or seven earn 3.
+# The faults are no larger than the noise, or not by much, and a jump can look very like a forcing. So do not trust your eye, or
+# the largest miss. Under each cause the misses are normal with mean zero, and only their covariance $\Sigma$ differs. Write
+# down each $\Sigma$, and let the marginal likelihood (3.7) choose. For a jump, give the offset a standard deviation
+# of 0.15 K. You do not know its year, so treat that as you treated $S$ in the evidence of part 6.
+#
+# To be fair to you, we have discarded any record in which luck hid its fault or mimicked another.
+# Set `causes` to a list of eight of those words, in the records' order. All eight earn 6 marks, and six or seven earn 3.
+
+# %%
+t = np.arange(80)
+case_a = np.exp(-3.71 / (3 * 8))
+case_G = np.tril((1 - case_a) * 3 / 3.71 * case_a ** np.abs(t[:, None] - t))
 
 
 # %% answer="diagnosis"
 # BEGIN SOLUTION
-def diagnose(residual):
-    changes = np.abs(np.diff(residual))
-    if np.median(changes) > 0.095:
-        return "noise"
-    if changes.max() > 0.39:
-        return "jump"
-    return "forcing" if np.sqrt(np.mean(residual**2)) > 0.09 else "sound"
+def diagnose(e):
+    stated = 0.1**2 * np.eye(80)
+    missing = path_covariance(t, np.full(80, 0.15), 15)
+    steps = [t >= first for first in range(20, 60)]
+    jumps = [log_marginal(e, stated + 0.15**2 * np.outer(h, h)) for h in steps]
+    evidence = {
+        "sound": log_marginal(e, stated),
+        "forcing": log_marginal(e, stated + case_G @ missing @ case_G.T),
+        "noise": log_marginal(e, 0.13**2 * np.eye(80)),
+        "jump": special.logsumexp(jumps) - np.log(len(jumps)),
+    }
+    return max(evidence, key=evidence.get)
 
 
-causes = [diagnose(y - response(80, 3, 8) @ data.forcing) for y in data.case_y]
+causes = [diagnose(e) for e in data.case_e]
 # END SOLUTION
 
 # %%
@@ -322,29 +352,31 @@ mark("diagnosis", globals())
 # END HIDDEN TESTS
 
 # %% [markdown]
-# ## 9. Explain (10 marks)
+# ## 8. Explain (10 marks)
 #
-# A colleague says that the random forcing "throws information away", and would publish `rigid`. Reply in at most 250
-# words.
+# A colleague sees your plot from part 6. "The largest $\sigma$ assumes the least," he says, "so its answer is the safest. The
+# thermometers show that the Earth's sensitivity is low." Reply in at most 250 words.
 #
 # | marks | for |
 # |---|---|
-# | 2 | A 90% interval from each of your posteriors, and whether it holds the truth. |
-# | 3 | What `rigid` assumes of its residuals, and what your `scores` say of that. |
-# | 3 | Why $S$ and $dQ$ can stand in for each other, and how that depends on $\tau$. |
-# | 2 | What one of your `"jump"` records does to the inferred path, and what that warns of. |
+# | 2 | The posterior mean of $S$ and a 90% interval, for $\sigma = 0$ and for the largest $\sigma$. |
+# | 3 | Why the largest $\sigma$ moves $S$ as it does, in terms of the misfit and the volume. |
+# | 2 | What your Bayes factors say of each $\sigma$, and what they cannot say. |
+# | 3 | Why even the answer for $\sigma = 0$ is not the Earth's sensitivity, and which way it is likely to err. |
 
 # %% [markdown] answer="explanation" points=10
-# The intervals vary by student. That of `rigid` is about a tenth of a kelvin wide, and usually misses the truth.
-# That of `flexible` is one to three kelvin wide, and holds it for about nine students in ten.
+# The numbers vary by student. With $\sigma = 0$ the mean of $S$ is about 1.75 K, with a 90% interval of about 1.5 to 2 K.
+# With $\sigma = 1$ it is about 0.8 K, and the interval runs from near the prior's lower limit to about 1.2 K.
 #
-# `rigid` takes its 80 residuals to be independent errors. They wander for decades, so they amount to only a few
-# independent values. The score for $\sigma = 0$ is far below the rest: the data reject the assumption from which the
-# narrow interval came.
+# A large $\sigma$ does not assume less. It asserts that the forcing has swung widely. Such a path can repair the fit for
+# any $S$, so the misfit no longer rules out a low one. But a sensitive box would have swung with the forcing, so its
+# $\Sigma$ is wide and its volume is large. The record is calm, and the volume drives $S$ down.
 #
-# The known forcing is a ramp. Extra warming can be put down to a higher $S$, or to a $dQ$ that happens to rise, and only
-# the prior of $dQ$ tells them apart. A $dQ$ with a short $\tau$ averages out, and cannot mimic a ramp. One with a $\tau$
-# of decades can, which is when $S$ is least certain.
+# The log Bayes factor for $\sigma = 1$ is usually below −3, so the record counts against the very assumption that gave
+# the low answer. It can seldom tell 0.25 from 0, and 0.5 is in between. These factors only compare four versions of one
+# model, and cannot say that any of them is right.
 #
-# To explain a jump, the path has a sharp spike and then a lasting offset, though no forcing was missing. The path
-# absorbs any misfit, so it is not by itself evidence of a physical cause.
+# The real ocean is still burying heat in its depths, so the surface has had only a part of its final warming. The box
+# settles within a few years, and mistakes that part for the whole. So its $S$ is likely to be too low, and is nearer to
+# the warming *at the time* when CO₂ has doubled. Its interval is also too narrow, since it takes the known forcing on
+# trust. If pollution has cooled the planet more than that history says, $S$ is higher still.

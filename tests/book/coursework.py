@@ -23,8 +23,8 @@ from uqlib.book.course import write_copy
 NAMES = sorted(script.stem for script in FOLDER.glob("*.py"))
 RESULTS = {  # what a student finds from the data, by test cell
     "1-emulation": {"emulator": ["scores", "mean", "sd"], "calibration": ["perfect", "imperfect"]},
-    "2-dynamic": {"discount": ["scores", "effect"]},
-    "3-forcing": {"sensitivity": ["scores", "rigid", "flexible"]},
+    "2-dynamic": {},
+    "3-forcing": {},
     "4-maps": {"blocks": ["estimates", "claimed", "adjusted"]},
     "5-capstone": {},
 }

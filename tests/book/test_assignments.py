@@ -122,15 +122,11 @@ def test_a_wrong_diagnosis_earns_half_only_if_it_is_nearly_right(course, capsys)
     assert "give a list of 8 words" in printed and printed.count("your own identifier") == 1
 
 
-def test_a_number_may_come_in_an_array_and_a_squared_implausibility_is_named(course, capsys):
-    names = model_answer(course, "2-dynamic")
-    theirs = {
-        "new_residual": lambda *arguments: np.reshape(names["new_residual"](*arguments), (2, 1, 1)),
-        "implausibility": lambda *arguments: names["implausibility"](*arguments) ** 2,
-    }
-    with inside(course, "2-dynamic") as marking:
-        assert marking.mark("residual", theirs) == 4 and marking.mark("implausibility", theirs) == 0
-    assert "Take its root" in capsys.readouterr().out
+def test_a_number_may_come_in_an_array(course):
+    right = model_answer(course, "3-forcing")["log_acceptance"]
+    theirs = {"log_acceptance": lambda *arguments: np.reshape(right(*arguments), (1, 1))}
+    with inside(course, "3-forcing") as marking:
+        assert marking.mark("acceptance", theirs) == 5
 
 
 def test_a_warning_in_a_right_answer_does_not_reach_nbgrader(course, capsys):
