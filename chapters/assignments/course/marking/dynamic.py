@@ -27,7 +27,7 @@ SHARED = 0.07  # the correlation between two runs' noises
 CLEAR, QUIET = 4.5, 2  # standard errors: a fault's statistic is beyond the first, and all others within the second
 SIGNS = {
     "sound": "luck alone moves a statistic by a standard deviation or two. Compare yours with tables of pure noise.",
-    "lag": "a missing lag shows as a correlation, of either sign, between one year's error and the next in the same run.",
+    "lag": "a missing lag shows as a correlation, of either sign, between a run's errors in successive years.",
     "variance": "compare the errors' variance in the first half with that in the second. It may have risen or fallen.",
     "shared": "if runs share their weather, the yearly mean of their errors has a variance of more than 1/20.",
 }
@@ -127,13 +127,16 @@ def check_implausibility(case: Case, rng: Generator) -> Parts:
 
     alone = np.abs(misses) / np.sqrt(np.diagonal(V, axis1=1, axis2=2))
     root = np.linalg.cholesky(V)
+    lopsided = variance[:, None] + observation + discrepancy
+    mirrored = np.tril(lopsided) + np.tril(lopsided, -1).mT  # as a Cholesky factor reads it
     mistakes = {
         "that judges each output alone, as the chapter did. Whiten the whole vector of misses.": alone.max(axis=1),
         "the errors are related, so use the entries off the diagonals too.": length(V * np.eye(3)),
         "the emulators' variances are missing.": length(observation + discrepancy),
         "the discrepancy's covariance is missing.": length(V - discrepancy),
         "the observations' covariance is missing.": length(V - observation),
-        "the emulators' variances belong on the diagonal alone. Use np.diag.": length(V - emulator + variance[:, None]),
+        "the emulators' variances belong on the diagonal alone. Use np.diag.": length(lopsided),
+        "your V is not symmetric. The emulators' variances belong on the diagonal alone.": length(mirrored),
         "`variance` is a variance already, so do not square it.": length(V - emulator + emulator**2),
         "solve with the Cholesky factor, and not with the covariance itself.": mapped(inv(V)),
         "solve with the lower Cholesky factor. SciPy gives the upper unless it is asked.": mapped(inv(root.mT)),

@@ -227,7 +227,7 @@ def _bridge_mistakes(V: np.ndarray, path: np.ndarray, inside: np.ndarray) -> tup
     rest = np.delete(years, inside)
     ends = np.intersect1d(rest, [inside[0] - 1, inside[-1] + 1])
     conditions = {
-        "that uses the stretch's ends alone, as the chapter did. With this prior the years beyond them matter too.": ends,
+        "that uses the stretch's ends alone, as the chapter did. Here the years beyond them matter too.": ends,
         "a bridge is tied on both sides, so condition on the later years too.": years[: inside[0]],
     }
     variants = {hint: _given(V, path, inside, known) for hint, known in conditions.items()}
