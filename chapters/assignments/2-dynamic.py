@@ -391,9 +391,9 @@ mark("diagnosis", globals())
 # | 3 | What the model assumes, and what the result does and does not say about the real ocean's future. |
 
 # %% [markdown] answer="explanation" points=10
-# The numbers vary by student. The best discount is nearly always 0.8 or 0.9, so the filter remembers about
+# The numbers vary by student. The best discount is usually 0.8 or 0.9, so the filter remembers about
 # $1/(1 - \delta_w)$ years, which is five or ten. But the best and the worst log likelihoods differ by only about 2, so
-# fourteen values choose weakly. A level that hardly moves does nearly as well as the best.
+# fourteen values choose weakly. A level that hardly moves often does nearly as well as the best.
 #
 # At 0.8 the fall is about 1.5 ± 1 Sv, and at 0.9 about 0.9 ± 0.7 Sv: one or two standard deviations from zero. As the
 # discount nears 1, the model says that the level cannot drift. The first and last levels become the same quantity, so

@@ -366,14 +366,14 @@ mark("diagnosis", globals())
 
 # %% [markdown] answer="explanation" points=10
 # The numbers vary by student. With $\sigma = 0$ the mean of $S$ is about 1.75 K, with a 90% interval of about 1.5 to 2 K.
-# With $\sigma = 1$ it is about 0.8 K, and the interval runs from near the prior's lower limit to about 1.2 K.
+# With $\sigma = 1$ it is about 0.9 K, and the interval is about 0.6 to 1.3 K.
 #
 # A large $\sigma$ does not assume less. It asserts that the forcing has swung widely. Such a path can repair the fit for
 # any $S$, so the misfit no longer rules out a low one. But a sensitive box would have swung with the forcing, so its
 # $\Sigma$ is wide and its volume is large. The record is calm, and the volume drives $S$ down.
 #
 # The log Bayes factor for $\sigma = 1$ is usually below −3, so the record counts against the very assumption that gave
-# the low answer. It can seldom tell 0.25 from 0, and 0.5 is in between. These factors only compare four versions of one
+# the low answer. It cannot firmly tell 0.25 from 0, and 0.5 is in between. These factors only compare four versions of one
 # model, and cannot say that any of them is right.
 #
 # The real ocean is still burying heat in its depths, so the surface has had only a part of its final warming. The box

@@ -9,6 +9,7 @@ from scipy import linalg, stats
 
 import uqlib as uq
 from tests.book.coursework import available, inside, marked, new_course
+from uqlib.smoothing.ornstein import path_prior
 
 DYNAMIC, FORCING = "2-dynamic", "3-forcing"
 STUDENTS = 10
@@ -214,6 +215,19 @@ def test_right_answers_by_other_routes_earn_full_marks(course, name):
     with inside(course, name) as marking:
         os.environ["COURSEWORK_SEED"] = str(marking.seed_of("s02", name))
         assert {task: marking.mark(task, dict(vars(Slowly))) for task in marks} == marks
+
+
+def covariance_by_the_library(times, sigmas, tau):
+    root = sigmas[:, None] * path_prior(uq.OrnsteinUhlenbeck(1, tau)).root(times)
+    return root @ root.T
+
+
+def test_a_right_answer_by_the_library_earns_nothing(course, capsys):
+    problem = np.array([0.0, 1, 4]), np.array([1.0, 2, 3]), 5
+    assert np.allclose(covariance_by_the_library(*problem), Slowly.path_covariance(*problem))
+    with inside(course, FORCING) as marking:
+        assert marking.mark("covariance", {"path_covariance": covariance_by_the_library}) == 0
+    assert "called uqlib" in capsys.readouterr().out
 
 
 def test_the_rapid_values_are_real_and_each_student_has_other_years(course):
