@@ -1,17 +1,18 @@
 # %% [markdown]
-# # Capstone: forty runs of an unknown simulator
+# # Capstone: thirty runs, and a projection for 2100
 #
-# You have 40 runs of a simulator that you have never seen, and six observations. Design the runs, emulate them, rule
-# out what you can, calibrate, and forecast two things that nobody has observed. Read chapters 1 and 5, and the history
-# matching of chapter 2. Allow three hours.
+# A climate service asks how much the planet will have warmed by 2100, if emissions are low and if they are high. It has
+# four observations, a climate model that you have never seen, and the computer time for 30 runs. You decide where to
+# make the runs, and you answer with an interval for each scenario. The model, the observations and the future are all
+# *simulated*: nothing here is a projection of the real climate.
 #
-# You hand in a *procedure*. At marking it is given three new simulators, which are made for you alone and stay on your
-# teacher's computer. Until then, rehearse on as many others of their family as you like.
+# Read chapter 5, and part 2 of chapter 2, on history matching. Allow three hours. In parts 1 to 4 you write four small
+# tools, and in part 5 you practise reading a history match. In part 6 you put it all together.
 
 # %%
 import matplotlib.pyplot as plt
 import numpy as np
-from scipy import spatial, stats
+from scipy import spatial, special, stats
 
 import coursework
 import unknown
@@ -26,63 +27,89 @@ data = coursework.load(student)
 # %% [markdown]
 # ## The problem
 #
-# A simulator has four inputs $\theta$, each between 0 and 1, and eight smooth outputs with a spread of about 1. The
-# first six outputs are the past, and the last two are the future.
+# The model has three uncertain inputs $\theta$. Think of them as the strength of the clouds' feedback, of the ocean's
+# mixing and of the cooling by haze, each scaled to lie between 0 and 1. A run gives six numbers:
 #
-# Reality is the simulator at a best input, which was drawn uniformly, plus an independent normal discrepancy of
-# standard deviation 0.1 in each output. The past was observed with further independent errors of 0.2. All of this is
-# simulated.
+# | columns | what they are | how they vary with $\theta$ |
+# |---|---|---|
+# | 0 to 3 | The past: changes in air temperature, ocean heat, sea ice and rain, each scaled to a spread of about 1 | Nearly in a straight line |
+# | 4 and 5 | The future: warming by 2100 in K, in the low scenario and in the high one | Smoothly, but with many turns |
 #
-# ## 1. A proper score (4 marks)
+# The names are only a story. Each output is a random function, so knowing physics will not help you.
 #
-# A scoring rule is *proper* if you expect to do best by stating what you really believe. Ours is the continuous ranked
-# probability score, or CRPS, for which lower is better. For a forecast $N(\mu, s^2)$ and a truth $y$, let
-# $w = (y - \mu)/s$. With the standard normal density $\phi$ and distribution function $\Phi$,
+# Reality is the model at a *best input*, which was drawn uniformly, plus a normal discrepancy that is independent
+# between outputs. The past was observed with independent normal errors as well. Here are their standard deviations.
+
+# %%
+OBSERVATION_SD = 0.08
+PAST_DISCREPANCY_SD = 0.06
+FUTURE_DISCREPANCY_SD = 0.15  # K: we trust the model less in a climate nobody has seen
+ERROR_SD = np.hypot(OBSERVATION_SD, PAST_DISCREPANCY_SD)  # the past's two together
+
+# %% [markdown]
+# ## 1. A proper score (2 marks)
 #
-# $$\text{CRPS} = s \Big[ w \big(2\Phi(w) - 1\big) + 2\phi(w) - \frac{1}{\sqrt\pi} \Big].$$
+# How should a projection be judged? If you state $N(m, s^2)$ and the truth turns out to be $y$, your *log score* is minus
+# the logarithm of the density that you gave to $y$. Lower is better:
+#
+# $$\log s + \frac{(y - m)^2}{2s^2} + \frac12 \log 2\pi.$$
+#
+# The first term charges you for being vague, and the second for being surprised. One truth would be a lottery, so we
+# want the score that you can *expect*, if $y$ is drawn from a distribution whose mean is `true_mean` and whose standard
+# deviation is `true_sd`. Work that out exactly, with no random numbers.
 
 
-# %% answer="crps"
-def crps(mean, sd, truth):
-    """Returns a score for each element of the three arrays, which broadcast."""
+# %% answer="score"
+def expected_score(mean, sd, true_mean, true_sd):
+    """Returns a score for each element of the four arrays, which broadcast."""
     # BEGIN SOLUTION
-    w = (truth - mean) / sd
-    bracket = w * (2 * stats.norm.cdf(w) - 1) + 2 * stats.norm.pdf(w) - np.pi**-0.5
-    return sd * bracket
+    squared_miss = (true_mean - mean) ** 2 + true_sd**2
+    return np.log(sd) + squared_miss / (2 * sd**2) + np.log(2 * np.pi) / 2
     # END SOLUTION
 
 
 # %%
-# If the truths have a spread of 1, it pays to say so.
-truths = stats.norm.ppf(np.linspace(0.001, 0.999, 999))
-assert np.argmin([crps(0, sd, truths).mean() for sd in (0.5, 1, 2)]) == 1
+coursework.check("score", globals())
 
-# %%
-coursework.check("crps", globals())
-
-# %% test="crps" points=4
+# %% test="score" points=2
 # BEGIN HIDDEN TESTS
 from marking import mark
 
-mark("crps", globals())
+mark("score", globals())
 # END HIDDEN TESTS
 
 # %% [markdown]
-# ## 2. A design (4 marks)
+# Try a few values of `mean` and `sd` against one truth. You will find that you do best by stating the true ones. A score
+# with that property is called *proper*: neither boasting nor hedging pays.
 #
-# A Latin hypercube puts one run in each of `runs` equal slices of every input. Draw at least 100 of them, and return
-# the one whose closest pair of runs is furthest apart. Take all your random numbers from `rng`.
+# ## 2. The design of a later wave (4 marks)
+#
+# A Latin hypercube suits a first wave, which must fill a box. A later wave must fill what is not ruled out yet. That has
+# no simple shape, and we know it only as a list of `candidates`: points that passed the history match. Nor do we start
+# from nothing, as some runs have been `made`, and a new run beside one of those would teach us little.
+#
+# So pick the new runs one at a time. Each time, take the candidate that is furthest from its nearest run, by ordinary
+# Euclidean distance. Think about which runs should count, if the wave is to spread out.
 
 
 # %% answer="design"
-def design(runs, inputs, rng):
-    """Returns (runs, inputs), with every value strictly between 0 and 1."""
+def design(runs, candidates, made):
+    """candidates is (points, inputs), and made is (earlier runs, inputs).
+
+    Returns (runs, inputs): rows of candidates, in the order in which they are picked.
+    """
     # BEGIN SOLUTION
-    ordered = np.tile(np.arange(runs)[:, None], (100, 1, inputs))
-    tries = (rng.permuted(ordered, axis=1) + rng.random(ordered.shape)) / runs
-    return max(tries, key=lambda X: spatial.distance.pdist(X).min())
+    every_run = made
+    for _ in range(runs):
+        to_nearest = spatial.distance.cdist(candidates, every_run).min(axis=1)
+        furthest = candidates[np.argmax(to_nearest)]
+        every_run = np.vstack([every_run, furthest])
+    return every_run[len(made) :]
     # END SOLUTION
 
+
+# %%
+coursework.check("design", globals())
 
 # %% test="design" points=4
 # BEGIN HIDDEN TESTS
@@ -94,19 +121,28 @@ mark("design", globals())
 # %% [markdown]
 # ## 3. Calibration by weighting (4 marks)
 #
-# Spread many points evenly over the inputs, and weight each by the likelihood of the observations. At a point, each
-# observation is independently normal about the emulator's mean. It misses by the emulator's error, and by a further
-# error of standard deviation `error_sd`. Return weights that sum to 1, even when every point fits very badly.
+# In "The posterior, by weighting", chapter 1 drew points from the prior, and weighted each by the likelihood of the
+# observations. Here each observation is independently normal about the emulator's `mean` at the point. It misses by the
+# emulator's error, of standard deviation `sd`, and by a further independent error, of standard deviation `error_sd`.
+#
+# When the observations are sharp, nearly all the points from the prior get no weight. It is thriftier to crowd the
+# points where the fit is good, but the crowding must not be mistaken for evidence. So suppose that the prior is uniform,
+# and that point `i` was drawn from some other distribution, whose density there is in proportion to `density[i]`. The
+# primer's "Monte Carlo and importance weights" has the idea that you need.
+#
+# Return the posterior's weights. They must sum to 1, even when every point fits very badly.
 
 
 # %% answer="weights"
-def weights(mean, sd, observed, error_sd):
-    """mean and sd are (points, k), and observed is (k,). Returns (points,)."""
+def weights(mean, sd, observed, error_sd, density):
+    """mean and sd are (points, k), observed is (k,), and density is (points,).
+
+    Returns (points,).
+    """
     # BEGIN SOLUTION
     total_sd = np.hypot(sd, error_sd)
-    logs = stats.norm.logpdf(observed, mean, total_sd).sum(axis=1)
-    relative = np.exp(logs - logs.max())
-    return relative / relative.sum()
+    log_likelihood = stats.norm.logpdf(observed, mean, total_sd).sum(axis=1)
+    return special.softmax(log_likelihood - np.log(density))
     # END SOLUTION
 
 
@@ -121,138 +157,77 @@ mark("weights", globals())
 # END HIDDEN TESTS
 
 # %% [markdown]
-# ## 4. The analysis (22 marks)
+# ## 4. From weights to a projection (4 marks)
 #
-# Write four functions. Here you may use anything in `uqlib`. The tests call them in this order:
+# Chapter 5 projected by drawing futures. With weighted points we can have their mean and spread exactly. One draw of
+# reality would be made in three steps:
 #
-# 1. `spend` runs the simulator. `simulator(X)` returns a row of eight outputs for each row of `X`. It keeps every run in
-#    `simulator.X` and `simulator.Y`, and raises an error if you ask for more than `simulator.left`. That error loses all
-#    22 marks.
-# 2. `emulate` gets those runs, and predicts every output at 8,192 points that fill the cube evenly.
-# 3. `keeps` gets those predictions, and says which points are not ruled out.
-# 4. `forecast` gets them too, and gives a normal forecast of *reality* for each of the two future outputs.
+# 1. Pick point `i`, with probability `weight[i]`. That stands for the best input.
+# 2. Draw the simulator's output there from the emulator, with mean `mean[i]` and standard deviation `sd[i]`.
+# 3. Add an independent discrepancy, with mean 0 and standard deviation `discrepancy_sd`.
 #
-# Each measure below is averaged over the three simulators. Marks fall in a straight line between its two values.
-#
-# | measure | marks | all at | none at |
-# |---|---|---|---|
-# | Distinct runs whose six past outputs are all within 0.8 of the observations | 4 | 8 | 3 |
-# | The emulator's mean CRPS at the points | 5 | 0.14 | 0.25 |
-# | The share of the points that you rule out | 2 | 0.85 | 0.5 |
-# | The share of the true posterior that you keep | 2 | 0.8 | 0.5 |
-# | Your forecast's mean CRPS, over that of an ideal forecaster | 9 | 1.15 | 1.45 |
-#
-# The third and fourth rows each earn the *product* of their two shares of the marks, so you must do well at both.
-#
-# One future would be a lottery. So your forecast is scored against 4,000 held-out futures, drawn from the true
-# simulator given your observations. The ideal forecaster knows that simulator, and states their mean and spread.
-#
-# All three analyses together must take under two minutes. `uq.Emulator(kernel="gaussian", estimate="mode")` is quick.
-
-# %% answer="analysis"
-ERROR_SD = np.hypot(0.2, 0.1)  # the observations' error and the discrepancy together
+# Find the mean and the standard deviation of such a draw, for each output, without drawing. The law of total variance
+# will help: a variance is the variance of the conditional mean, plus the mean of the conditional variance.
 
 
-def emulate(X, Y, points):
-    """X is (runs, 4), Y is (runs, k). Returns the means and sds, each (points, k)."""
+# %% answer="combine"
+def combine(weight, mean, sd, discrepancy_sd):
+    """weight is (points,), and sums to 1. mean and sd are (points, k).
+
+    Returns reality's means and standard deviations, each (k,).
+    """
     # BEGIN SOLUTION
-    emulator = uq.Emulator(basis="linear", kernel="gaussian", estimate="mode")
-    predictions = [emulator.fit(X, y).predict(points) for y in Y.T]
-    means, sds = zip(*((p.mean, p.sd) for p in predictions), strict=True)
-    return np.transpose(means), np.transpose(sds)
-    # END SOLUTION
-
-
-def keeps(mean, sd, observed):
-    """mean and sd are (points, 8), and observed is (6,). Returns (points,) booleans."""
-    # BEGIN SOLUTION
-    gaps = np.abs(observed - mean[:, :6]) / np.hypot(sd[:, :6], ERROR_SD)
-    return gaps.max(axis=1) < 3
-    # END SOLUTION
-
-
-def spend(simulator, observed, rng):
-    """Use the budget, in as many waves as you like. Returns nothing."""
-    # BEGIN SOLUTION
-    simulator(design(28, 4, rng))
-    points = rng.random((4000, 4))
-    mean, sd = emulate(simulator.X, simulator.Y[:, :6], points)
-    likely = weights(mean, sd, observed, 1.3 * ERROR_SD)
-    simulator(rng.choice(points, simulator.left, replace=False, p=likely))
-    # END SOLUTION
-
-
-def forecast(mean, sd, observed):
-    """The arguments are those of `keeps`. Returns the means and sds, each (2,)."""
-    # BEGIN SOLUTION
-    w = weights(mean[:, :6], sd[:, :6], observed, ERROR_SD)
-    centre = w @ mean[:, 6:]
-    variance = w @ ((mean[:, 6:] - centre) ** 2 + sd[:, 6:] ** 2) + 0.1**2
+    centre = weight @ mean
+    from_inputs = weight @ (mean - centre) ** 2
+    from_emulator = weight @ sd**2
+    variance = from_inputs + from_emulator + discrepancy_sd**2
     return centre, np.sqrt(variance)
     # END SOLUTION
 
 
-# %% [markdown]
-# Here is one rehearsal. Copy its code into a cell of your own, and try other seeds and other ways to spend the budget.
-# In a rehearsal you may call `surface` freely to check yourself, but your four functions must not.
-
 # %%
-rng = np.random.default_rng(1)
-surface, best_input = unknown.Surface(rng), rng.random(4)
-simulator, observed = unknown.Simulator(surface), surface.observe(best_input, rng)
-points = stats.qmc.Sobol(4, rng=rng).random(8192)
+coursework.check("combine", globals())
 
-spend(simulator, observed, rng)
-mean, sd = emulate(simulator.X, simulator.Y, points)
-kept, (centre, spread) = keeps(mean, sd, observed), forecast(mean, sd, observed)
-
-# %%
-print(f"The emulator's CRPS is {crps(mean, sd, surface(points)).mean():.3f}.")
-print(f"{1 - kept.mean():.0%} of the points are ruled out.")
-print("Forecast:", centre.round(2), "±", spread.round(2))
-print("The simulator at the best input:", surface(best_input)[6:].round(2))
-fig, ax = plt.subplots(figsize=(5, 4), layout="constrained")
-ax.plot(*points[kept, :2].T, ".", color="0.8", label="not ruled out")
-ax.plot(*simulator.X[:, :2].T, "o", label="runs")
-ax.plot(*best_input[:2], "k*", ms=14, label="best input")
-ax.set(xlabel="first input", ylabel="second input")
-fig.legend(loc="outside upper center", ncols=3)
-plt.show()
-
-# %% test="analysis" points=22
+# %% test="combine" points=4
 # BEGIN HIDDEN TESTS
 from marking import mark
 
-mark("analysis", globals())
+mark("combine", globals())
 # END HIDDEN TESTS
 
 # %% [markdown]
 # ## 5. Diagnose (6 marks)
 #
-# Eight groups each matched a simulator with two inputs to six simulated observations. For group `i`,
-# `data.case_mean[i]` and `data.case_sd[i]` are the emulator's predictions at `data.points`, which cover the unit
-# square. `data.case_observed[i]` holds the observations. Their error and the discrepancy together have a standard
-# deviation of 0.05. Each of these is true of two groups:
+# Before you run waves of your own, review some other people's. Eight groups each matched a simulator with two inputs to
+# eight simulated observations, and stopped. For group `i`, `data.case_mean[i]` and `data.case_sd[i]` are the emulator's
+# predictions at `data.points`, a 25 by 25 grid on the unit square. `data.case_observed[i]` holds the observations. Their
+# error and the discrepancy together have a standard deviation of 0.05. Each of these is true of two groups:
 #
 # | cause | the truth |
 # |---|---|
-# | `"sound"` | All is well. |
-# | `"vague"` | There were too few runs to rule much out. |
+# | `"sound"` | All is well, and more runs would change little. |
+# | `"unfinished"` | The group stopped too soon: another wave would rule out much more. |
 # | `"outlier"` | One observation was copied wrongly. |
-# | `"range"` | The best input lies outside the square. |
+# | `"range"` | The best input lies a little outside the square. |
 #
-# Map the implausibility of each, as a whole and output by output. Then set `causes` to a list of eight of those words,
-# in the groups' order. All eight earn 6 marks, and six or seven earn 3.
+# No one number tells these apart. Map each group's largest implausibility, with the cut-off at 3. If something is left,
+# ask how much of the variance *there* is the emulator's, as chapter 2 does under "Waves". If nothing is left, map the
+# second largest implausibility too, and see how low it gets, and where.
+#
+# Set `causes` to a list of eight of those words, in the groups' order. All eight earn 6 marks, and six or seven earn 3.
 
 
 # %% answer="diagnosis"
 # BEGIN SOLUTION
 def diagnose(mean, sd, observed):
-    gaps = np.sort(np.abs(observed - mean) / np.hypot(sd, 0.05), axis=1)
-    left = np.mean(gaps[:, -1] < 3)
-    if left > 0:
-        return "vague" if left > 0.3 else "sound"
-    return "outlier" if gaps[:, -2].min() < 3 else "range"
+    variance = sd**2 + 0.05**2
+    ranked = np.sort(np.abs(observed - mean) / np.sqrt(variance), axis=1)
+    left = ranked[:, -1] < 3
+    if left.any():
+        emulators_share = np.mean(sd[left] ** 2 / variance[left])
+        return "unfinished" if emulators_share > 0.5 else "sound"
+    mended_by_dropping_one = ranked[:, -2].min() < 3
+    return "outlier" if mended_by_dropping_one else "range"
 
 
 cases = data.case_mean, data.case_sd, data.case_observed
@@ -270,28 +245,150 @@ mark("diagnosis", globals())
 # END HIDDEN TESTS
 
 # %% [markdown]
-# ## 6. Explain (10 marks)
+# ## 6. The projection (20 marks)
 #
-# Write to the person who paid for the runs, in at most 300 words.
+# You hand in a *procedure*, as two functions. Here you may use anything in `uqlib`, as well as your own tools.
+#
+# 1. `spend` makes the runs. `simulator(X)` returns a row of six outputs for each row of `X`. It keeps every run in
+#    `simulator.X` and `simulator.Y`, and raises an error if you ask for more than `simulator.left`.
+# 2. `project` gets those runs and the observations. It returns a normal projection of *reality* for each scenario.
+#
+# **The marks.** Your procedure is tried in eight new worlds, each with its own model and observations. They are made for
+# you alone, and stay on your teacher's computer. In each, your projection gets its log score, averaged over the two
+# scenarios and over 4,000 futures that could follow those observations. Your *regret* is how much worse that is than the
+# score of an ideal forecaster, who can run the model without limit.
+#
+# A mean regret of 0.1 or less earns all 20 marks, and 0.75 or more earns none, with a straight line between. No world
+# counts for more than 3, and one in which your code raises an error counts as 3.
+#
+# **Some advice.**
+#
+# - Thirty runs are too few to emulate the future over the whole cube. But you need it only where the past fits.
+# - An early wave may leave very few candidates, or none. Decide what your code will do then.
+# - The posterior fills about a thousandth of the cube. To weight evenly spread points, take 30,000 or more.
+# - The past and the future differ in shape, so do not fit one emulator of many outputs to both.
+# - All eight worlds together must take under two minutes, so aim for half a minute. The default emulator is slow on so
+#   many points, and `uq.Emulator(kernel="gaussian", estimate="mode")` is quick.
+
+
+# %% answer="helpers"
+# Put any further functions here. If you need none, leave only this comment.
+# BEGIN SOLUTION
+def emulate(X, Y, points):
+    """Each output's means and standard deviations, as two arrays, (points, k)."""
+    emulator = uq.Emulator(kernel="gaussian", estimate="mode")
+    predictions = [emulator.fit(X, y).predict(points) for y in Y.T]
+    mean = np.column_stack([each.mean for each in predictions])
+    sd = np.column_stack([each.sd for each in predictions])
+    return mean, sd
+
+
+def not_ruled_out(candidates, X, Y, observed):
+    """The candidates that pass, or the 50 least implausible if fewer do."""
+    mean, sd = emulate(X, Y[:, :4], candidates)
+    largest = np.max(np.abs(observed - mean) / np.hypot(sd, ERROR_SD), axis=1)
+    cut_off = max(3, np.sort(largest)[49])
+    return candidates[largest <= cut_off]
+
+
+WAVES = [14, 8, 8]
+# END SOLUTION
+
+
+# %% answer="analysis"
+def spend(simulator, observed, rng):
+    """Use the budget, in as many waves as you like. observed is (4,)."""
+    # BEGIN SOLUTION
+    simulator(uq.latin_hypercube(WAVES[0], 3, maximin=True, rng=rng))
+    candidates = rng.random((20_000, 3))
+    for runs in WAVES[1:]:
+        candidates = not_ruled_out(candidates, simulator.X, simulator.Y, observed)
+        simulator(design(runs, candidates, simulator.X))
+    # END SOLUTION
+
+
+def project(X, Y, observed, rng):
+    """X is (runs, 3), and Y is (runs, 6). Returns the means and sds, each (2,)."""
+    # BEGIN SOLUTION
+    points = stats.qmc.Sobol(3, rng=rng).random(2**15)
+    even = np.ones(len(points))
+    past_mean, past_sd = emulate(X, Y[:, :4], points)
+    weight = weights(past_mean, past_sd, observed, ERROR_SD, even)
+    future_mean, future_sd = emulate(X, Y[:, 4:], points)
+    return combine(weight, future_mean, future_sd, FUTURE_DISCREPANCY_SD)
+    # END SOLUTION
+
+
+# %% [markdown]
+# The check is a rehearsal. It marks your procedure just as your teacher will, but in eight worlds that everyone can see.
+
+# %%
+coursework.check("analysis", globals(), unknown.rehearsal)
+
+# %% test="analysis" points=20
+# BEGIN HIDDEN TESTS
+from marking import mark
+
+mark("analysis", globals())
+# END HIDDEN TESTS
+
+# %% [markdown]
+# ### Your answer to the climate service
+#
+# Here is your procedure in one more simulated world. The upper panel shows where your runs went, and the lower one your
+# 90% intervals. As the world is made up, we can add what nobody would know: its best input, and what really happens.
+
+# %%
+rng = np.random.default_rng(2100)
+world = unknown.World(rng)
+done = unknown.trial(spend, project, world)
+low, high = stats.norm.interval(0.9, done.mean, done.sd)
+scenarios = ["low emissions", "high emissions"]
+for k, scenario in enumerate(scenarios):
+    print(f"With {scenario}: {low[k]:.1f} to {high[k]:.1f} K, with 90% probability.")
+
+# %%
+fig, (above, below) = plt.subplots(
+    2, figsize=(5, 5.5), height_ratios=[3, 1], layout="constrained"
+)
+dots = above.scatter(*done.X[:, :2].T, c=np.arange(1, len(done.X) + 1))
+fig.colorbar(dots, label="order of the runs")
+above.plot(*world.best_input[:2], "r*", ms=12, label="the truth")
+above.set(xlabel="clouds' feedback", ylabel="ocean's mixing", xlim=(0, 1), ylim=(0, 1))
+below.hlines(scenarios, low, high, lw=6, label="your 90% interval")
+below.plot(world.reality, scenarios, "r*", ms=12)
+below.set(xlabel="simulated warming by 2100 (K)", ylim=(-0.7, 1.7))
+fig.legend(loc="outside upper center", ncols=2)
+plt.show()
+
+# %% [markdown]
+# To experiment, `unknown.worlds(seed, count)` gives a list of more worlds, and `unknown.trial(spend, project, world).regret`
+# scores a procedure in one of them. Some worlds are harder than others, so compare two procedures in the *same* worlds.
+#
+# ## 7. Explain (10 marks)
+#
+# Write to the climate service, in at most 300 words.
 #
 # | marks | for |
 # |---|---|
-# | 3 | How you split the budget, and how that compared with one other split on the same five or more rehearsals. |
-# | 3 | A rehearsal's forecast variance, divided among the inputs, the emulator and the discrepancy, and what more runs would buy. |
-# | 2 | Why halving your standard deviations would not improve your expected score. |
-# | 2 | One assumption here that a real climate model would break, and what that would do to the forecast. |
+# | 3 | How you split the budget, and how its regret compared with one hypercube's in the same ten or more worlds, with a standard error. |
+# | 3 | The projection above, with its variance in each scenario divided among the inputs, the emulator and the discrepancy, and what more runs would buy. |
+# | 2 | Why neither halving nor doubling your standard deviations would improve your expected score. |
+# | 2 | One assumption here that a real climate model would break, and what that would do to the projection. |
 
 # %% [markdown] answer="explanation" points=10
-# Answers vary. The model answer spends 28 runs on the whole cube, and 12 where the observations point. Against 40 runs
-# in one wave, that makes the emulator a little worse over the cube, and better where the forecast needs it. A good
-# answer compares the two on the same simulators, and gives the mean difference with its standard error.
+# Answers vary. The model answer spends 14 runs on the whole cube, and then two waves of 8 on what is not ruled out. Its
+# regret is usually under 0.05. One hypercube's averages about 0.7, as few of its runs fall where the past fits, and its
+# emulator of the future is vague there. A good answer takes the difference in each world, and gives their mean with its
+# standard error.
 #
-# The forecast's variance is the weighted variance of the emulator's means, plus the weighted mean of its variances, plus
-# 0.01 for the discrepancy. The first is usually much the largest, and the second the smallest. More runs shrink only the
-# emulator's part, so more or better observations would be the better buy.
+# The variance is the weighted variance of the emulator's means, plus the weighted mean of its variances, plus 0.0225 K²
+# for the discrepancy. With low emissions the discrepancy is usually the largest part, and with high emissions the inputs
+# are. The emulator's part is often the largest after one hypercube, but after waves it is next to nothing. So more runs
+# would buy little. Better observations would narrow the high scenario, and only a better model would do much for the low.
 #
-# The CRPS is proper. Its expectation is least at the distribution from which the truth is drawn, so a narrower forecast
-# loses more on its misses than it gains on its hits.
+# The log score is proper: its expectation is least at the true mean and spread. From there, halving the standard
+# deviation saves log 2 = 0.69 for vagueness, but costs 1.5 in surprise. Doubling it costs 0.69, and saves only 0.375.
 #
 # Real discrepancies are not independent between outputs, nor of known size. If past and future share one, calibration
-# bends the inputs to absorb it, and the forecast can be both biased and too narrow.
+# bends the inputs to absorb it, and the projection can be both biased and too narrow.
