@@ -10,6 +10,9 @@ from nbgrader.preprocessors import Execute, NbGraderPreprocessor
 from handout.coursework import SEED_VARIABLE
 
 from .cases import ROOT, has_cases, released_files, seed_of
+from .statements import is_off_at
+
+IN_KERNEL = "import marking.statements as _statements; _statements"
 
 
 class DealData(NbGraderPreprocessor):
@@ -39,5 +42,19 @@ class ExecuteAsStudent(Execute):
             "COURSEWORK_ASSIGNMENT": assignment,
             "PYTHONPATH": os.pathsep.join(filter(None, [str(ROOT), os.environ.get("PYTHONPATH")])),
         }
+        self._has_switch = False
         with patch.dict(os.environ, settings):  # the kernel inherits these
             return super().preprocess(nb, resources, km)
+
+    def preprocess_cell(self, cell: Any, resources: Any, index: int) -> tuple[Any, Any]:
+        """Switch uqlib on or off for each cell. An assignment that the teacher has added is left alone."""
+        if cell.cell_type == "code" and has_cases(resources["nbgrader"]["assignment"]):
+            if not self._has_switch and not self._succeeds(f"{IN_KERNEL}.install(get_ipython())"):
+                raise RuntimeError("The kernel could not import the course's marking.")
+            self._has_switch = True
+            self._succeeds(f"{IN_KERNEL}.SWITCH.turn({is_off_at(self.nb.cells, index)}, get_ipython().user_ns)")
+        return super().preprocess_cell(cell, resources, index)
+
+    def _succeeds(self, code: str) -> bool:
+        reply = self.wait_for_reply(self.kc.execute(code, silent=True))
+        return reply is not None and reply["content"]["status"] == "ok"
