@@ -40,7 +40,7 @@ def marks(course, students="20"):
 
     row("procedure", "students", "regret", "of 20", "least", "most", "of 40")
     for label, own in found.items():
-        analysis, total, regrets = map(np.array, zip(*own, strict=True))
+        analysis, total, regrets, _ = map(np.array, zip(*own, strict=True))
         row(label, len(own), regrets.mean(), analysis.mean(), analysis.min(), analysis.max(), total.mean())
 
     row("one hypercube's regret, less that of", "mean", "standard error", "students for whom it is higher")

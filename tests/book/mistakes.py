@@ -45,9 +45,10 @@ MISTAKES = {
         Mistake("np.cos(np.radians(lat))", "np.ones(len(lat))", {"blocks": 8}, "shrink towards the pole"),
         Mistake("weights.sum(axis=1, keepdims=True)", "1", {"averaging": 3, "composite": 7}, "give totals"),
     ],
-    "5-capstone": [
-        Mistake("return sd * bracket", "return bracket", {"crps": 4}, "multiply by the standard deviation"),
-        Mistake("np.hypot(sd, error_sd)", "error_sd", {"weights": 3}, "belongs in the likelihood too"),
-        Mistake("choice(points, simulator.left,", "choice(points, 20,", {"analysis": 22}, "over budget"),
+    "5-capstone": [  # test_capstone.py has more, which it marks without running the analysis
+        Mistake(" + true_sd**2", "", {"score": 2}, "Its spread adds to the expected squared miss"),
+        Mistake(" - np.log(density)", "", {"weights": 4}, "right only for points drawn from the prior"),
+        Mistake(" + from_emulator", "", {"combine": 4}, "the emulator's variance is missing"),
+        Mistake("WAVES = [14, 8, 8]", "WAVES = [14, 18]", {"analysis": 20}, "over budget"),
     ],
 }

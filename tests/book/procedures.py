@@ -192,6 +192,7 @@ class Outcome(NamedTuple):
     analysis: float  # of 20
     total: float  # of 40, if the parts that the procedure leaves alone are right
     regrets: list[float]
+    feedback: str
 
 
 def model_answer(course):
@@ -231,9 +232,9 @@ def outcomes(course, student, procedures):
         model = names | {"emulate": _remembering(names["emulate"])}
         for label, procedure in procedures.items():
             names.update(model | procedure(model))
-            result, regrets = unknown.assess(parts.Work(names), worlds)
+            result, regrets = unknown.assess(parts.Work(names, "analysis"), worlds)
             rest = sum(marking.mark(task, names) for task in others)
-            found[label] = Outcome(result.earned, result.earned + rest, regrets)
+            found[label] = Outcome(result.earned, result.earned + rest, regrets, result.note)
     return found
 
 

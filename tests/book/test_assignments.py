@@ -101,11 +101,7 @@ def test_constants_of_the_right_shape_earn_nothing(course, name, constant):
     names = model_answer(course, name)
     flat = {key: flattened(value) for key, value in names.items() if isinstance(value, FunctionType)}
     flat |= {key: flattened(names[key]) for keys in RESULTS[name].values() for key in keys}
-    flat |= {"causes": ["sound"] * 8, "spend": lambda simulator, *_: simulator(np.full((40, 4), constant / 2))}
-    if name == "5-capstone":
-        flat["emulate"] = lambda X, Y, points: (np.full((len(points), 8), constant),) * 2
-        flat["keeps"] = lambda mean, *_: np.full(len(mean), bool(constant))
-        flat["forecast"] = lambda *_: (np.full(2, constant),) * 2
+    flat["causes"] = ["sound"] * 8
     with inside(course, name) as marking:
         os.environ["COURSEWORK_SEED"] = str(marking.seed_of("s01", name))
         assert {marking.mark(task, flat) for task in available(course, name)} == {0}
@@ -143,15 +139,3 @@ def test_a_warning_in_a_right_answer_does_not_reach_nbgrader(course, capsys):
     with inside(course, NAMES[0]) as marking:
         assert marking.mark("correlation", {"correlation": noisy}) == 4
     assert not capsys.readouterr().err
-
-
-def test_a_refused_run_costs_nothing_and_the_budget_holds(course):
-    with inside(course, "5-capstone"):
-        import unknown
-
-    simulator = unknown.Simulator(unknown.Surface(np.random.default_rng(1)))
-    assert simulator(np.full((39, 4), 0.5)).shape == (39, 8)
-    for X, complaint in ((np.zeros((2, 4)), "over budget"), ([0, 0, 0, np.nan], "between"), ([0, 0], "4 columns")):
-        with pytest.raises(ValueError, match=complaint):
-            simulator(X)
-    assert simulator.left == 1
