@@ -383,9 +383,10 @@ plt.show()
 # standard error.
 #
 # The variance is the weighted variance of the emulator's means, plus the weighted mean of its variances, plus 0.0225 K²
-# for the discrepancy. With low emissions the discrepancy is usually the largest part, and with high emissions the inputs
-# are. The emulator's part is often the largest after one hypercube, but after waves it is next to nothing. So more runs
-# would buy little. Better observations would narrow the high scenario, and only a better model would do much for the low.
+# for the discrepancy. With low emissions the discrepancy is much the largest part. With high emissions the inputs matter
+# about as much, or more. The emulator's part is often the largest after one hypercube, but after waves it is next to
+# nothing. So more runs would buy little. Better observations would narrow the high scenario, and only a better model
+# would do much for the low.
 #
 # The log score is proper: its expectation is least at the true mean and spread. From there, halving the standard
 # deviation saves log 2 = 0.69 for vagueness, but costs 1.5 in surprise. Doubling it costs 0.69, and saves only 0.375.

@@ -18,7 +18,6 @@ from tests.book.procedures import (
     NAME,
     OTHERS,
     SHORTCUTS,
-    SLOWEST,
     SOUND,
     careful_causes,
     least_implausibilities,
@@ -26,18 +25,19 @@ from tests.book.procedures import (
 )
 
 SECRET = "the capstone's benchmark"
-SLOW_STUDENTS = 8  # the slowest procedure takes nearly as long as all the rest, so only these try it
 
 
 def marks(course, students="20"):
     procedures = SOUND | SHORTCUTS | OTHERS
     found = {label: [] for label in procedures}
     for number in range(int(students)):
-        tried = {label: each for label, each in procedures.items() if label != SLOWEST or number < SLOW_STUDENTS}
-        for label, outcome in outcomes(course, f"s{number:02}", tried).items():
+        for label, outcome in outcomes(course, f"s{number:02}", procedures).items():
             found[label].append(outcome)
         print(f"{number + 1} of {students} marked", file=sys.stderr)
+    tabulate(found)
 
+
+def tabulate(found):
     row("procedure", "students", "regret", "of 20", "least", "most", "of 40")
     for label, own in found.items():
         analysis, total, regrets, _ = map(np.array, zip(*own, strict=True))
