@@ -1,7 +1,7 @@
 """Emulating and calibrating computer models.
 
-The public interface is what ``__all__`` lists here, in the submodules that it names, and in ``book.page``.
-The rest may change.
+The public interface is what ``__all__`` lists here, in the submodules that it names, in ``book.page``,
+and in ``book.grading``. The rest may change.
 """
 
 from importlib import import_module

@@ -71,7 +71,7 @@ def course(tmp_path_factory, desk):
     with (course / "class.csv").open("w", newline="", encoding="utf-8") as file:
         csv.writer(file).writerows([["id"], *([student] for student in CLASS)])
     teacher("db", "student", "import", "class.csv")
-    teacher("generate_assignment", "*")
+    assert "No notebooks were matched" not in teacher("generate_assignment", "*")
     teacher("release_assignment", first)
     nbgrader(desk, "fetch_assignment", first, *settings, home=home)
     for name in NAMES:
@@ -81,7 +81,7 @@ def course(tmp_path_factory, desk):
             nbformat.write(submission(course, name, student), folder / f"{name}.ipynb")
     nbgrader(desk, "submit", first, *settings, home=home)
     teacher("collect", first)
-    teacher("autograde", "*")
+    teacher("autograde", "*", "--Execute.timeout=900")  # so that a busy machine loses no marks
     teacher("generate_feedback", "*")
     teacher("export")
     return course

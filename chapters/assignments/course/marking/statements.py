@@ -70,6 +70,8 @@ def install(shell: Any) -> None:
     run_code = shell.run_code
 
     async def run_statement(statement: CodeType, result: Any, **options: Any) -> bool:
+        if result.info.silent:  # not a cell, but the marking's own call of `turn`
+            return await run_code(statement, result, **options)
         with SWITCH.applied():
             failed = await run_code(statement, result, **options)
         return failed and not SWITCH.skips(statement, result.error_in_exec)
