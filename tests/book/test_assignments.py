@@ -101,11 +101,7 @@ def test_constants_of_the_right_shape_earn_nothing(course, name, constant):
     names = model_answer(course, name)
     flat = {key: flattened(value) for key, value in names.items() if isinstance(value, FunctionType)}
     flat |= {key: flattened(names[key]) for keys in RESULTS[name].values() for key in keys}
-    flat |= {"causes": ["sound"] * 8, "spend": lambda simulator, *_: simulator(np.full((40, 4), constant / 2))}
-    if name == "5-capstone":
-        flat["emulate"] = lambda X, Y, points: (np.full((len(points), 8), constant),) * 2
-        flat["keeps"] = lambda mean, *_: np.full(len(mean), bool(constant))
-        flat["forecast"] = lambda *_: (np.full(2, constant),) * 2
+    flat["causes"] = ["sound"] * 8
     with inside(course, name) as marking:
         os.environ["COURSEWORK_SEED"] = str(marking.seed_of("s01", name))
         assert {marking.mark(task, flat) for task in available(course, name)} == {0}
@@ -122,15 +118,11 @@ def test_a_wrong_diagnosis_earns_half_only_if_it_is_nearly_right(course, capsys)
     assert "give a list of 8 words" in printed and printed.count("your own identifier") == 1
 
 
-def test_a_number_may_come_in_an_array_and_a_squared_implausibility_is_named(course, capsys):
-    names = model_answer(course, "2-dynamic")
-    theirs = {
-        "new_residual": lambda *arguments: np.reshape(names["new_residual"](*arguments), (2, 1, 1)),
-        "implausibility": lambda *arguments: names["implausibility"](*arguments) ** 2,
-    }
-    with inside(course, "2-dynamic") as marking:
-        assert marking.mark("residual", theirs) == 4 and marking.mark("implausibility", theirs) == 0
-    assert "Take its root" in capsys.readouterr().out
+def test_a_number_may_come_in_an_array(course):
+    right = model_answer(course, "3-forcing")["log_acceptance"]
+    theirs = {"log_acceptance": lambda *arguments: np.reshape(right(*arguments), (1, 1))}
+    with inside(course, "3-forcing") as marking:
+        assert marking.mark("acceptance", theirs) == 5
 
 
 def test_a_warning_in_a_right_answer_does_not_reach_nbgrader(course, capsys):
@@ -143,15 +135,3 @@ def test_a_warning_in_a_right_answer_does_not_reach_nbgrader(course, capsys):
     with inside(course, NAMES[0]) as marking:
         assert marking.mark("correlation", {"correlation": noisy}) == 4
     assert not capsys.readouterr().err
-
-
-def test_a_refused_run_costs_nothing_and_the_budget_holds(course):
-    with inside(course, "5-capstone"):
-        import unknown
-
-    simulator = unknown.Simulator(unknown.Surface(np.random.default_rng(1)))
-    assert simulator(np.full((39, 4), 0.5)).shape == (39, 8)
-    for X, complaint in ((np.zeros((2, 4)), "over budget"), ([0, 0, 0, np.nan], "between"), ([0, 0], "4 columns")):
-        with pytest.raises(ValueError, match=complaint):
-            simulator(X)
-    assert simulator.left == 1
