@@ -1,4 +1,4 @@
-"""Load a student's simulated data, and check answers. Leave this file as it is: marking uses the teacher's copy."""
+"""Load a student's data, and check answers. Leave this file as it is: marking uses the teacher's copy."""
 
 import hashlib
 import os

@@ -1,4 +1,4 @@
-"""The teacher's side of the assignments: each student's simulated data, and the hidden tests. Never hand it out.
+"""The teacher's side of the assignments: each student's data, and the hidden tests. Never hand it out.
 
 An assignment such as ``3-forcing`` has a module of its last word. That holds ``deal(rng)``, which makes a `Case`,
 and for each test cell one or both of these:
