@@ -17,7 +17,7 @@ from nbgrader.api import Gradebook
 from nbgrader.utils import is_grade, is_solution
 from traitlets.config import Config
 
-from tests.book.coursework import handed_in, marked, nbgrader, role
+from tests.book.coursework import handed_in, marked, nbgrader, role, source
 from tests.book.tiny import FULL, NAME, add, cell_of, tiny_course
 from uqlib.book import examining, rebuilding
 from uqlib.book.grading import protect
@@ -97,6 +97,10 @@ EDITS = {  # and the note that the student gets, if the edit calls for one
 @pytest.fixture(scope="module")
 def course(tmp_path_factory):
     course = tiny_course(tmp_path_factory.mktemp("course"))
+    notebook, plain = source(course, NAME), v4.new_code_cell("assert double(1) == 2")  # a test that a teacher might add
+    plain.metadata.nbgrader = cell_of(notebook, "test-double").metadata.nbgrader | {"grade_id": "plain"}
+    notebook.cells.insert(-1, plain)
+    nbformat.write(notebook, course / "source" / NAME / FILE)
     nbgrader(course, "generate_assignment", NAME, home=tmp_path_factory.mktemp("jupyter"))
     return course
 
@@ -111,15 +115,17 @@ def edited(notebook, *edits):
     return notebook
 
 
+def graded_code(notebook):
+    return [cell for cell in notebook.cells if is_grade(cell) and not is_solution(cell)]
+
+
 @pytest.mark.parametrize("edit", EDITS)
 def test_an_edit_leaves_the_tests_as_released_and_the_marks_as_they_were(course, edit):
     released = blank(course)
     for submitted, marks in ((blank(course), NONE), (handed_in(course, NAME), FULL)):
         notebook, notes = rebuilding.rebuilt(edited(submitted, edit), released)
         nbformat.validate(notebook)
-        assert [cell for cell in notebook.cells if is_grade(cell) and not is_solution(cell)] == of_kind(
-            released, "test"
-        )
+        assert graded_code(notebook) == graded_code(released)
         assert notebook.metadata == released.metadata and not any("tags" in cell.metadata for cell in notebook.cells)
         assert marked(course, NAME, "s01", notebook).marks == marks
     assert notes == [note for note in [EDITS[edit][1]] if note]
@@ -195,7 +201,7 @@ def with_answers(notebook, **answers):
 
 
 def submissions(course):
-    """Each student's files. They are marked in alphabetical order, so the damaged one comes first."""
+    """Each student's files. They are marked in alphabetical order, so the two worst come first."""
 
     def model():
         return handed_in(course, NAME)
@@ -215,6 +221,7 @@ def submissions(course):
     interrupted = with_answers(model(), double="def double(x): raise KeyboardInterrupt")
     return {
         "a-damaged": {FILE: nbformat.writes(model())[:-200]},
+        "a-lost": {"one.ipynb": model(), "two.ipynb": model()},
         "borrower": {FILE: with_cells(borrower, "answer-double", "import uqlib as uq")},
         "comparer": {f"{NAME} (1).ipynb": comparer, "helper.py": "def summed(x): return x.sum()"},
         "crasher": {FILE: with_cells(model(), "answer-total", *[CRASH] * (1 + examining.RESTARTS))},
@@ -229,6 +236,7 @@ def submissions(course):
 
 class Outcome(NamedTuple):
     marks: dict[str, float]
+    plain_test: float
     explanation_awaits: bool
     feedback: str
 
@@ -243,17 +251,21 @@ def outcomes(course, tmp_path_factory):
             file.write_text(content if isinstance(content, str) else nbformat.writes(content), "utf-8")
     with (course / "nbgrader_config.py").open("a") as config:
         config.write(SETTINGS)
-    for command in ("autograde", "generate_feedback"):
-        nbgrader(course, command, NAME, home=tmp_path_factory.mktemp("jupyter"))
+    home = tmp_path_factory.mktemp("jupyter")
+    with pytest.raises(AssertionError) as failure:
+        nbgrader(course, "autograde", NAME, home=home)
+    assert re.findall(r"error processing assignment '.*' for student '(.*)'", str(failure.value))[-1:] == ["a-lost"]
+    nbgrader(course, "generate_feedback", NAME, home=home)
     with Gradebook(f"sqlite:///{course / 'gradebook.db'}") as gradebook:
-        return {student: outcome(course, gradebook, student) for student in handed}
+        return {student: outcome(course, gradebook, student) for student in EXPECTED}
 
 
 def outcome(course, gradebook, student):
     marks = {task: gradebook.find_grade(f"test-{task}", NAME, NAME, student).auto_score for task in FULL}
+    plain = gradebook.find_grade("plain", NAME, NAME, student).auto_score
     awaits = gradebook.find_grade("answer-explanation", NAME, NAME, student).needs_manual_grade
     page = (course / "feedback" / student / NAME / f"{NAME}.html").read_text("utf-8")
-    return Outcome(marks, awaits, html.unescape(re.sub(r"<[^>]+>", "", page)))
+    return Outcome(marks, plain, awaits, html.unescape(re.sub(r"<[^>]+>", "", page)))
 
 
 EXPECTED = {  # marks, and words of the feedback
@@ -276,6 +288,10 @@ def test_nbgrader_gives_the_marks_that_were_earned_and_says_why(outcomes, studen
     assert outcomes[student].marks == marks
     assert [phrase for phrase in phrases if phrase not in outcomes[student].feedback] == []
     assert "run_test" not in outcomes[student].feedback
+
+
+def test_a_test_of_plain_asserts_earns_its_marks_only_by_passing(outcomes):
+    assert [outcomes[student].plain_test for student in ("meddler", "silencer", "crasher")] == [1, 0, 0]
 
 
 def test_the_teacher_is_asked_to_read_any_explanation_but_an_untouched_one(outcomes):
