@@ -251,11 +251,8 @@ def compare(z, g, lat, lon, sills, labels):
     H = A @ K @ A.T
     between = np.linalg.inv(H) - np.diag(1 / np.diag(H))
     within = np.linalg.inv(K * (labels[:, None] == labels))
-    precisions = (
-        np.linalg.inv(K),
-        within + A.T @ between @ A,
-        chain_precision(K, labels),
-    )
+    blocks = within + A.T @ between @ A
+    precisions = np.linalg.inv(K), blocks, chain_precision(K, labels)
 
     estimates, claimed_sds, real_sds = [], [], []
     for Lambda in precisions:

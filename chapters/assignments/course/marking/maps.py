@@ -159,7 +159,7 @@ def deal(rng: Generator) -> Case:
     return Case(data, causes)
 
 
-def _cells(rng: Generator) -> tuple:
+def _cells(rng: Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The latitudes, longitudes and sills of twelve cells in no order."""
     return rng.uniform(30, 45, 12), rng.uniform(0, 20, 12), rng.uniform(1.5, 4, 12)
 
