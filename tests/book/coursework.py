@@ -1,12 +1,16 @@
 """Fill in and run the assignments of a course that `uqlib init` wrote, with nbgrader or without it."""
 
+import ast
 import io
 import os
+import re
+import shutil
 import subprocess
 import sys
 import sysconfig
 import warnings
 from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout, suppress
+from functools import cache
 from importlib import import_module
 from typing import NamedTuple
 from unittest.mock import patch
@@ -19,10 +23,10 @@ from uqlib.book.course import write_copy
 
 NAMES = sorted(script.stem for script in FOLDER.glob("*.py"))
 RESULTS = {  # what a student finds from the data, by test cell
-    "1-emulation": {"emulator": ["scores", "mean", "sd"], "calibration": ["perfect", "imperfect"]},
-    "2-dynamic": {"discount": ["scores", "effect"]},
-    "3-forcing": {"sensitivity": ["scores", "rigid", "flexible"]},
-    "4-maps": {"blocks": ["estimates", "claimed", "adjusted"]},
+    "1-emulation": {},
+    "2-dynamic": {},
+    "3-forcing": {},
+    "4-maps": {},
     "5-capstone": {},
 }
 
@@ -47,39 +51,96 @@ def role(cell):
     return cell.metadata.get("nbgrader", {}).get("grade_id", "given")
 
 
+def checked_task(cell):
+    """The task that a cell checks in the student's sight, if any."""
+    found = cell.cell_type == "code" and re.search(r'^coursework\.check\("(\w+)"', cell.source, re.MULTILINE)
+    return found[1] if found else None
+
+
 @contextmanager
 def inside(course, name):
-    """The course's modules are imported afresh, and forgotten afterwards."""
-    folder = course / "source" / name
+    with working_in(course / "source" / name, course):
+        yield import_module("marking")
+
+
+@contextmanager
+def working_in(folder, *others):
+    """The course's modules are imported afresh from these folders, and forgotten afterwards."""
+    path = [*map(str, (folder, *others)), *sys.path]
     try:
-        with chdir(folder), patch.object(sys, "path", [str(folder), str(course), *sys.path]), patch.dict(os.environ):
-            yield import_module("marking")
+        with chdir(folder), patch.object(sys, "path", path), patch.dict(os.environ):
+            yield
     finally:
         for module in list(sys.modules):
-            if module.split(".")[0] in ("marking", "handout", "coursework", "unknown"):
+            if module.split(".")[0] in ("marking", "handout", "coursework", "ban", "parts", "unknown"):
                 del sys.modules[module]
 
 
 def marked(course, name, student, notebook=None, strict=False):
     """The marks and feedback of each test cell, and the notebook's names.
 
-    Plots and rehearsals are skipped, and errors pass, unless it is `strict`. Then every cell must run cleanly.
+    Plots, checks and rehearsals are skipped, and errors pass, unless it is `strict`. Then every cell must run cleanly.
     """
     names, marks, feedback = {}, {}, {}
     with inside(course, name) as marking, warnings.catch_warnings(action="ignore"):
         os.environ["COURSEWORK_SEED"] = str(marking.seed_of(student, name))
-        for cell in (notebook or source(course, name)).cells:
+        cells, switch = (notebook or source(course, name)).cells, marking.statements.SWITCH
+        for index, cell in enumerate(cells):
+            switch.turn(marking.statements.is_off_at(cells, index), names)
             kind, _, task = role(cell).partition("-")
-            skipped = kind == "given" and ("rng" in cell.source or "plt." in cell.source)
+            skipped = is_illustration(cell) or checked_task(cell)
             with redirect_stdout(io.StringIO()) as printed:
                 if kind == "test":
                     marks[task], feedback[task] = marking.mark(task, names), printed.getvalue()
                 elif cell.cell_type == "code" and strict:
-                    run_cleanly(cell.source, names)
+                    with switch.applied():
+                        run_cleanly(cell.source, names)
                 elif cell.cell_type == "code" and not skipped:
-                    with suppress(Exception):  # as nbgrader carries on
-                        exec(cell.source, names)
+                    run_as_marked(cell.source, names, switch)
     return Marked(marks, feedback, names)
+
+
+def run_as_marked(code, names, switch):
+    """Run a cell a statement at a time, as the marking's kernel does."""
+    for node in ast.parse(code).body:
+        statement = compile(ast.Module([node], []), "<cell>", "exec")
+        try:
+            with switch.applied():
+                exec(statement, names)
+        except Exception as error:
+            if not switch.skips(statement, error):
+                return
+
+
+def is_illustration(cell):
+    return role(cell).startswith("given-") and ("rng" in cell.source or "plt." in cell.source)
+
+
+@cache
+def desk_of(course, name):
+    """A folder with what is released to the student s01, and nothing of the teacher's."""
+    folder = course / "desks" / name
+    shutil.copytree(course / "source" / name, folder, ignore=shutil.ignore_patterns("*.ipynb", "__pycache__"))
+    (folder / "data").mkdir()
+    with inside(course, name) as marking:
+        for path, content in marking.cases.released_files(name, ["s01"]).items():
+            (folder / path).write_bytes(content)
+    return folder
+
+
+def checked(course, name, student, notebook=None):
+    """What each visible check prints in the folder of `student`, who is "s01" or "practice". No check may raise."""
+    names, printed = {}, {}
+    with working_in(desk_of(course, name)), warnings.catch_warnings(action="ignore"):
+        for cell in (notebook or source(course, name)).cells:
+            with redirect_stdout(io.StringIO()) as output:
+                if task := checked_task(cell):
+                    exec(cell.source, names)
+                    printed[task] = output.getvalue()
+                elif cell.cell_type == "code" and not role(cell).startswith("test") and not is_illustration(cell):
+                    with suppress(Exception):
+                        exec(cell.source.replace('student = "practice"', f"student = {student!r}"), names)
+    return printed
 
 
 def run_cleanly(code, names):

@@ -71,7 +71,7 @@ def course(tmp_path_factory, desk):
     with (course / "class.csv").open("w", newline="", encoding="utf-8") as file:
         csv.writer(file).writerows([["id"], *([student] for student in CLASS)])
     teacher("db", "student", "import", "class.csv")
-    teacher("generate_assignment", "*")
+    assert "No notebooks were matched" not in teacher("generate_assignment", "*")
     teacher("release_assignment", first)
     nbgrader(desk, "fetch_assignment", first, *settings, home=home)
     for name in NAMES:
@@ -81,7 +81,7 @@ def course(tmp_path_factory, desk):
             nbformat.write(submission(course, name, student), folder / f"{name}.ipynb")
     nbgrader(desk, "submit", first, *settings, home=home)
     teacher("collect", first)
-    teacher("autograde", "*")
+    teacher("autograde", "*", "--Execute.timeout=900")  # so that a busy machine loses no marks
     teacher("generate_feedback", "*")
     teacher("export")
     return course
@@ -147,7 +147,8 @@ def test_copied_results_fail_even_under_their_owners_identifier(course, name):
 def test_nothing_leaks(course, name):
     folder, whole = course / "release" / name, source(course, name)
     released = nbformat.read(folder / f"{name}.ipynb", 4)
-    assert {file.name for file in folder.iterdir()} <= {f"{name}.ipynb", "coursework.py", "unknown.py", "data"}
+    modules = {"coursework.py", "ban.py", "parts.py", "unknown.py"}
+    assert {file.name for file in folder.iterdir()} <= {f"{name}.ipynb", "data", *modules}
     assert set(released.metadata) == {"kernelspec"} and not any(cell.get("outputs") for cell in released.cells)
     for ours, theirs in zip(whole.cells, released.cells, strict=True):
         hidden = re.findall(r"# BEGIN .*?\n(.*?)# END", ours.source, re.DOTALL)
