@@ -12,7 +12,18 @@ from uqlib.core.storage import located
 pytest_plugins = ["tests.book.comparing", "tests.book.replay"]
 
 # Workers take whole files in this order, so that neither is left alone with a long one at the end.
-SLOWEST = ["test_nbgrader.py", "test_browser.py", "test_lab.py", "test_course.py", "test_samplers.py", "test_site.py"]
+SLOWEST = [
+    "test_again.py",
+    "test_nbgrader.py",
+    "test_browser.py",
+    "test_reruns.py",
+    "test_lab.py",
+    "test_course.py",
+    "test_earlier_course.py",
+    "test_submissions.py",
+    "test_samplers.py",
+    "test_site.py",
+]
 
 matplotlib.use("Agg")
 settings.register_profile("quick", max_examples=15, deadline=None, derandomize=True, database=None)
