@@ -59,8 +59,7 @@ def as_in_the_manual(heading):
 
 def test_an_informed_prior_reaches_the_chain_and_the_grid():
     rerun = as_in_the_manual("An informed prior")
-    assert 2 <= rerun["S_chain"] <= 3 and 2 <= rerun["S_main"] <= 3
-    assert abs(rerun["S_chain"] - rerun["S_main"]) < 0.35
+    assert [rerun["S_chain"], rerun["S_main"]] == pytest.approx([2, 2], abs=0.35)
     assert f"the chains have settled {prose.UNMET}" in rerun.prose
 
 
