@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tests.book.coursework import edited, inside, new_course, role, source
+from tests.book.coursework import available, edited, inside, new_course, role, source
 from tests.book.procedures import (
     HYPERCUBE,
     MODEL,
@@ -151,6 +151,42 @@ def test_a_slip_earns_nothing_and_is_named_before_and_after_marking(course, caps
     assert tried(course, task, edited(source(course, NAME), right, wrong)) == 0
     visible, _, hidden = capsys.readouterr().out.partition(": 0 of ")
     assert hint in visible and hint in hidden
+
+
+IN_ANOTHER_STYLE = {
+    "score": """
+def expected_score(m, s, mu, sigma):
+    return -stats.norm.logpdf(mu, m, s) + 0.5 * (sigma / s) ** 2
+""",
+    "design": """
+def design(runs, candidates, made):
+    picked = []
+    while len(picked) < runs:
+        picked.append(max(candidates, key=lambda x: min(np.sum((x - run) ** 2) for run in [*made, *picked])))
+    return picked
+""",
+    "weights": """
+def weights(mean, sd, observed, error_sd, density):
+    v = sd**2 + error_sd**2
+    deviance = ((mean - observed) ** 2 / v + np.log(v)).sum(1)
+    w = np.exp((deviance.min() - deviance) / 2) / density
+    return w / w.sum()
+""",
+    "combine": """
+def combine(w, mean, sd, discrepancy_sd):
+    first, second = (np.average(a, axis=0, weights=w) for a in (mean, mean**2 + sd**2))
+    return [list(first), np.hypot((second - first**2) ** 0.5, discrepancy_sd)]
+""",
+}
+
+
+@pytest.mark.parametrize("task", IN_ANOTHER_STYLE)
+def test_a_right_answer_in_another_style_passes(course, capsys, task):
+    notebook = source(course, NAME)
+    (cell,) = [cell for cell in notebook.cells if role(cell) == f"answer-{task}"]
+    cell.source = IN_ANOTHER_STYLE[task]
+    assert tried(course, task, notebook) == available(course, NAME)[task]
+    assert "NOT YET" not in capsys.readouterr().out
 
 
 def test_weights_that_underflow_lose_only_the_poor_fit(course, capsys):
