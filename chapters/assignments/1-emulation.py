@@ -110,8 +110,12 @@ mark("fit", globals())
 # between a run and a new point, and among the new points. Decide which of them the weather changes. Unlike the chapter's,
 # your emulator should pass near its runs and not through them, and nearest to the long ones.
 #
-# Return the whole covariance matrix of the new points' climates, as part 8 will need it. As in the chapter, `t` and `h`
-# have a column for each new point. The matrix `c` holds the kernel between every two new points.
+# Return the means, and the whole covariance matrix of the new points' climates, as part 8 will need it. You are given
+# three more arguments:
+#
+# - `t` holds the kernel between each run (a row) and each new point (a column).
+# - `h` holds the basis at the new points. It too has a *column* for each point, whereas `H` has a row for each run.
+# - `c` holds the kernel between every two new points.
 
 
 # %% answer="predict"
@@ -247,7 +251,8 @@ mark("emulator", globals())
 # Now calibrate. The likelihood (1.12) adds three covariances: the emulator's, the discrepancy's and the noise's. Our
 # observations have a fourth error. They all came from one instrument, which reads too high or too low by the same unknown
 # *offset* at every site. That offset is normal, with a mean of 0 and the standard deviation `offset_sd`. Work out what it
-# adds to $V$. Take $\rho = 1$.
+# adds to the total covariance $V$. The observations are `z`, the discrepancy has the covariance `V_delta`, and the noise
+# has the variance $\lambda$, which is the square of `noise_sd`. Do not rescale the simulator: take $\rho = 1$.
 #
 # The prior gives equal weight to each of $k$ values of $\theta$. For the $j$th, the emulator has the mean `mu[j]` and the
 # covariance `C[j]` at the $n$ sites. Return the $k$ posterior probabilities. Your function must also work when every value
@@ -288,8 +293,12 @@ mark("posterior", globals())
 #
 # The chapter anchored its discrepancy by conditioning. Another way is to write $\delta(x) = x^2 u(x)$. Here $u$ is a
 # Gaussian process with a mean of 0, the standard deviation `u_sd`, and the chapter's kernel (1.1) with a length scale of 3.
-# Work out the covariance of $\delta$ between two sites. Then return the posterior mean and standard deviation of $\theta$,
-# under a prior that gives equal weight to each of `thetas`.
+# (A forcing is not a longitude, so part 1's kernel is not the one to use.) Work out the covariance of $\delta$ between two
+# sites. Then return the posterior mean and standard deviation of $\theta$, under a prior that gives equal weight to each
+# of `thetas`.
+#
+# After the check, we call your function twice. The result `perfect` has `u_sd` at 0, and so takes the simulator to be
+# right. The result `imperfect` allows it a discrepancy.
 
 # %%
 thetas = np.linspace(0, 2, 801)
@@ -335,19 +344,21 @@ mark("calibration", globals())
 # | cause | what happened to the later runs |
 # |---|---|
 # | `"sound"` | Nothing. |
-# | `"noise"` | They were shorter than the log says. |
+# | `"noise"` | They lasted fewer years than `case_years_test` says. |
 # | `"shift"` | They came from a version that adds a constant. |
 # | `"regime"` | They came from a version that adds a constant only where the parameter is above 0.7. |
 #
-# The faults are small, so no single error will give them away. Take the errors together, as in the chapter's section
-# "Errors, all together":
+# The faults are small, so no single error will give them away. To be fair to you, we have discarded any group in which luck
+# hid its fault or mimicked another. Take the errors together, as in the chapter's section "Errors, all together":
 #
-# 1. Build each emulator with `basis`, and find its errors $e$ at the later runs, and their covariance $C$. Remember that those
-#    runs have weather too.
+# 1. Build each emulator from its first 40 runs, with `basis`. Its errors $e$ are the later runs' outputs less its means.
+#    Find their covariance $C$. Remember that those runs have weather too, whose variance you can estimate with $\hat\sigma^2$.
 # 2. Find the Mahalanobis distance $D$ of (1.9). It is near 60 if all is well, though chance can move it by a third or more.
-# 3. A fault with a known pattern $p$ adds some multiple of $p$ to the errors. Generalised least squares estimates that
-#    multiple, and puts it $p^\top C^{-1} e \,/ \sqrt{p^\top C^{-1} p}$ standard deviations from 0. Decide what $p$ is for a
-#    shift and for a regime, and see which stands out more, if either does.
+#    Any of the faults can raise it, so it cannot say which one happened.
+# 3. A shift or a regime adds an unknown multiple, of either sign, of a known *pattern* $p$ to the errors. The pattern is a
+#    vector, with an entry for each later run. Generalised least squares estimates the multiple, and puts it
+#    $p^\top C^{-1} e \,/ \sqrt{p^\top C^{-1} p}$ standard deviations from 0. Decide what $p$ is for each of the two. Luck
+#    seldom gives more than three standard deviations. The patterns overlap, so if both stand out, believe the stronger.
 #
 # Set `causes` to a list of eight of those words, in the groups' order. All eight earn 6 marks, and six or seven earn 3.
 

@@ -74,8 +74,9 @@ mark("implausibility", globals())
 # level goes on drifting whether or not anyone is watching, so in such a year the filter (2.6) still discounts, but has
 # nothing to update with. Work out what that does to the belief between two measurements that are several years apart.
 #
-# Write the filter for measurements at any increasing whole `years`. The belief `m`, `C` that you are given is for the
-# year *before* the first of them. Return the mean and the variance of the level just after each measurement.
+# Write the filter for the measurements `values`, made in any increasing whole `years`, with the discount `delta_w`. You are
+# given the level's mean `m` and variance `C` in the year *before* the first of them.
+# Return the mean and the variance of the level just after each measurement.
 #
 # Return the log likelihood of the whole record too. As "How fast should it forget?" explains, the likelihood is the
 # product of the densities that the forecasts gave to the measurements, each before it was seen. Here $v$ is known, so
@@ -165,14 +166,14 @@ mark("smoother", globals())
 # Figure 2.1, from 2005 to 2023. The true record has no gaps. We have withheld five of its years, and which five differs
 # from student to student.
 #
-# Call the level in the first year less the level in the last the *fall*. Write a function that takes such a record and one
-# discount, uses the chapter's settings below, and returns three numbers:
+# The *fall* is the level in the first year less the level in the last. Write a function that takes such a record and one
+# discount. It should start the filter from `first_m` and `first_C` below, take `known_v` for $v$, and return three numbers:
 #
 # - The log likelihood of the record.
 # - The mean of the fall, given the whole record.
 # - The fall's standard deviation. Take care, as the two levels are not independent. Each backward step makes the
-#   earlier level a multiple of the later one, plus things that are unrelated to it. Follow that from the last year back to the first
-#   to find their covariance.
+#   earlier level a multiple of the later one, plus things that are unrelated to it. So the first level is some multiple
+#   of the last, plus unrelated things. Find that multiple, and from it their covariance.
 
 # %%
 first_m, first_C = 17, 3**2  # a vague belief about the level in 2004
@@ -227,7 +228,7 @@ mark("rapid", globals())
 # marked by `np.nan`. A run is of no use this year if its value in $F$ is missing. Nor is it if any of its regressors in
 # $H$ is, as happens when last year's value was lost. Filling such a hole with a guess would invent evidence. Instead,
 # ask what the model (2.7) says about the usable runs alone, and how many values the year has really brought. There may be
-# none at all, and then the year passes as a gap did in part 2.
+# none at all. Then nothing is learned, but a year has still passed, so both discounts apply.
 
 
 # %% answer="update"
@@ -300,24 +301,29 @@ mark("steering", globals())
 # %% [markdown]
 # ## 7. Diagnose (6 marks)
 #
-# `data.case_series[i]` is one of eight simulated ensembles, each with 20 runs of 80 years, from which a few values have
-# been lost. The same model was proposed for all: that of "From a level to a regression", with one lag and a constant, $K = I$, and
-# both discounts equal to 1. Each of these is true of two ensembles:
+# `data.case_series[i]` is one of eight simulated ensembles. It has a row for each of 20 runs, and a column for each
+# of 80 years. A few values have been lost, and are `np.nan`. The same model was proposed for all: that of "From a level to
+# a regression", with $K = I$ and both discounts equal to 1. So a run's two regressors are its value last year, or *lag*,
+# and a constant.
+#
+# Each of these is true of two ensembles:
 #
 # | cause | the truth |
 # |---|---|
 # | `"sound"` | The model is right. |
-# | `"lag"` | A second lag matters. |
+# | `"lag"` | The value of two years ago matters too. |
 # | `"variance"` | The noise's variance rises or falls, near the middle of the record. |
 # | `"shared"` | The runs share a little of each year's weather. |
 #
 # The faults are small, as real ones are. You will not see them in the runs, or in the largest error. To be fair to you, we
 # have discarded any ensemble in which luck hid its fault or mimicked another.
 #
-# Filter each ensemble from the belief `vague`. Before each update, keep every run's *standardised error*: its error $e$ in
-# (2.8), over the square root of its entry on the diagonal of $Q$. Drop the first five years, in which the filter is still
-# learning. If the model is right, the rest are close to independent standard normals. Each fault spoils that in its own
-# way: along a run, between early years and late ones, or across the runs in one year.
+# Filter each ensemble from the belief `vague`, starting in the second year, as the first has no lag. Before each update,
+# work out every run's *standardised error*: its error $e$ in (2.8), over the square root of its entry on the diagonal of
+# $Q$. Use the belief's $d/n$ for $v$, and leave `np.nan` for a run that is of no use that year. Drop the first five years
+# of errors, in which the filter is still learning. If the model is right, the rest are close to independent standard
+# normals. Each fault spoils that in its own way: along a run, between early years and late ones, or across the runs in
+# one year.
 #
 # Devise a statistic for each fault. To learn how far it strays by luck alone, work it out for a few hundred tables of
 # independent standard normals, with the shape of your errors. Suspect a fault only if its statistic is more than about three

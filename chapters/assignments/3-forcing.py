@@ -66,7 +66,8 @@ mark("covariance", globals())
 #
 # Both steps are linear, so there is still a matrix $G$ for which $GQ$ is what the record should show. Find it. It has a
 # column for every year of forcing, and a row for each year that is `kept`. The base period's mean is over all the years
-# in `base`, whether or not they are kept. As in the chapter, a year's forcing already warms that same year.
+# in `base`, whether or not they are kept. The box has the sensitivity `S` and the heat capacity `C`. As in the chapter, a
+# year's forcing already warms that same year.
 
 
 # %% answer="response"
@@ -100,7 +101,7 @@ mark("response", globals())
 #
 # Ships once measured the sea's temperature in buckets, and later in the water that cooled their engines. A change like
 # that adds the same unknown *offset* $b$ to all the measurements that follow. If we ignore it, the path will take the blame.
-# So let the misses be
+# The *misses* $e$ are the record less the response to the known forcing. With an offset, they become
 #
 # $$e = G\,dQ + b\,h + \varepsilon,$$
 #
@@ -186,7 +187,8 @@ mark("bridge", globals())
 #
 # The path `new` came from `old` by redrawing one stretch from its bridge under $U$. The misses are
 # $e = G\,dQ + \varepsilon$, with no offset. Work out each of the three factors in (3.5), and return the logarithm of their
-# product, without capping it at 0. You are not told which stretch was redrawn, and (3.6) shows why you need not be.
+# product, even if that product is above 1. You are not told which stretch was redrawn, and you need not find it. Instead,
+# write (3.6) for bridges that come from $U$, and see what cancels in the Hastings ratio.
 
 
 # %% answer="acceptance"
@@ -228,9 +230,13 @@ mark("acceptance", globals())
 # | `data.y` | Your 70 temperature anomalies, in K. |
 # | `data.R` | The covariance of their errors, from both measurement and weather. |
 #
-# Use the one-box model, with no offset, and the `capacity` and `tau` below. Let the standard deviation of $dQ$ be
-# $\sigma$ times `growth`, which is our own rough guess at how doubt has grown with pollution. Give equal prior probability to
-# each $S$ in `sensitivities`. Write a function of such a record, which integrates the path out, as in (3.7), and returns two arrays:
+# Use the one-box model, with no offset, and the `capacity` and `tau` below. For the path, use the prior of part 1,
+# and let each year's $\sigma_t$ be one number $\sigma$ times that year's `growth`. That is our own rough guess at how doubt
+# has grown with pollution. The array `sigmas` below holds four values of $\sigma$ to compare. Give equal prior probability
+# to each $S$ in `sensitivities`.
+#
+# Write a function whose argument is a record like `data`, so that its temperatures are `record.y`, and so on. It should
+# integrate the path out, as in (3.7), and return two arrays:
 #
 # - `posteriors`, of shape (4, 56). Each row is for one $\sigma$ in `sigmas`. It holds the posterior probability of each
 #   $S$, and sums to 1.
@@ -298,8 +304,9 @@ mark("sensitivity", globals())
 # ## 7. Diagnose (6 marks)
 #
 # `data.case_e[i]` holds the misses of one of eight simulated records: 80 years of temperature, less the response to the
-# known forcing. The planet has $S = 3$ K and $C = 8$, and its response is `case_G`, below. Each record was said to have
-# nothing missing, and independent errors with a standard deviation of 0.1 K. Each of these is true of two records:
+# known forcing. The planet has $S = 3$ K and $C = 8$, and its response is `case_G`, below. These records are tidy: they
+# have every year, and no base period. Each was said to have no missing forcing, no offset, and
+# independent errors with a standard deviation of 0.1 K. Each of these is true of two records:
 #
 # | cause | the truth |
 # |---|---|

@@ -29,6 +29,7 @@ data = coursework.load(student)
 # In (4.3), the discrepancy has the same sill everywhere. But a model may be worse in some places than in others, such as
 # near the edge of the ice. So give each cell a sill of its own. Think of drawing a map from (4.3) with a sill of 1, nugget and
 # all, and then multiplying each cell by the number that gives it its own sill. Return the covariance matrix of the result.
+# In the chapter's symbols, `range_km` is $1/\phi_d$ and `nugget` is $\zeta_d$.
 #
 # You will need the distance $r$ over the Earth's surface, in km. For the latitudes $a$ and $a'$, and the longitudes $b$
 # and $b'$, it is
@@ -139,7 +140,7 @@ mark("composite", globals())
 # %% [markdown]
 # ## 4. Another short cut: a chain of blocks (5 marks)
 #
-# The chapter links its blocks through their means. Here is another way. Put the blocks in increasing order of label, and
+# The chapter links its blocks through their means. Here is another way. Put the $M$ blocks in increasing order of label, and
 # write $e_i$ for the cells of block $i$. The exact density is that of the first block, times that of the second given the
 # first, times that of the third given *both*, and so on. The long conditions are what make it slow. So let each block
 # remember only the one before it:
@@ -229,10 +230,11 @@ mark("sandwich", globals())
 # wave, whose coefficients have the `prior` below. The errors have the sills `data.sills`, a range of 690 km and a nugget of
 # 0.01. Every cell spans the same number of degrees, so its area is in proportion to the cosine of its latitude.
 #
-# Estimate the *wave's* coefficient with three likelihoods, in this order:
+# Your function is given such a map, and the `labels` of its blocks. Estimate the *wave's* coefficient by the $\hat\theta$ of
+# part 5, with three likelihoods, in this order:
 #
-# 1. the exact one;
-# 2. the blocks of part 3, whose $\Lambda$ is (4.11) with your own $A$;
+# 1. the exact one, whose $\Lambda$ is $K^{-1}$;
+# 2. the blocks of part 3, whose $\Lambda$ is (4.11) with your own $A$, and with $H = AKA^\top$ for the means' covariance;
 # 3. the chain of part 4.
 #
 # Return three arrays, each with a value for each likelihood: the estimates, their claimed standard deviations, and their
@@ -308,21 +310,26 @@ mark("blocks", globals())
 # | cause | the truth |
 # |---|---|
 # | `"sound"` | That is right. |
-# | `"sill"` | Every sill is larger, by one factor. |
+# | `"sill"` | Every sill is larger, by the same factor. |
 # | `"nugget"` | The nugget is larger. |
 # | `"cell"` | One cell holds a wrong value. |
 #
-# The faults are small, and a map's largest value will not give them away. Two tools will.
+# The faults are small, and a map's largest value will not give them away. Two tools will. Write $e$ for one map.
 #
 # - **Each cell against the others.** With $B = K^{-1}$, cell $i$ lies $(Be)_i / \sqrt{B_{ii}}$ standard deviations from what
-#   the other cells predict. Call that its *surprise*. Any fault can raise the largest surprise, so judge it beside the rest of
-#   its own map.
-# - **Broad patterns against fine ones.** `np.linalg.eigh(K)` gives 240 eigenvalues in increasing order, and a column of
-#   cells, or *pattern*, for each. The patterns go from fine ripples to broad swells. If $K$ is right, a map's dot products with
+#   the other cells predict. Call that its *surprise*. Any fault can raise the largest surprise, so divide its size by the
+#   root mean square of all the surprises in its own map.
+# - **Broad patterns against fine ones.** `np.linalg.eigh(K)` gives 240 eigenvalues in increasing order, and a matrix with
+#   an eigenvector in each column. An eigenvector has a value for each cell, so we call it a *pattern*. The patterns go
+#   from fine ripples to broad swells. If $K$ is right, a map's dot products with
 #   them are independent, and have the eigenvalues as their variances. So a dot product squared, over its eigenvalue, is 1 on
 #   average. Call that the pattern's *power*. One power is very noisy, so average over many, such as a third of them at a time.
 #
-# Think what each cause would do to these. Then set `causes` to a list of eight of those words, in the maps' order. All eight
+# Think what each cause would do to these. To learn how far they stray by luck alone, work them out for a few hundred maps
+# that you draw with the covariance $K$. To be fair to you, we have discarded any map in which luck hid its fault or
+# mimicked another.
+#
+# Then set `causes` to a list of eight of those words, in the maps' order. All eight
 # earn 6 marks, and six or seven earn 3.
 
 # %% answer="diagnosis"

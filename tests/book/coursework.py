@@ -22,13 +22,6 @@ from uqlib.book.assignments import FOLDER
 from uqlib.book.course import write_copy
 
 NAMES = sorted(script.stem for script in FOLDER.glob("*.py"))
-RESULTS = {  # what a student finds from the data, by test cell
-    "1-emulation": {},
-    "2-dynamic": {},
-    "3-forcing": {},
-    "4-maps": {},
-    "5-capstone": {},
-}
 
 
 class Marked(NamedTuple):

@@ -35,6 +35,7 @@ MISTAKES = {
         Mistake("H + S * K", "H + S * np.eye(len(F))", {"update": 5}, "rows and columns of K"),
         Mistake(" * (d / n) / S", "", {"update": 2}, "rescale C"),
         Mistake("2 - 2 * rho - ", "2 - ", {"steering": 4}, "depends on ρ"),
+        Mistake("2 - 2 * rho - ", "2 - rho - ", {"steering": 4}, "twice the covariance, vρ"),
         Mistake("change, together]", "change, memory]", {"diagnosis": 3}, "the yearly mean of their errors"),
     ],
     "3-forcing": [

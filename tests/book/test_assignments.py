@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from jupytext import TextFileContentsManager
 
-from tests.book.coursework import NAMES, RESULTS, available, edited, inside, marked, new_course, source
+from tests.book.coursework import NAMES, available, edited, inside, marked, new_course, source
 from tests.book.mistakes import MISTAKES
 from uqlib import cli
 
@@ -100,11 +100,19 @@ def test_constants_of_the_right_shape_earn_nothing(course, name, constant):
 
     names = model_answer(course, name)
     flat = {key: flattened(value) for key, value in names.items() if isinstance(value, FunctionType)}
-    flat |= {key: flattened(names[key]) for keys in RESULTS[name].values() for key in keys}
     flat["causes"] = ["sound"] * 8
     with inside(course, name) as marking:
         os.environ["COURSEWORK_SEED"] = str(marking.seed_of("s01", name))
         assert {marking.mark(task, flat) for task in available(course, name)} == {0}
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_another_students_diagnosis_earns_nothing(course, name):
+    copied = {"causes": model_answer(course, name)["causes"]}
+    with inside(course, name) as marking:
+        for student, marks in {"s01": 6, "s02": 0}.items():
+            os.environ["COURSEWORK_SEED"] = str(marking.seed_of(student, name))
+            assert marking.mark("diagnosis", copied) == marks
 
 
 def test_a_wrong_diagnosis_earns_half_only_if_it_is_nearly_right(course, capsys):

@@ -13,12 +13,10 @@ import sys
 from functools import cache, partial
 
 import nbformat
-import numpy as np
 import pytest
 
 from tests.book.coursework import (
     NAMES,
-    RESULTS,
     available,
     edited,
     handed_in,
@@ -47,12 +45,12 @@ def submission(course, name, student):
     if student == MISTAKEN:
         for mistake in AT_ONCE[name]:
             edited(notebook, mistake.right, mistake.wrong)
-    if student == COPIER:  # types in another's results, and that student's identifier
-        theirs, results = marked(course, name, MODELS[0]).names, RESULTS[name] | {"diagnosis": ["causes"]}
+    if student == COPIER:  # types in another's diagnosis, and that student's identifier
+        causes = [str(cause) for cause in marked(course, name, MODELS[0]).names["causes"]]
         for cell in notebook.cells:
             cell.source = cell.source.replace('student = "practice"', f"student = {MODELS[0]!r}")
-            if keys := results.get(role(cell).removeprefix("answer-")):
-                cell.source = "\n".join(f"{key} = np.array({np.array(theirs[key]).tolist()})" for key in keys)
+            if role(cell) == "answer-diagnosis":
+                cell.source = f"causes = {causes}"
     return notebook
 
 
@@ -139,8 +137,8 @@ def test_mistakes_lose_their_marks_and_get_their_hints(course, name):
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_copied_results_fail_even_under_their_owners_identifier(course, name):
-    assert by_task(course, name, COPIER) == available(course, name) | dict.fromkeys([*RESULTS[name], "diagnosis"], 0)
+def test_a_copied_diagnosis_fails_even_under_its_owners_identifier(course, name):
+    assert by_task(course, name, COPIER) == available(course, name) | {"diagnosis": 0}
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -200,7 +200,7 @@ def check_filter(case: Case, rng: Generator) -> Parts:
     variances = {hint: wrong.C for hint, wrong in variants.items()}
     variances["return the belief after each update, and not before it."] = right.R
 
-    def score(centre: np.ndarray, variance: np.ndarray) -> float:
+    def score(centre: np.ndarray, variance: float | np.ndarray) -> float:
         return stats.norm.logpdf(values, centre, np.sqrt(variance)).sum()
 
     Q = right.R + v
@@ -357,6 +357,7 @@ def check_steering(case: Case, rng: Generator) -> Parts:
         "the old runs explain a part of ρ, so less of it is left once r is known.": (mean, v * (apart - 2 * rho)),
         "the variance of a difference loses twice the covariance.": (mean, v * (apart - left[0, 1])),
         "before r is seen, the difference's variance depends on ρ.": (mean, v * (share + 2 * rho)),
+        "before r is seen, the difference's variance loses twice the covariance, vρ.": (mean, v * (share + rho)),
         "before r is seen, the difference's variance is not v.": (mean, v * (share - before + 1)),
         "seeing r makes the variance smaller.": (mean, v * before),
         "that is the share of the variance that is left. Multiply it by v.": (mean, share),

@@ -358,6 +358,7 @@ def check_calibration(case: Case, rng: Generator) -> Parts:
     errors = noise + OFFSET_SD**2
     shape = _gaussian(x[:, None], x[:, None], np.array([DELTA_LENGTH]))
     growth = np.outer(x, x)
+    as_longitudes = _correlation(x[:, None], x[:, None], np.array([DELTA_LENGTH]))
 
     def summary(V: np.ndarray) -> np.ndarray:
         weights = softmax(stats.multivariate_normal.logpdf(z - np.outer(THETAS, x), cov=V))
@@ -371,6 +372,10 @@ def check_calibration(case: Case, rng: Generator) -> Parts:
             "the observations share an offset, as in part 6.": summary(noise + V_delta),
             "that discrepancy is as large at small forcings as at large ones.": summary(errors + sd**2 * shape),
             "a covariance takes a factor of x² from each of its two sites.": summary(errors + sd**2 * growth * shape),
+            "this book's kernel has no factor of ½ in its exponent.": summary(errors + sd**2 * growth**2 * shape**0.5),
+            "your `correlation` takes its first input for a longitude. A forcing needs the plain difference.": (
+                summary(errors + sd**2 * growth**2 * as_longitudes)
+            ),
             "u_sd is a standard deviation, so square it.": summary(errors + sd * growth**2 * shape),
             "return the standard deviation, and not the variance.": right ** [1, 2],
         }

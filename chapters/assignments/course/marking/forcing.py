@@ -324,10 +324,10 @@ def check_sensitivity(case: Case, rng: Generator) -> Parts:
     responses = np.array([_anomalies(_warming(count, S, CAPACITY), data.kept, data.base) for S in SENSITIVITIES])
     misses = data.y - responses @ data.Q
 
-    def terms(growth: float | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def terms(growth: float | np.ndarray, variances: np.ndarray = SIGMAS**2) -> tuple[np.ndarray, np.ndarray]:
         """The misfits and the volumes, with a row for each σ and a column for each S."""
         spread = responses @ _covariance(data.years, growth, TAU) @ responses.mT
-        Sigma = SIGMAS[:, None, None, None] ** 2 * spread + data.R
+        Sigma = variances[:, None, None, None] * spread + data.R
         weighted = np.linalg.solve(Sigma, misses[None, :, :, None])[..., 0]
         return np.sum(misses * weighted, axis=-1) / 2, np.linalg.slogdet(Sigma)[1] / 2
 
@@ -339,6 +339,9 @@ def check_sensitivity(case: Case, rng: Generator) -> Parts:
         "the volume has the wrong sign. A wider Σ must cost probability.": volume - misfit,
         "the volume is half of the log determinant.": -misfit - 2 * volume,
         "the standard deviation of dQ is σ times `growth`.": -sum(terms(1)),
+        "σ is a standard deviation, so it is its square that scales the path's covariance.": (
+            -sum(terms(growth, variances=SIGMAS))
+        ),
     }
     posteriors = {hint: softmax(wrong, axis=1) for hint, wrong in variants.items()}
     posteriors["each row must sum to 1 by itself."] = softmax(logs)

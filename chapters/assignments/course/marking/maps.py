@@ -258,6 +258,9 @@ def check_precision(case: Case, rng: Generator) -> Parts:
         "that treats the blocks as independent. Condition each on the one before.": _precision_of(K, blocks),
         "that is the exact precision. Condition each block on only the one before.": inv(K),
         "those are the pairs' joint densities. Divide each by the density of its earlier block.": pairs,
+        "a conditional density is a pair's joint one over its earlier block's. You have not divided by those.": (
+            pairs + _precision_of(K, blocks[:1])
+        ),
         "the first block needs its own density too.": pairs - _precision_of(K, blocks[:-1]),
         "the last block is in only one pair, so it is not divided out.": pairs - _precision_of(K, blocks[1:]),
         "the two end blocks are in only one pair each, so neither is divided out.": pairs - _precision_of(K, blocks),
