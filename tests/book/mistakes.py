@@ -20,6 +20,13 @@ MISTAKES = {
         Mistake(" + disagreement)", ")", {"emulator": 3}, "add the variance of their means"),
         Mistake("np.ones((n, n))", "np.eye(n)", {"posterior": 4, "calibration": 4}, "the offset is shared"),
         Mistake("np.outer(x**2, x**2)", "np.outer(x, x)", {"calibration": 2}, "from each of its two sites"),
+        Mistake("(x, x) / 3) ** 2))", "(x, x) / 3) ** 2) / 2)", {"calibration": 2}, "kernel has no factor of ½"),
+        Mistake(
+            "np.exp(-((np.subtract.outer(x, x) / 3) ** 2))",
+            "correlation(x[:, None], x[:, None], np.array([3.0]))",
+            {"calibration": 2},
+            "for a longitude",
+        ),
     ],
     "2-dynamic": [
         Mistake("np.diag(its_variance)", "its_variance", {"implausibility": 5}, "on the diagonal alone"),
@@ -56,6 +63,7 @@ MISTAKES = {
         Mistake("-misfit - volume", "-misfit", {"sensitivity": 9, "diagnosis": 6}, "the volume is missing"),
         Mistake("special.logsumexp(logs, axis=1)", "logs.mean(axis=1)", {"sensitivity": 4}, "not their logarithms"),
         Mistake("special.logsumexp(jumps) - np.log(len(jumps))", "-np.inf", {"diagnosis": 3}, "times hhᵀ"),
+        Mistake("sigma**2 * from_path", "sigma * from_path", {"sensitivity": 9}, "its square that scales"),
     ],
     "4-maps": [
         Mistake("total -= np.log(last_weight)", "total += np.log(block.sum())", {"composite": 7}, "for equal weights"),
@@ -64,6 +72,7 @@ MISTAKES = {
         Mistake("sds = np.sqrt(sills)", "sds = sills", {"covariance": 5, "blocks": 8, "diagnosis": 6}, "square root"),
         Mistake("np.cos(np.radians(lat))", "np.ones(len(lat))", {"blocks": 8}, "shrink towards the pole"),
         Mistake("weights.sum(axis=1, keepdims=True)", "1", {"averaging": 3, "composite": 7}, "give totals"),
+        Mistake(" - precision_of(before)", "", {"precision": 5, "blocks": 8}, "have not divided by those"),
     ],
     "5-capstone": [  # test_capstone.py has more, which it marks without running the analysis
         Mistake(" + true_sd**2", "", {"score": 2}, "Its spread adds to the expected squared miss"),
