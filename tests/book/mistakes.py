@@ -40,6 +40,12 @@ MISTAKES = {
         Mistake(" - 2 * covariance", "", {"rapid": 3}, "do not just add"),
         Mistake("usable.sum()", "len(usable)", {"update": 4}, "you count every run"),
         Mistake("H + S * K", "H + S * np.eye(len(F))", {"update": 5}, "rows and columns of K"),
+        Mistake(
+            "    S = d / n\n    R = C / delta_w\n",
+            "    S = d / n\n    R = C / delta_w\n    if not usable.any():\n        return m, R, n, d\n",
+            {"update": 0.5},
+            "n fades by δ_v in an empty year too",
+        ),
         Mistake(" * (d / n) / S", "", {"update": 2}, "rescale C"),
         Mistake("2 - 2 * rho - ", "2 - ", {"steering": 4}, "depends on ρ"),
         Mistake("2 - 2 * rho - ", "2 - rho - ", {"steering": 4}, "twice the covariance, vρ"),

@@ -59,6 +59,7 @@ def test_a_readers_table_is_read_as_any_other_and_sorted(tmp_path):
     table = own_table(tmp_path, "Station;Warming;YEAR\nKew;0,5;2001\nKew;0,25;2000\n")
     assert table.to_dict() == {"warming": {2000: 0.25, 2001: 0.5}} and list(table.index) == [2000, 2001]
     assert list(own_table(tmp_path, "year,warming,SD\n2000,0,1\n2001,0,2\n").sd) == [1, 2]
+    assert "sd" not in own_table(tmp_path, "year,warming,sd\n2000,0,\n2001,0,\n")
 
 
 @pytest.mark.parametrize(

@@ -48,8 +48,9 @@ def test_every_test_cell_has_a_check_between_it_and_its_answer(course, name):
 @pytest.mark.parametrize("student", ["practice", "s01"])
 def test_the_model_answer_passes_every_check(course, name, student):
     printed = checked(course, name, student)
+    diagnosis = printed.pop("diagnosis")
     assert all("passed" in text and "NOT YET" not in text for text in printed.values()), printed
-    assert ("Only its form" in printed["diagnosis"]) == (student == "s01")
+    assert ("not judged. Only its form" if student == "s01" else "passed") in diagnosis
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -67,6 +67,8 @@ def check(task: str, names: dict[str, Any], rehearsal: Callable[[Any], Iterable[
         raise ValueError(f"There is no check called {task!r}.")
     for result in results:
         verdict = "passed" if result.earned == result.marks else "NOT YET"
+        if result.note == parts.FORM_ONLY:
+            verdict = "not judged"
         print(f"{result.part}: {verdict}. {result.note}".strip())
 
 

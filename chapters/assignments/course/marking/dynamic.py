@@ -337,7 +337,10 @@ def check_update(case: Case, rng: Generator) -> Parts:
     empty = call("update_some", belief, np.full(8, np.nan), H, K, delta_w, delta_v)
     unchanged = {"a year passes even if nothing is seen, so the belief must still be discounted.": belief[1]}
     advice = "with no usable run, discount C, n and d, and add nothing."
-    yield Part("C after an empty year", 1, empty[1], belief[1] / delta_w, unchanged, advice)
+    yield Part("C after an empty year", 0.5, empty[1], belief[1] / delta_w, unchanged, advice)
+    for i, name in ((2, "n"), (3, "d")):
+        unfaded_still = {f"{name} fades by δ_v in an empty year too.": belief[i]}
+        yield Part(f"{name} after an empty year", 0.25, empty[i], delta_v * belief[i], unfaded_still, advice)
 
 
 def check_steering(case: Case, rng: Generator) -> Parts:
