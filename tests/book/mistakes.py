@@ -38,7 +38,7 @@ MISTAKES = {
         Mistake("(F, m, np.sqrt(Q))", "(F, m, Q)", {"filter": 2, "rapid": 1}, "takes a standard deviation"),
         Mistake("(smoothed[i + 1] - ", "(means[i + 1] - ", {"smoother": 3, "rapid": 2}, "smoothed values"),
         Mistake(" - 2 * covariance", "", {"rapid": 3}, "do not just add"),
-        Mistake("usable.sum()", "len(usable)", {"update": 4}, "you count every run"),
+        Mistake("usable.sum()", "len(usable)", {"update": 3.75}, "you count every run"),
         Mistake("H + S * K", "H + S * np.eye(len(F))", {"update": 5}, "rows and columns of K"),
         Mistake(
             "    S = d / n\n    R = C / delta_w\n",

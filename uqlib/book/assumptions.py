@@ -81,8 +81,8 @@ def own_table(
     """Read a reader's own file as `uqlib.read_table` does, and refuse it unless it has what the notebook needs.
 
     `columns` gives the range of each column that is wanted; their names may be in any case, and others are ignored.
-    Those named as `optional` may be absent or empty. There must be at `least` so many rows. A `key`, such as the year, must hold
-    distinct whole numbers, and becomes the sorted index.
+    Those named as `optional` may be absent or empty. There must be at `least` so many rows. A `key`, such as the year,
+    must hold distinct whole numbers, and becomes the sorted index.
     """
     read = read_table(file)
     name = visible(located(file).name)
