@@ -33,7 +33,7 @@
 # %% tags=["parameters"]
 seed = 1
 profile = "book"  # "quick", "book" or "paper"
-training_runs = 27  # from 21 to 90, of the 100
+training_runs = 27  # from 20 to 98, of the 100
 
 # %% tags=["install", "hide-input"]
 # Where uqlib is missing, as on Colab, install it from the book's repository.
@@ -65,7 +65,7 @@ from uqlib.book import page
 
 size = page.start(profile, splits=(1, 4, 20))
 page.require("seed", seed, 0, whole=True)
-page.require("training_runs", training_runs, 21, 90, whole=True)
+page.require("training_runs", training_runs, 20, 98, whole=True)
 simulation_seed, resampling_seed = np.random.SeedSequence([seed, 1]).spawn(2)
 
 # %%
@@ -312,7 +312,9 @@ page.figure(fig, "drivers", "original")
 # %%
 overturning = data.overturning.to_pandas()
 sound = train[overturning.iloc[train] < 100]
-overturning_fit = uq.Emulator().fit(X.iloc[sound], overturning.iloc[sound])
+fewest_for_slopes = X.shape[1] + 4  # a linear mean needs three more runs than terms
+basis = "auto" if len(sound) >= fewest_for_slopes else "constant"
+overturning_fit = uq.Emulator(basis=basis).fit(X.iloc[sound], overturning.iloc[sound])
 ocean = overturning_fit.validate(X_test, overturning.iloc[test])
 
 # %% tags=["hide-input"]

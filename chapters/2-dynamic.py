@@ -44,8 +44,8 @@
 seed = 1
 profile = "book"  # "quick", "book" or "paper"
 order = 7  # how many past years the emulator looks back on, from 1 to 20
-nugget = 0.5  # the share of its residual variance that is pure noise, from 0 to 1
-rapid_fall = 2.5  # from one decade's mean to the next: above 0, and up to 20 Sv
+nugget = 0.5  # pure noise's share of its residual variance: 0 to 1, or "estimate"
+rapid_fall = 2.5  # in Sv, from one decade's mean to the next; 0 or more
 
 # %% tags=["install", "hide-input"]
 # Where uqlib is missing, as on Colab, install it from the book's repository.
@@ -76,8 +76,9 @@ from uqlib.book import page
 
 # %% tags=["hide-input"]
 page.require("order", order, 1, 20, whole=True)
-page.require("nugget", nugget, 0, 1)
-page.require("rapid_fall", rapid_fall, 0, 20, ends="(]")
+if nugget != "estimate":
+    page.require('nugget, unless it is "estimate",', nugget, 0, 1)
+page.require("rapid_fall", rapid_fall, 0)
 size = page.start(
     profile, runs=(175, 250, 358), tests=(30, 120, 120), inputs=(30, 250, 900)
 )

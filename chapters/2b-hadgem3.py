@@ -33,7 +33,7 @@
 # %% tags=["parameters"]
 seed = 1
 profile = "book"  # "quick", "book" or "paper"
-order = 7  # lags in the autoregression, from 1 to 20
+order = 7  # lags in the autoregression, from 1 to 100
 
 # %% tags=["install", "hide-input"]
 # Where uqlib is missing, as on Colab, install it from the book's repository.
@@ -64,7 +64,7 @@ from uqlib.book import page
 
 # %% tags=["hide-input"]
 page.require("seed", seed, 0, whole=True)
-page.require("order", order, 1, 20, whole=True)
+page.require("order", order, 1, 100, whole=True)
 size = page.start(profile, draws=(50, 400, 2000), inner=(5, 21, 21))
 blue, red, green, orange, pink, sky, grey = uq.plots.COLOURS
 page.numbers("d", order=order)

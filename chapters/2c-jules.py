@@ -33,7 +33,7 @@
 # %% tags=["parameters"]
 seed = 1
 profile = "book"  # "quick", "book" or "paper"
-barren_below = 10  # net primary production, from 0.1 to 35 GtC a year
+barren_below = 10  # net primary production: above 0, and up to 75 GtC a year
 
 # %% tags=["install", "hide-input"]
 # Where uqlib is missing, as on Colab, install it from the book's repository.
@@ -63,7 +63,7 @@ from uqlib.book import page
 
 # %% tags=["hide-input"]
 page.require("seed", seed, 0, whole=True)
-page.require("barren_below", barren_below, 0.1, 35)
+page.require("barren_below", barren_below, 0, 75, ends="(]")
 size = page.start(
     profile,
     kernel=("matern52", "auto", "auto"),

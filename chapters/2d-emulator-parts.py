@@ -31,7 +31,7 @@
 seed = 1
 profile = "book"  # "quick", "book" or "paper"
 order = 7  # lags in the autoregression, from 1 to 20
-nugget = 0.5  # the share of noise in the residual: above 0, and below 1
+nugget = 0.5  # the share of noise in the residual: from 0 to 1, or "estimate"
 
 # %% tags=["install", "hide-input"]
 # Where uqlib is missing, as on Colab, install it from the book's repository.
@@ -76,7 +76,8 @@ from uqlib.book import page
 
 # %% tags=["hide-input"]
 page.require("order", order, 1, 20, whole=True)
-page.require("nugget", nugget, 0, 1, ends="()")
+if nugget != "estimate":
+    page.require('nugget, unless it is "estimate",', nugget, 0, 1)
 size = page.start(
     profile,
     runs=(175, 250, 358),

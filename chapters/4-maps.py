@@ -89,7 +89,6 @@ inner = sensitivities[1:-1].tolist()
 if truth not in inner:
     raise ValueError(f"truth must be one of {inner}, so that runs lie on both sides.")
 page.require("sill", sill, 0, ends="(]")
-page.require("full_blocks", full_blocks, 3, size.cells, whole=True)
 page.numbers("s", sensitivities=", ".join(f"{S:g}" for S in sensitivities))
 blue, red, green, *_ = uq.plots.COLOURS
 
@@ -103,6 +102,7 @@ blue, red, green, *_ = uq.plots.COLOURS
 # %%
 everywhere = uq.simulators.ocean_warming(sensitivities)
 maps = everywhere[:, :: size.stride]  # the quick profile thins the cells
+page.require("full_blocks", full_blocks, 3, maps.sizes["cell"], whole=True)
 
 # %% [markdown]
 # No run of any model matches the real world, even at the right sensitivity. As in chapter 1, we call the difference the
@@ -1537,7 +1537,7 @@ def widening(K, labels, g):
 
 def widenings(cells, fit, K, rng):
     g = slope_of(fit)
-    where = (cells.lat, cells.lon, full_blocks, cells.basin)
+    where = (cells.lat, cells.lon, min(full_blocks, len(K)), cells.basin)
     tilings = [spatial.tessellate(*where, rng=rng) for _ in range(size.tilings)]
     return [widening(K, labels, g) for labels in tilings]
 
