@@ -30,7 +30,7 @@
 # %% tags=["parameters"]
 seed = 1
 profile = "book"  # "quick", "book" or "paper"
-held_out = 10  # runs that neither emulator sees, from 2 to 80
+held_out = 10  # runs that neither emulator sees, from 2 to 89
 
 # %% tags=["install", "hide-input"]
 # Where uqlib is missing, as on Colab, install it from the book's repository.
@@ -62,7 +62,7 @@ from uqlib import spatial
 from uqlib.book import page
 
 # %% tags=["hide-input"]
-page.require("held_out", held_out, 2, 80, whole=True)
+page.require("held_out", held_out, 2, 89, whole=True)
 stream = page.streams(seed, "errors")
 size = page.start(
     profile,
