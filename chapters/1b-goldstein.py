@@ -640,3 +640,9 @@ for columns in (leaders, X.columns):
 print(f"about {round(400 * len(north) / effective, -4):,.0f} draws")
 softer = np.sqrt(weight) / np.sqrt(weight).sum()
 print(f"with half the information: {1 / np.sum(softer**2):.0f}")
+
+# %% [markdown]
+# ## Where to go next
+#
+# These were real runs, but only one set of them. [The next study](1c-coverage.ipynb) simulates many, to ask how often an
+# emulator's intervals hold. To emulate and check a table of your own runs, use [`uqlib emulate`](../jupyter-book/tables.md).

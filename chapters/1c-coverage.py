@@ -528,3 +528,9 @@ exact_u = rng.random(100_000)
 for m in (10, 30, 1000):
     rough_u = rng.binomial(m, exact_u) / m
     print(f"{m} draws: {np.mean(is_held(rough_u)):.0%}")
+
+# %% [markdown]
+# ## Where to go next
+#
+# The manual describes [the default emulator](../jupyter-book/emulator.md#the-default), and says when it warns that its intervals
+# may be too narrow. The [benchmarks](../jupyter-book/benchmarks.md#emulator) measure its coverage on other functions, and on real ensembles.

@@ -532,3 +532,9 @@ slopes = np.array([7, 8, 9])  # the software's, in the three parameters
 page.table(peaks.assign(sum=peaks @ slopes), sum=".1f")
 moves = peaks.diff().iloc[-1]
 page.expect(abs(moves @ slopes) < abs(moves) @ slopes / 2, "that sum moves little")
+
+# %% [markdown]
+# ## Where to go next
+#
+# If you know the paper's R packages, [From BACCO](../jupyter-book/bacco.md) gives each function's counterpart here.
+# [Chapter 2](2-dynamic.ipynb) goes on to a simulator whose output is a chaotic series.

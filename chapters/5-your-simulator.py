@@ -653,3 +653,9 @@ test = cal.perfect_model_test(truths, folds=1, rng=stream("test"), draws=250)
 held = test.intervals.inside
 print(f"{held.sum()} of {len(held)} intervals hold the truth")
 page.table(test.scores, ".2f")
+
+# %% [markdown]
+# ## Where to go next
+#
+# Here we knew the truth. [Chapter 6](6-sea-level.ipynb) takes the same steps with a real ice sheet model, where nobody does, and
+# asks what its answer rests on. [Chapter 7](7-warming.ipynb) shows how to test a calibration on other models before you trust it on the Earth.
