@@ -41,7 +41,7 @@
 # [case study](1b-goldstein.ipynb) emulates the *original* runs that survive.
 #
 # The next cell holds the choices that you may want to change later, and each is explained where we first need it. The
-# climate example can also take [observations of your own](#your-own).
+# climate example can also take <a href="#your-own">observations of your own</a>.
 
 # %% tags=["parameters"]
 seed = 1

@@ -19,7 +19,7 @@
 # to the choices that are left to you.
 #
 # Read it first with our small example. The next cell holds its assumptions, each of which is explained where we first need
-# it. [The last section](#your-own) then shows how to bring your own observations, runs or simulator.
+# it. <a href="#your-own">The last section</a> then shows how to bring your own observations, runs or simulator.
 #
 # **Data.** Everything here is *simulated*, unless you give a file of your own.
 

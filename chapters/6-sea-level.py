@@ -36,7 +36,7 @@
 # - find out whether an answer comes from the observations, or from your own assumptions.
 #
 # **Data.** The 128 runs are the *original* ones, which the notebook downloads. The observations are those that Edwards
-# and her colleagues used, unless you [bring your own](#own).
+# and her colleagues used, unless you <a href="#own">bring your own</a>.
 
 # %% tags=["parameters"]
 seed = 1
@@ -539,7 +539,7 @@ page.figure(fig, "line", *kinds)
 # Now all four inputs, and all three eras. The paper's prior is uniform over each range. It even lets the switch
 # `ocean_bias` take any value from 0 to 1, as a partial correction, though no run tells us what a half does. We draw many
 # settings from that prior. Then we copy them with `cliff_speed` at zero, which gives a second world, in which cliffs
-# never fail. (The two triangular priors for `cliff_speed` are there for you to [try later](#own).)
+# never fail. (The two triangular priors for `cliff_speed` are there for you to <a href="#own">try later</a>.)
 
 # %%
 cliff_priors = {

@@ -331,7 +331,7 @@ def pick(output, rows):
 # %% [markdown]
 # $R$ is built as in chapter 3, from errors of measurement and from weather. The weather is an autoregression, fitted to a
 # *control run*, in which a complex model is left unforced. The Earth has no control run, so it borrows that of the model
-# HadGEM3. The Indicators give no errors for their temperatures, so we take HadCRUT5's. If you have given [temperatures of your own](#your-own), they take
+# HadGEM3. The Indicators give no errors for their temperatures, so we take HadCRUT5's. If you have given <a href="#your-own">temperatures of your own</a>, they take
 # the place of the Indicators' from here on.
 
 # %%
