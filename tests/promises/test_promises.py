@@ -41,6 +41,8 @@ def breaks(promised, now):
         present = now["commands"].get(command, {})
         for flag, facts in flags.items():
             mine = present.get(flag)
+            if mine and facts["values"] == "*":  # it may be left out, though older Pythons call it required
+                mine = mine | {"required": facts["required"]}
             if not mine or mine | {"choices": facts["choices"]} != facts or {*facts["choices"]} - {*mine["choices"]}:
                 found.append(f"uqlib {command} {flag} has changed")
         found += [
